@@ -1,0 +1,6 @@
+"""What runs and when.
+
+Private: nothing in this package is part of the public interface.
+"""
+
+__all__: list[str] = []

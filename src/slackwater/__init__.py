@@ -1,0 +1,1 @@
+"""Decant, whiten, forecast and watch many time series."""

@@ -1,0 +1,6 @@
+"""Judge each period against its own past.
+
+Private: nothing in this package is part of the public interface.
+"""
+
+__all__: list[str] = []

@@ -1,0 +1,6 @@
+"""Forecast whole distributions.
+
+Private: nothing in this package is part of the public interface.
+"""
+
+__all__: list[str] = []

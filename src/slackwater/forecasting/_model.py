@@ -1,0 +1,57 @@
+"""What a forecaster is given and what it hands back.
+
+A forecaster is a function `(Problem) -> Prediction`. It raises `Skipped` if it cannot run, and never
+answers with another model's forecast.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from slackwater._arrays import Bools, Floats
+from slackwater.calendar._frequency import Frequency
+from slackwater.forecasting._settings import ForecastSettings
+from slackwater.tables._schema import Columns
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One series to forecast from its last value: n periods of history, then `horizon` more."""
+
+    y: Floats
+    """The n values, gaps filled, with the driver's effect taken out where the stage puts it back."""
+    observed: Bools
+    """False where `y` was filled."""
+    horizon: int
+    freq: Frequency
+    ts: pd.DatetimeIndex
+    """The n + horizon periods, as they are published."""
+    clock: pd.DatetimeIndex
+    """The same periods on the local clock."""
+    seasons: tuple[float, ...]
+    """The seasons that whitening found, shortest first."""
+    holidays: str
+    """The code for `holiday_names`."""
+    covariates: Floats
+    """n + horizon rows without NaN, and a column for each covariate whose future is known."""
+    covariate_names: tuple[str, ...]
+    bounds: tuple[float, float]
+    """What is possible: (0, 1) for a rate, (0, inf) for a series never negative, else (-inf, inf)."""
+    settings: ForecastSettings
+    seed: int
+    n_paths: int = 1000
+    choices: Any = None
+    """This forecaster's `Prediction.choices` from an earlier fit, to save making them again."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    paths: Floats
+    """Equally likely futures: one row a path, one column a step."""
+    quantiles: Callable[[Floats], Floats] | None = None
+    """Levels to a (level, step) array, where the model knows them better than its paths show."""
+    choices: Any = None
+    tables: Mapping[str, Columns] = field(default_factory=dict)
+    """The model's own tables, such as its components."""

@@ -1,0 +1,6 @@
+"""A Bayesian trend, season and autoregression model.
+
+Private: nothing in this package is part of the public interface.
+"""
+
+__all__: list[str] = []

@@ -1,0 +1,6 @@
+"""Draw the published tables.
+
+Private: nothing in this package is part of the public interface.
+"""
+
+__all__: list[str] = []

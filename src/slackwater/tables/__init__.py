@@ -1,0 +1,6 @@
+"""Every table of the warehouse, declared once.
+
+Private: nothing in this package is part of the public interface.
+"""
+
+__all__: list[str] = []

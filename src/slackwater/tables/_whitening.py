@@ -1,0 +1,5 @@
+"""The tables of whitening."""
+
+from slackwater.tables._schema import Table
+
+TABLES: tuple[Table, ...] = ()
