@@ -44,6 +44,10 @@ class Problem:
     n_paths: int = 1000
     choices: Any = None
     """This forecaster's `Prediction.choices` from an earlier fit, to save making them again."""
+    is_count: bool = False
+    """Whether every value is a whole number and none is negative. The stage rounds such forecasts."""
+    shared: Any = None
+    """What was learned across the groups of this frequency, or None."""
 
 
 @dataclass(frozen=True)
@@ -55,3 +59,5 @@ class Prediction:
     choices: Any = None
     tables: Mapping[str, Columns] = field(default_factory=dict)
     """The model's own tables, such as its components."""
+    model: str = ""
+    """Set by auto where one forecaster answered alone: that forecaster's name."""

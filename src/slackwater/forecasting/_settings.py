@@ -1,20 +1,55 @@
 """The `[forecast]` settings."""
 
-from pydantic import Field
+from typing import Annotated
+
+from pydantic import AllowInfNan, Field, field_validator
 
 from slackwater._section import Section
 from slackwater.forecasting._qar_settings import QarSettings
+from slackwater.forecasting._registry import FORECASTERS
 from slackwater.forecasting.structural._settings import StructuralSettings
 
 
 class ForecastSettings(Section):
     """What is forecast, and by which model."""
 
-    horizon: int = Field(0, ge=0)
-    """Periods to forecast. 0: suited to the frequency."""
+    horizon: int = Field(0, ge=0, le=10_000)
+    """Periods to forecast. 0: 48 below a day, else 28 days, 13 weeks, 12 months, 8 quarters or 5 years."""
     model: str = "auto"
-    """The forecaster."""
+    """The forecaster. auto combines several."""
     quantiles: tuple[float, ...] = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
     """The levels that are published."""
+    bounds: tuple[Annotated[float, AllowInfNan()], ...] = ()
+    """The lowest and highest possible value, such as [0, 100] or [0, inf]. Empty: recognised."""
+    thresholds: tuple[float, ...] = ()
+    """Values whose probability of being passed is published in forecast_thresholds."""
+    points: int = Field(50, ge=0, le=1000)
+    """The number of equally likely points a period in forecast_points. 0: none."""
     qar: QarSettings = QarSettings()
     structural: StructuralSettings = StructuralSettings()
+
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, name: str) -> str:
+        if name not in FORECASTERS:
+            raise ValueError(f"there is no forecaster {name!r}; choose one of {', '.join(FORECASTERS)}")
+        return name
+
+    @field_validator("quantiles")
+    @classmethod
+    def _proper_levels(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
+        if not levels or not all(0 < level < 1 for level in levels):
+            raise ValueError("give at least one level, each above 0 and below 1, such as [0.1, 0.5, 0.9]")
+        return tuple(sorted(set(levels)))
+
+    @field_validator("thresholds")
+    @classmethod
+    def _distinct_thresholds(cls, thresholds: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(thresholds)))
+
+    @field_validator("bounds")
+    @classmethod
+    def _ordered_bounds(cls, bounds: tuple[float, ...]) -> tuple[float, ...]:
+        if bounds and (len(bounds) != 2 or not bounds[0] < bounds[1]):
+            raise ValueError("give the lowest possible value and then a higher one, such as [0, 100]")
+        return bounds

@@ -1,0 +1,21 @@
+"""The forecasters, by the name that `forecast.model` takes.
+
+To add one, write a module with a function `forecast(problem) -> Prediction` and name it here. Modules are
+imported on first use, so that reading the settings loads no numerical library.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from slackwater.forecasting._model import Prediction, Problem
+
+FORECASTERS: dict[str, str] = {
+    "auto": "_auto",
+    "seasonal_naive": "_seasonal_naive",
+}
+
+
+def forecaster(name: str) -> Callable[["Problem"], "Prediction"]:
+    return import_module(f"slackwater.forecasting.{FORECASTERS[name]}").forecast

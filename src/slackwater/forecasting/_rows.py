@@ -1,0 +1,76 @@
+"""The rows that a forecast publishes."""
+
+import numpy as np
+
+from slackwater._arrays import Floats
+from slackwater.forecasting._distribution import even_levels, quantiles_of, sorted_quantiles
+from slackwater.forecasting._model import Prediction, Problem
+from slackwater.tables._schema import Columns
+
+_SUMMARY_LEVELS = {
+    "median": 0.5,
+    "lower_50": 0.25,
+    "upper_50": 0.75,
+    "lower_80": 0.1,
+    "upper_80": 0.9,
+    "lower_95": 0.025,
+    "upper_95": 0.975,
+}
+
+
+def forecast_rows(problem: Problem, prediction: Prediction, model: str) -> dict[str, Columns]:
+    """Every table of one distribution. All levels are read in one go, so that the tables agree."""
+    settings, horizon = problem.settings, problem.horizon
+    asked, points = np.array(settings.quantiles), even_levels(settings.points)
+    levels = np.unique(np.concatenate([asked, points, list(_SUMMARY_LEVELS.values())]))
+    quantiles = _possible(quantiles_of(prediction, levels, problem.bounds), problem)
+    paths = _possible(prediction.paths, problem)
+    totals = sorted_quantiles(np.sort(paths.sum(axis=1))[:, None], asked)[:, 0]
+    origin, future = problem.ts[-horizon - 1], problem.ts[-horizon:].to_numpy()
+
+    def periods(rows_each: int) -> Columns:
+        steps = np.arange(1, horizon + 1)
+        return {"origin": origin, "ts": future.repeat(rows_each), "step": steps.repeat(rows_each)}
+
+    def at(wanted: Floats | float) -> Floats:
+        return quantiles[np.searchsorted(levels, wanted)].T.ravel()
+
+    tables: dict[str, Columns] = {
+        "forecast_quantiles": {
+            **periods(len(asked)),
+            "quantile": np.tile(asked, horizon),
+            "value": at(asked),
+            "model": model,
+        },
+        "forecast_summary": {
+            **periods(1),
+            "mean": paths.mean(axis=0).clip(*problem.bounds),
+            **{column: at(level) for column, level in _SUMMARY_LEVELS.items()},
+            "model": model,
+        },
+        "forecast_totals": {
+            "origin": origin,
+            "last_ts": problem.ts[-1],
+            "steps": horizon,
+            "quantile": asked,
+            "value": totals.round() if problem.is_count else totals,
+            "model": model,
+        },
+    }
+    if settings.points:
+        ranks = np.tile(np.arange(1, settings.points + 1), horizon)
+        tables["forecast_points"] = {**periods(settings.points), "point": ranks, "value": at(points)}
+    if settings.thresholds:
+        thresholds = np.array(settings.thresholds)
+        peaks = np.maximum.accumulate(paths, axis=1)
+        tables["forecast_thresholds"] = {
+            **periods(len(thresholds)),
+            "threshold": np.tile(thresholds, horizon),
+            "probability": (paths[:, :, None] > thresholds).mean(axis=0).ravel(),
+            "probability_by": (peaks[:, :, None] > thresholds).mean(axis=0).ravel(),
+        }
+    return tables
+
+
+def _possible(values: Floats, problem: Problem) -> Floats:
+    return (values.round() if problem.is_count else values).clip(*problem.bounds)
