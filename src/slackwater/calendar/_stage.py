@@ -1,0 +1,61 @@
+"""The calendar stage: one group's rows become an evenly spaced series."""
+
+import numpy as np
+import pandas as pd
+
+from slackwater._arrays import Floats, Ints
+from slackwater._errors import Skipped
+from slackwater._stage import StageResult
+from slackwater.calendar._filling import Fill, fill_gaps
+from slackwater.calendar._frequency import Frequency
+from slackwater.calendar._series import GroupSeries, Samples
+from slackwater.config import Settings
+from slackwater.ingest._observations import RawGroup
+from slackwater.tables._schema import Columns
+
+MIN_VALUES = 4
+
+
+def complete_group(raw: RawGroup, settings: Settings) -> StageResult:
+    """Give the group every period from its first row to its last, and fill and mark the gaps."""
+    sampled = ~np.isnan(raw.high)
+    samples = Samples(raw.period[sampled], raw.low[sampled], raw.high[sampled])
+    n_values = len(np.unique(samples.period))
+    if n_values < MIN_VALUES:
+        raise Skipped(f"needs {MIN_VALUES} values; has {n_values}")
+    n = int(raw.period[-1]) + 1
+    reported = np.where(np.isinf(samples.high), samples.low, samples.high)
+    series = GroupSeries(
+        key=raw.key,
+        freq=Frequency(raw.freq),
+        ts=pd.date_range(raw.start, periods=n, freq=raw.freq, unit="us"),
+        value=_spread(samples.period, reported, n),
+        covariates={name: _spread(raw.period, column, n) for name, column in raw.covariates.items()},
+        samples=samples,
+        timezone=raw.timezone,
+    )
+    return StageResult({"calendar": _table(series, settings.calendar.fill)}, carry=series)
+
+
+def _spread(period: Ints, cells: Floats, n: int) -> Floats:
+    """The mean of the cells in each of `n` periods, and NaN where there is none."""
+    known = ~np.isnan(cells)
+    count = np.bincount(period[known], minlength=n)
+    total = np.bincount(period[known], cells[known], minlength=n)
+    return np.divide(total, count, out=np.full(n, np.nan), where=count > 0)
+
+
+def _table(series: GroupSeries, fill: Fill) -> Columns:
+    n, samples = len(series.ts), series.samples
+    value = series.value.copy()
+    value[series.span] = fill_gaps(value[series.span], fill)
+    rows = {"ts": series.ts, "value": value, "is_filled": ~series.observed & ~np.isnan(value)}
+    if (samples.low == samples.high).all():
+        return rows | {"censoring": None, "value_low": None}
+    low, high = _spread(samples.period, samples.low, n), _spread(samples.period, samples.high, n)
+    censored = low < high
+    censoring = np.full(n, None, dtype=object)
+    censoring[censored] = "interval"
+    censoring[censored & (np.isinf(low) | (low == 0))] = "left"
+    censoring[np.isinf(high)] = "right"
+    return rows | {"censoring": censoring, "value_low": np.where(censored & np.isfinite(low), low, np.nan)}
