@@ -1,5 +1,112 @@
 """The tables of anomalies."""
 
-from slackwater.tables._schema import Table
+from slackwater.tables._schema import TS, Column, Table
 
-TABLES: tuple[Table, ...] = ()
+ANOMALIES = Table(
+    "anomalies",
+    "The verdict on every period of every group, with what was expected and why it differs.",
+    key=("ts",),
+    columns=(
+        TS,
+        Column(
+            "value", "DOUBLE", "The observed value. NULL where there is none: a gap is never filled here."
+        ),
+        Column(
+            "expected", "DOUBLE", "What the past, the calendar, the covariates and the other groups implied."
+        ),
+        Column("lower", "DOUBLE", "Values below this are unusual."),
+        Column("upper", "DOUBLE", "Values above this are unusual."),
+        Column(
+            "score",
+            "DOUBLE",
+            "Higher is stranger, and comparable across groups: the error in standard deviations, or the "
+            "number of votes under that rule. 10 for a missing value, 0 for any other gap.",
+        ),
+        Column("is_anomaly", "BOOLEAN", "Whether the period is worth an alert."),
+        Column("direction", "VARCHAR", "high, low or missing for an anomaly, and otherwise NULL."),
+        Column("votes", "BIGINT", "How many detectors of the panel flag the value."),
+        Column(
+            "is_evaluated",
+            "BOOLEAN",
+            "Whether the period was judged in this run, from its past alone. Other rows are in-sample.",
+        ),
+        Column("is_filled", "BOOLEAN", "Whether the period has no observed value."),
+        Column("is_common", "BOOLEAN", "Whether the anomaly is part of a move common to the groups."),
+        Column("running_min", "DOUBLE", "The lowest value up to and including this period."),
+        Column("running_max", "DOUBLE", "The highest value up to and including this period."),
+        Column("reason", "VARCHAR", "For an anomaly, what is wrong, in words. Otherwise NULL."),
+    ),
+)
+
+DETECTOR_VOTES = Table(
+    "detector_votes",
+    "What each detector of the panel says of each observed value.",
+    key=("ts", "detector"),
+    columns=(
+        TS,
+        Column("detector", "VARCHAR", "The detector's name, as in the settings."),
+        Column("centre", "DOUBLE", "The value that it takes for normal."),
+        Column("lower", "DOUBLE", "Its lower limit. NULL for isolation_forest and dbscan, which have none."),
+        Column("upper", "DOUBLE", "Its upper limit. NULL for isolation_forest and dbscan, which have none."),
+        Column("score", "DOUBLE", "How strange it finds the value: 1 at its limit, more beyond."),
+        Column("flag", "BOOLEAN", "Whether it votes for an anomaly. NULL where it abstains."),
+        Column("direction", "VARCHAR", "high or low for a flag, and otherwise NULL."),
+        Column("reason", "VARCHAR", "Why it abstains. NULL where it does not."),
+    ),
+)
+
+INCIDENTS = Table(
+    "incidents",
+    "Each stretch of consecutive anomalies in one direction.",
+    key=("started",),
+    columns=(
+        Column("started", "TIMESTAMP", "Its first period, which stays the same while it goes on."),
+        Column("ended", "TIMESTAMP", "Its last period so far."),
+        Column("periods", "BIGINT", "How many anomalous periods it holds."),
+        Column("kind", "VARCHAR", "spike, dip, level_shift or missing."),
+        Column("direction", "VARCHAR", "high, low or missing."),
+        Column(
+            "size",
+            "DOUBLE",
+            "Value less expected, in the value's units: the step for a level shift, and otherwise the sum "
+            "over its periods. A missing value counts as 0.",
+        ),
+        Column("value", "DOUBLE", "The value of its strangest period. NULL if that is missing."),
+        Column("expected", "DOUBLE", "What was expected of its strangest period."),
+        Column("score", "DOUBLE", "The score of its strangest period."),
+        Column("reason", "VARCHAR", "What is wrong, in words."),
+        Column("is_evaluated", "BOOLEAN", "Whether any of its periods was judged in this run."),
+        Column(
+            "is_common",
+            "BOOLEAN",
+            "Whether it is part of a move common to the groups. Such rows with one start are one outage.",
+        ),
+    ),
+)
+
+ANOMALY_SUMMARY = Table(
+    "anomaly_summary",
+    "Counts and rates for each group that was judged. `stage_status` says why any other was not.",
+    key=(),
+    columns=(
+        Column("rule", "VARCHAR", "The rule that gave the verdicts: calibrated or votes."),
+        Column("n_periods", "BIGINT", "The group's rows in `anomalies`."),
+        Column("n_observed", "BIGINT", "How many of them have a value."),
+        Column("filled_share", "DOUBLE", "The share of gaps between its first value and its last."),
+        Column("n_evaluated", "BIGINT", "The periods judged in this run."),
+        Column("n_anomalies", "BIGINT", "The anomalies among the judged periods."),
+        Column("n_missing", "BIGINT", "How many of those anomalies are missing values."),
+        Column("n_incidents", "BIGINT", "The incidents that reach into the judged periods."),
+        Column("anomaly_rate", "DOUBLE", "The share of the judged periods that are anomalies."),
+        Column("past_anomaly_rate", "DOUBLE", "The same share for the earlier, in-sample values."),
+        Column(
+            "threshold", "DOUBLE", "The score at which the latest period became, or would become, an anomaly."
+        ),
+        Column("n_detectors", "BIGINT", "The detectors that voted on the latest value."),
+        Column(
+            "fitted_through", "TIMESTAMP", "The last period that the latest one-step model was fitted on."
+        ),
+    ),
+)
+
+TABLES: tuple[Table, ...] = (ANOMALIES, DETECTOR_VOTES, INCIDENTS, ANOMALY_SUMMARY)
