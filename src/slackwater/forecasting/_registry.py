@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 FORECASTERS: dict[str, str] = {
     "auto": "_auto",
     "seasonal_naive": "_seasonal_naive",
+    "structural": "structural._forecaster",
 }
 
 

@@ -1,0 +1,109 @@
+"""Choose each term's prior scale by marginal likelihood.
+
+With Gaussian noise of one size and Gaussian priors, the coefficients and that size integrate out exactly.
+What is left is a smooth function of the terms' scales and the autocorrelation. It reads the data only
+through a few sums of products, so its cost does not grow with the length of the history.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slackwater._arrays import Floats
+from slackwater.forecasting.structural._density import AR_LIMIT, AR_PRIOR, NOISE_FLOOR
+from slackwater.forecasting.structural._design import Design
+from slackwater.forecasting.structural._terms import Kind
+
+# The median of each kind's scale, as a multiple of the noise, and the standard deviation of its log.
+HYPERPRIORS: dict[Kind, tuple[float, float]] = {
+    "level": (1e4, 0.5),
+    "slope": (1.0, 1.5),
+    "slope_change": (0.3, 1.5),
+    "level_change": (0.7, 1.0),
+    "season": (1.0, 2.0),
+    "season_drift": (0.3, 1.0),
+    "regressor": (1.0, 2.0),
+}
+LOG_SCALE_LIMIT = 10.0
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The linear Gaussian model at one point: each term's log scale, then the unbounded autocorrelation."""
+
+    point: Floats
+    loss: float
+    """Minus the log of marginal likelihood times hyperprior, up to a constant."""
+    gradient: Floats
+    coefficients: Floats
+    noise: float
+
+
+class Evidence:
+    def __init__(self, design: Design, z: Floats) -> None:
+        self._term_of = design.term_of
+        self._n = len(z)
+        self._gaps, self._counts = np.unique(design.gaps, return_counts=True)
+        rows = np.column_stack([design.past, z])
+        products = []
+        for gap in self._gaps:
+            at = np.flatnonzero(design.gaps == gap)
+            now, before = rows[at], rows[at - 1]
+            cross = now.T @ before
+            products += [now.T @ now, cross + cross.T, before.T @ before]
+        self._products = np.reshape(products, (len(products), -1))
+        medians, spreads = np.transpose([HYPERPRIORS[term.kind] for term in design.terms])
+        self.centre = np.append(np.log(medians), AR_PRIOR[0])
+        self._spread = np.append(spreads, AR_PRIOR[1])
+
+    def maximise(self, start: Floats) -> Solution:
+        from scipy.optimize import minimize
+
+        tried = []
+
+        def objective(point: Floats) -> tuple[float, Floats]:
+            tried.append(self.solve(point.copy()))
+            return tried[-1].loss, tried[-1].gradient
+
+        bounds = [(-LOG_SCALE_LIMIT, LOG_SCALE_LIMIT)] * len(start)
+        options = {"gtol": 0.1, "ftol": 1e-6, "maxfun": 60}
+        minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return min(tried, key=lambda solution: solution.loss)
+
+    def solve(self, point: Floats) -> Solution:
+        from scipy.linalg import lapack
+
+        scales = np.exp(point[self._term_of])
+        width = len(scales)
+        mixture, log_variance, d_log_variance = self._whitening(point[-1])
+        gram, d_gram = (mixture @ self._products).reshape(2, width + 1, width + 1)
+        precision = gram[:-1, :-1].copy()
+        # The share added to the diagonal keeps it positive definite where columns repeat each other.
+        precision.flat[:: width + 1] = precision.diagonal() * (1 + 1e-12) + scales**-2
+        factor, _ = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)
+        log_determinant = 2 * np.log(factor.diagonal() * scales).sum()
+        coefficients, _ = lapack.dpotrs(factor, gram[-1, :-1], lower=True)
+        lower_covariance, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
+        variances = lower_covariance.diagonal()
+        noise2 = max(gram[-1, -1] - gram[-1, :-1] @ coefficients, 0.0) / self._n + NOISE_FLOOR**2
+
+        by_column = 1 - (variances + coefficients**2 / noise2) / scales**2
+        residual = np.append(-coefficients, 1.0)
+        trace = 2 * (lower_covariance.T * d_gram[:-1, :-1]).sum() - variances @ d_gram.diagonal()[:-1]
+        by_ar = (residual @ d_gram @ residual / noise2 + trace + d_log_variance) / 2
+        distance = (point - self.centre) / self._spread
+        loss = (self._n * np.log(noise2) + log_determinant + log_variance + distance @ distance) / 2
+        gradient = np.append(np.bincount(self._term_of, by_column), by_ar) + distance / self._spread
+        return Solution(point, float(loss), gradient, coefficients, float(np.sqrt(noise2)))
+
+    def _whitening(self, ar: float) -> tuple[Floats, float, float]:
+        """The weights of the sums of products, and the summed log variance, each with its derivative."""
+        rho = AR_LIMIT * np.tanh(ar)
+        d_rho = AR_LIMIT - rho**2 / AR_LIMIT
+        kept, d_kept = rho**self._gaps, self._gaps * rho ** (self._gaps - 1) * d_rho
+        variance = (1 - kept**2) / (1 - rho**2)
+        d_log = 2 * rho * d_rho / (1 - rho**2) - 2 * kept * d_kept / (1 - kept**2)
+        weights = np.array([np.ones_like(kept), -kept, kept**2]) / variance
+        d_weights = np.array([np.zeros_like(kept), -d_kept, 2 * kept * d_kept]) / variance - weights * d_log
+        mixture = np.array([weights.T.ravel(), d_weights.T.ravel()])
+        return mixture, self._counts @ np.log(variance), self._counts @ d_log

@@ -1,0 +1,134 @@
+"""The posterior's mode, and a Gaussian around it.
+
+At the joint mode the coefficients have soaked up part of the noise, which leaves its size and its
+autocorrelation too small. So the noise parameters go to the mode of their own marginal posterior, with
+the coefficients integrated out by Laplace's method, and the coefficients to their mode given those.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slackwater._arrays import Floats
+from slackwater.forecasting.structural._density import (
+    AR,
+    AR_LIMIT,
+    LEVEL_LIMIT,
+    LOG_NOISE,
+    LOG_TAIL,
+    MEAN,
+    MEAN_INFORMATION,
+    SPREAD_INFORMATION,
+    SPREAD_SLOPE,
+    Model,
+)
+
+MAX_ROUNDS = 30
+STEPS_IN_A_ROUND = 3
+TOLERANCE = 0.05
+"""Of the squared length of the next step, in posterior standard deviations."""
+
+
+@dataclass(frozen=True)
+class Laplace:
+    mode: Floats
+    root: Floats
+    """`mode + root @ v` is a draw, for standard normal `v`."""
+    converged: bool
+
+    def draws(self, n: int, rng: np.random.Generator) -> Floats:
+        """In mirrored halves, so that their mean is the mode."""
+        half = rng.standard_normal(((n + 1) // 2, len(self.mode))) @ self.root.T
+        return self.mode + np.concatenate([half, -half])[:n]
+
+
+def find_mode(model: Model, start: Floats) -> Laplace:
+    """Fisher scoring. The curvature is the costly part, so each round takes several steps with one."""
+    point = start
+    value, gradient, rows = model.rows(point)
+    for _ in range(MAX_ROUNDS):
+        root, tilt = _curvature(model, point, rows)
+        for steps_taken in range(STEPS_IN_A_ROUND):
+            whitened = (gradient + tilt) @ root
+            if whitened @ whitened < TOLERANCE:
+                if steps_taken == 0:
+                    return Laplace(point, root, True)
+                break
+            step = root @ whitened
+            step /= max(1.0, np.abs(step[model.width :]).max())
+            for _ in range(20):
+                trial = model.rows(point + step)
+                if trial[0] + tilt @ step >= value + 0.25 * (gradient + tilt) @ step:
+                    break
+                step /= 2
+            else:
+                return Laplace(point, root, False)
+            point = point + step
+            value, gradient, rows = trial
+    return Laplace(point, root, False)
+
+
+def _curvature(model: Model, point: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """A root of the inverse information, and the gradient that integrating the coefficients out adds."""
+    from scipy.linalg import lapack
+
+    width, gaps = model.width, model.gaps
+    rho = AR_LIMIT * np.tanh(point[width + AR])
+    d_rho = AR_LIMIT - rho**2 / AR_LIMIT
+    power = np.where(gaps > 1, np.sign(rho) ** ((gaps - 1) % 2) * abs(rho) ** (gaps - 1.0), 1.0)
+    kept, d_kept = power * rho, gaps * power * d_rho
+    squashed = np.tanh(rows[:, MEAN] / LEVEL_LIMIT)
+    spread_by_mean = point[width + SPREAD_SLOPE] * (1 - squashed**2)
+    weight = np.sqrt(rows[:, MEAN_INFORMATION] + rows[:, SPREAD_INFORMATION] * spread_by_mean**2)
+
+    distance = (point - model.prior_mean) / model.prior_scale
+    # For the rounded Laplace prior, the curvature of the parabola that touches it from below.
+    prior = np.where(model.sparse, 4 / np.sqrt(1 + 4 * distance**2), 1.0) / model.prior_scale**2
+    whitened = model.matrix.copy()
+    whitened[1:] -= kept[1:, None] * model.matrix[:-1]
+    whitened *= weight[:, None]
+    information = whitened.T @ whitened
+    information.flat[:: width + 1] = information.diagonal() * (1 + 1e-12) + prior[:width]
+    inverse_factor, _ = lapack.dtrtri(lapack.dpotrf(information, lower=True)[0], lower=True)
+
+    spread_by = np.zeros((len(gaps), len(point) - width))
+    spread_by[:, :LOG_TAIL] = np.column_stack(
+        [
+            rho * d_rho / (1 - rho**2) - kept * d_kept / (1 - kept**2),
+            np.ones(len(gaps)),
+            LEVEL_LIMIT * squashed,
+        ]
+    )
+    solved = whitened @ inverse_factor.T @ inverse_factor
+    leverage = np.einsum("ij,ij->i", solved, whitened)
+    tilt = np.zeros(len(point))
+    tilt[width:] = leverage @ spread_by
+    tilt[width + AR] += np.einsum("ij,ij->i", solved[1:], model.matrix[:-1]) @ (weight * d_kept)[1:]
+
+    noise = (spread_by.T * (rows[:, SPREAD_INFORMATION] * (1 - leverage))) @ spread_by + np.diag(
+        prior[width:]
+    )
+    residuals = model.z - model.matrix @ point[:width]
+    noise[AR, AR] += (((weight * d_kept)[1:] * residuals[:-1]) ** 2).sum()
+    if model.likelihood == "student_t":
+        nu = 2 + np.exp(point[width + LOG_TAIL])
+        noise += (1 - leverage).sum() * _tail_information(nu)
+        tilt[width + LOG_TAIL] = -leverage.sum() * (nu - 2) / ((nu + 1) * (nu + 3))
+
+    root = np.zeros((len(point), len(point)))
+    root[:width, :width] = inverse_factor.T
+    root[width:, width:] = np.linalg.inv(np.linalg.cholesky(noise)).T
+    return root, tilt
+
+
+def _tail_information(nu: float) -> Floats:
+    """What one value tells of Student's tail, and how that trades against the size of the noise."""
+    from scipy.special import zeta
+
+    own = (zeta(2, nu / 2) - zeta(2, (nu + 1) / 2)) / 4 - (nu + 5) / (2 * nu * (nu + 1) * (nu + 3))
+    information = np.zeros((LOG_TAIL + 1, LOG_TAIL + 1))
+    information[LOG_TAIL, LOG_TAIL] = max(own, 0.0) * (nu - 2) ** 2
+    information[LOG_TAIL, LOG_NOISE] = information[LOG_NOISE, LOG_TAIL] = (
+        -2 * (nu - 2) / ((nu + 1) * (nu + 3))
+    )
+    return information
