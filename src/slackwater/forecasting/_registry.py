@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 FORECASTERS: dict[str, str] = {
     "auto": "_auto",
+    "qar": "_qar",
+    "qar_grid": "_qar_grid",
     "seasonal_naive": "_seasonal_naive",
     "structural": "structural._forecaster",
 }
