@@ -1,0 +1,77 @@
+"""Where a period stands in time: in the year, in the week and in the day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from slackwater._arrays import Floats, Ints
+from slackwater.calendar._frequency import DAY, Frequency
+
+_MOST_SLOTS_A_DAY = 96
+
+
+def decimal_years(ts: pd.DatetimeIndex, freq: Frequency) -> Floats:
+    """Time in years at noon of each period's day, or at the middle of a shorter period.
+
+    >>> decimal_years(pd.DatetimeIndex(["2020-04-01"]), Frequency("D"))
+    array([2020.25])
+    """
+    stamps = ts.to_numpy()
+    ends = stamps[[0, -1]].astype("datetime64[Y]")
+    years = np.arange(ends[0], ends[1] + 2)
+    starts = years.astype(stamps.dtype)
+    year = np.searchsorted(starts, stamps, side="right") - 1
+    day = np.timedelta64(1, "D")
+    elapsed = (stamps - starts[year]) / day + min(freq.seconds / DAY, 1.0) / 2
+    return (years.astype(np.int64) + 1970)[year] + elapsed / (np.diff(starts) / day)[year]
+
+
+def timestamps(t: Floats) -> np.ndarray:
+    """The instants that decimal years stand for."""
+    whole = np.floor(t)
+    year = (whole.astype(np.int64) - 1970).astype("datetime64[Y]")
+    start, end = year.astype("datetime64[us]"), (year + 1).astype("datetime64[us]")
+    return start + (end - start) * (t - whole)
+
+
+def months(clock: pd.DatetimeIndex) -> Ints:
+    """Months since January of year 0."""
+    return clock.to_numpy().astype("datetime64[M]").astype(np.int64) + 1970 * 12
+
+
+def harmonics(t: Floats, n: int) -> Floats:
+    """Sines of the first `n` harmonics of the year, then cosines, along a new last axis."""
+    angle = 2 * np.pi * (t - np.floor(t))[..., None] * np.arange(1, n + 1)
+    return np.concatenate([np.sin(angle), np.cos(angle)], axis=-1)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A rhythm in which each slot, such as each weekday, has a level of its own."""
+
+    name: str
+    slot: Ints
+    """For each period."""
+    size: int
+
+
+def finest_cycle(clock: pd.DatetimeIndex, freq: Frequency, sampled: Ints) -> Cycle:
+    """The most detailed rhythm whose slots the periods `sampled` fill at least twice over."""
+    for cycle in _cycles(clock, freq):
+        if len(sampled) >= 2 * np.count_nonzero(np.bincount(cycle.slot[sampled])) + 3:
+            return cycle
+    return Cycle("", np.zeros(len(clock), np.int64), 1)
+
+
+def _cycles(clock: pd.DatetimeIndex, freq: Frequency) -> list[Cycle]:
+    if freq.per_year < 13:
+        return [Cycle("month of year", months(clock) % 12, 12)] if freq.per_year > 1 else []
+    if freq.seconds >= 7 * DAY:
+        return []
+    day, second = np.divmod(clock.to_numpy().astype("datetime64[s]").astype(np.int64), int(DAY))
+    if not freq.is_subdaily:
+        return [Cycle("day of week", day % 7, 7)]
+    size = min(round(DAY / freq.seconds), _MOST_SLOTS_A_DAY)
+    slot = second * size // int(DAY)
+    return [Cycle("time of week", day % 7 * size + slot, 7 * size), Cycle("time of day", slot, size)]

@@ -1,0 +1,177 @@
+"""One regression for the whole record: trend, rhythm, season, covariates and the driver's curve.
+
+It decides whether the driver explains anything, and is quick enough to refit on each stretch of the past.
+Under the preset auto it also guides the local regressions, which then fit only what it leaves.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slackwater._arrays import Floats
+from slackwater.decanting._clock import Cycle, finest_cycle, harmonics
+from slackwater.decanting._record import Record
+from slackwater.decanting._ridge import FREE, TREND, Design, RidgeFit, driver_p_value, fit_ridge
+from slackwater.decanting._scales import DriverScale, driver_scales
+from slackwater.decanting._settings import DecantSettings
+
+SIGNIFICANCE = 0.003
+"""A driver counts where its p-value is below this."""
+
+_SEASON, _BEND, _DRIFT, _SWING = range(TREND + 1, TREND + 5)
+_HARMONICS = 4
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The driver's effect on the value's scale: a broken line, tilted by time and by time of year."""
+
+    scale: DriverScale
+    knots: Floats
+    heights: Floats
+    """Level beyond the outer knots, which stand well outside the sampled range."""
+    centre: float
+    times: Floats
+    drift: Floats
+    """What is added to the slope at `times`. Level before the first and after the last."""
+    swing: Floats
+    """What is added to the slope, by the sine and cosine of the time of year."""
+
+    def at(self, t: Floats, x: Floats) -> Floats:
+        x = np.clip(x, self.knots[0], self.knots[-1])
+        return np.interp(x, self.knots, self.heights) + self._tilt(t) * (x - self.centre)
+
+    def slope(self, t: Floats, x: Floats) -> Floats:
+        middles = (self.knots[1:] + self.knots[:-1]) / 2
+        slope = np.interp(x, middles, np.diff(self.heights) / np.diff(self.knots)) + self._tilt(t)
+        return np.where((x < self.knots[0]) | (x > self.knots[-1]), 0.0, slope)
+
+    def _tilt(self, t: Floats) -> Floats:
+        tilt = np.interp(t, self.times, self.drift)
+        return tilt + harmonics(t, 1) @ self.swing if self.swing.any() else tilt
+
+
+@dataclass(frozen=True)
+class Guide:
+    curve: Curve
+    season: Floats
+    """The coefficients of the year's harmonics. Empty where the record is too short for them."""
+    covariates: Floats
+    cycle: Cycle
+    fit: RidgeFit
+    p_value: float
+
+    def season_at(self, t: Floats) -> Floats:
+        return harmonics(t, len(self.season) // 2) @ self.season
+
+
+def fit_guide(record: Record, drivers: Floats, settings: DecantSettings) -> Guide:
+    """Fit on each plausible scale that can hold all of `drivers`, and keep the best."""
+    cycle = finest_cycle(record.timeline.clock, record.timeline.freq, record.period)
+    best: tuple[_Terms, RidgeFit] | None = None
+    for scale in driver_scales(drivers, settings):
+        terms = _Terms(record, scale, cycle)
+        fit = fit_ridge(terms.design, record)
+        if best is None or _cost(fit) + 4 < _cost(best[1]):
+            best = terms, fit
+    assert best is not None
+    return best[0].guide(best[1])
+
+
+def _cost(fit: RidgeFit) -> float:
+    """Akaike's criterion, for as many independent samples as the residuals are worth."""
+    worth = len(fit.residual) * (1 - fit.correlation) / (1 + fit.correlation)
+    return float(worth * np.log(fit.variance) + fit.kept.sum())
+
+
+def _ramps(t: Floats, knots: Floats) -> Floats:
+    """A column for each step between knots. Shrinking their coefficients makes the sum a random walk."""
+    return np.clip((t[:, None] - knots[:-1]) / np.diff(knots), 0.0, 1.0)
+
+
+class _Terms:
+    """The regression's columns for one scale of the driver, and the way back from their coefficients."""
+
+    def __init__(self, record: Record, scale: DriverScale, cycle: Cycle) -> None:
+        t, n, span = record.t, len(record.t), record.span
+        x = scale.apply(record.driver)
+        ordered = np.sort(x)
+        self.scale, self.cycle = scale, cycle
+        self.range = float(ordered[0]), float(ordered[-1])
+        self.centre, self.spread = float(x.mean()), float(x.std())
+        self.bends = _bends(ordered)
+        self.times = np.linspace(t[0], t[-1], min(n // 30, 8) + 1)
+        u = ((x - self.centre) / self.spread)[:, None]
+        seasonal = span >= 1.5 and record.timeline.freq.per_year >= 13
+        waves = harmonics(t, min(_HARMONICS, n // 20 + 1) if seasonal else 0)
+        order = waves.shape[1] // 2
+        self.damping = np.tile(1 / np.arange(1.0, order + 1), 2)
+        drift = _ramps(t, self.times)
+        self.mean_drift = drift.mean(axis=0)
+        swings = span >= 2 and n >= 48 and record.timeline.freq.per_year >= 4
+        parts = {
+            "slope": (FREE, True, u),
+            "bends": (_BEND, True, self._hinges(x)),
+            "drift": (_DRIFT, True, u * (drift - self.mean_drift)),
+            "swing": (_SWING, True, u * (waves[:, ::order] if order else harmonics(t, 1))[:, : 2 * swings]),
+            "covariates": (FREE, False, record.covariates[record.period]),
+            "season": (_SEASON, False, waves * self.damping),
+            "line": (FREE, False, ((t - t.mean()) / span)[:, None]),
+            "trend": (TREND, False, _ramps(t, np.linspace(t[0], t[-1], min(n // 6, 30) + 1))),
+        }
+        groups, of_driver, blocks = zip(*parts.values(), strict=True)
+        widths = [block.shape[1] for block in blocks]
+        self.places = {
+            name: slice(stop - width, stop)
+            for name, width, stop in zip(parts, widths, np.cumsum(widths), strict=True)
+        }
+        self.design = Design(
+            np.hstack(blocks),
+            np.repeat(groups, widths),
+            np.repeat(of_driver, widths),
+            cycle.slot[record.period],
+            cycle.size,
+            _trust(x, ordered),
+        )
+
+    def _hinges(self, x: Floats) -> Floats:
+        """Each bend acts on its outer side, so that the free slope is that of the middle."""
+        outward = np.where(self.bends < self.centre, -1.0, 1.0)
+        return np.maximum((x[:, None] - self.bends) * outward, 0.0) / self.spread
+
+    def guide(self, fit: RidgeFit) -> Guide:
+        found = {name: fit.coefficients[place] for name, place in self.places.items()}
+        low, high = self.range
+        reach = high - low if self.scale.kind == "linear" else max(high - low, np.log(10))
+        knots = np.concatenate([[low - reach, low], self.bends, [high, high + reach]])
+        heights = found["slope"] * (knots - self.centre) / self.spread + self._hinges(knots) @ found["bends"]
+        drift = np.append(0.0, np.cumsum(found["drift"])) - self.mean_drift @ found["drift"]
+        swing = found["swing"] / self.spread
+        curve = Curve(self.scale, knots, heights, self.centre, self.times, drift / self.spread, swing)
+        season = found["season"] * self.damping
+        return Guide(curve, season, found["covariates"], self.cycle, fit, driver_p_value(self.design, fit))
+
+
+def _bends(ordered: Floats) -> Floats:
+    """Quantiles of the drivers that lie strictly inside their range, with samples enough on each side."""
+    inner = ordered[(ordered > ordered[0]) & (ordered < ordered[-1])]
+    if len(inner) < 6:
+        return inner[:0]
+    shares = [0.5] if len(inner) < 30 else [0.2, 0.5, 0.8]
+    if len(inner) >= 150:
+        shares = [0.05, 0.2, 0.4, 0.6, 0.8, 0.95]
+    if ordered[len(ordered) // 20 + 1] == ordered[0]:
+        # Many periods at the floor, such as days without spend, may stand apart from all the rest.
+        shares.append(0.0)
+    return np.unique(inner[(np.array(shares) * len(inner)).astype(np.int64)])
+
+
+def _trust(x: Floats, ordered: Floats) -> Floats:
+    """Less weight for a driver far from all others, which would otherwise bend the curve to itself."""
+    n = len(x)
+    trimmed = min(n // 10, 5)
+    low, high = ordered[trimmed], ordered[n - 1 - trimmed]
+    if high - low < 1e-3 * (ordered[-1] - ordered[0]) and ordered[n // 4] == ordered[3 * n // 4]:
+        return np.ones(n)
+    reach = 1.5 * (high - low)
+    return (reach / np.maximum(np.abs(x - (low + high) / 2), reach)) ** 4
