@@ -1,9 +1,14 @@
 """Read quantiles from a prediction, and build joint paths from quantiles."""
 
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
 import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
 
 from slackwater._arrays import Floats
-from slackwater.forecasting._model import Prediction
+from slackwater.forecasting._model import Prediction, Problem
 
 
 def even_levels(n: int) -> Floats:
@@ -41,3 +46,34 @@ def reorder_like(ordered: Floats, paths: Floats) -> Floats:
     joined = np.empty_like(ordered)
     np.put_along_axis(joined, np.argsort(paths, axis=0), ordered, axis=0)
     return joined
+
+
+def from_marginals(
+    problem: Problem, quantiles: Callable[[Floats], Floats], response: Floats, choices: Any = None
+) -> Prediction:
+    """A prediction with exact quantiles, whose paths hold each step's slices once each.
+
+    The steps move together as they would if every shock left `response[k]` of itself k steps later.
+    """
+    shocks = np.random.default_rng(problem.seed).standard_normal((problem.n_paths, problem.horizon))
+    size = 2 * problem.horizon
+    moves = np.fft.irfft(np.fft.rfft(shocks, size) * np.fft.rfft(response, size))[:, : problem.horizon]
+    return Prediction(reorder_like(quantiles(even_levels(problem.n_paths)), moves), quantiles, choices)
+
+
+_SCORES = np.linspace(-6.0, 6.0, 49)
+
+
+def student_scores(levels: Floats, freedom: float) -> Floats:
+    """Student's t quantiles as a column, interpolated because the exact ones cost a microsecond each.
+
+    >>> student_scores(np.array([0.5, 0.975]), 10).round(2).ravel()
+    array([0.  , 2.23])
+    """
+    return np.interp(ndtri(levels), _SCORES, _student_table(round(freedom)))[:, None]
+
+
+@cache
+def _student_table(freedom: int) -> Floats:
+    lower = stdtrit(freedom, ndtr(_SCORES[:24]))
+    return np.concatenate([lower, [0.0], -lower[::-1]])

@@ -16,6 +16,9 @@ FORECASTERS: dict[str, str] = {
     "qar": "_qar",
     "qar_grid": "_qar_grid",
     "seasonal_naive": "_seasonal_naive",
+    "ets": "_ets",
+    "theta": "_theta",
+    "regression": "_regression",
     "structural": "structural._forecaster",
 }
 

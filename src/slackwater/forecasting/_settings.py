@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import AllowInfNan, Field, field_validator
 
 from slackwater._section import Section
+from slackwater.forecasting._model_settings import AutoSettings, EtsSettings, RegressionSettings, ThetaSettings
 from slackwater.forecasting._qar_settings import QarSettings
 from slackwater.forecasting._registry import FORECASTERS
 from slackwater.forecasting.structural._settings import StructuralSettings
@@ -25,6 +26,10 @@ class ForecastSettings(Section):
     """Values whose probability of being passed is published in forecast_thresholds."""
     points: int = Field(50, ge=0, le=1000)
     """The number of equally likely points a period in forecast_points. 0: none."""
+    auto: AutoSettings = AutoSettings()
+    ets: EtsSettings = EtsSettings()
+    theta: ThetaSettings = ThetaSettings()
+    regression: RegressionSettings = RegressionSettings()
     qar: QarSettings = QarSettings()
     structural: StructuralSettings = StructuralSettings()
 

@@ -1,0 +1,43 @@
+"""The calendar regression."""
+
+import numpy as np
+
+from slackwater._arrays import Floats
+from slackwater._errors import Skipped
+from slackwater.forecasting._distribution import from_marginals
+from slackwater.forecasting._model import Prediction, Problem
+from slackwater.forecasting._remainder import forecast_remainder
+from slackwater.forecasting._ridge import fit_ridge
+from slackwater.forecasting._scale import Scale, candidate_scales
+from slackwater.forecasting._terms import make_terms
+
+MIN_VALUES = 16
+P = dict(pref=0.05)
+
+def forecast(problem: Problem) -> Prediction:
+    """Regress on seasons, holidays and covariates, and forecast the remainder from its own past."""
+    if problem.observed.sum() < MIN_VALUES:
+        raise Skipped(f"regression needs {MIN_VALUES} values; has {problem.observed.sum()}")
+    scale = _choose_scale(problem)
+    z = scale.forward(problem.y)
+    middle, unit = z.mean(), z.std() or 1.0
+    z = (z - middle) / unit
+    terms = make_terms(problem)
+    outlook = forecast_remainder(z, problem.observed, fit_ridge(z, problem.observed, terms), terms)
+
+    def quantiles(levels: Floats) -> Floats:
+        return scale.inverse(middle + unit * outlook.quantiles(levels))
+
+    return from_marginals(problem, quantiles, outlook.response)
+
+
+def _choose_scale(problem: Problem) -> Scale:
+    """The log, unless changes from one season to the next are clearly more even without it."""
+    scales = candidate_scales(problem, problem.settings.regression.scale)
+    lag = next((round(season) for season in problem.seasons if season <= min(len(problem.y) / 3, 300)), 1)
+
+    def cost(scale: Scale) -> float:
+        z = scale.forward(problem.y)
+        return float(np.log(np.abs(z[lag:] - z[:-lag]).mean() + 1e-12) - scale.log_slope(problem.y).mean())
+
+    return scales[-1] if cost(scales[-1]) < cost(scales[0]) - P["pref"] else scales[0]

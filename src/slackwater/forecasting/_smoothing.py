@@ -1,0 +1,128 @@
+"""What ETS and Theta share: a seasonal decomposition, and smoothing averaged over a grid of rates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from slackwater._arrays import Floats
+from slackwater.forecasting._model import Problem
+
+P = dict(temper=1.0, shrink=1.0, recent=0.0, cap=4.0)
+
+
+def whole_season(problem: Problem) -> int:
+    """The longest season of a whole number of periods that the history holds twice, or 1."""
+    fitting = [s for s in problem.seasons if 2 * round(s) <= len(problem.y) and s <= 360]
+    whole = [s for s in fitting if abs(s - round(s)) < 0.01] or [s for s in fitting if s <= 60]
+    return round(whole[-1]) if whole else 1
+
+
+def seasonal_means(z: Floats, season: int, weights: Floats | None = None) -> Floats:
+    """The mean departure of each phase from a centred moving average, shrunk by its own noise.
+
+    >>> seasonal_means(np.tile([1.0, 3.0], 4), 2)
+    array([-1.,  1.])
+    """
+    if season == 1:
+        return np.zeros(1)
+    window = np.ones(season) if season % 2 else np.convolve(np.ones(season), [0.5, 0.5])
+    inner = np.arange(len(window) // 2, len(z) - len(window) // 2)
+    departure = z[inner] - np.convolve(z, window / season, "valid")
+    phase = inner % season
+    weight = np.ones(len(inner)) if weights is None else weights[inner]
+    total = np.bincount(phase, weight, season)
+    means = np.bincount(phase, weight * departure, season) / total
+    scatter = np.sum((departure - means[phase]) ** 2) / max(len(inner) - season, 1)
+    noise = scatter * np.mean(np.bincount(phase, weight**2, season) / total**2)
+    means -= means.mean()
+    signal = np.sum(means**2) / (season - 1)
+    return means * max(1 - P["shrink"] * noise / signal, 0.0) if signal else means
+
+
+@njit(cache=True)
+def smooth(z: Floats, weight: Floats, start: Floats, rates: Floats, horizon: int) -> tuple[Floats, Floats]:
+    """Additive Holt-Winters for each row of `rates`: its weighted squared one-step errors, and its forecast.
+
+    A row holds the rates of the level, slope and season, the damping, and a constant drift. `start` is the
+    first season. The first level and slope come from smoothing backwards. A weight of 0 marks a gap.
+    """
+    n, season = len(z), len(start)
+    squares, forecasts = np.zeros(len(rates)), np.zeros((len(rates), horizon))
+    shape = np.zeros(season)
+    for row in range(len(rates)):
+        alpha, beta, gamma = rates[row, 0], rates[row, 1], rates[row, 2]
+        phi, drift = rates[row, 3], rates[row, 4]
+        back = min(n - 1, 30)
+        level, slope = z[back] - start[back % season], 0.0
+        for t in range(back - 1, -1, -1):
+            level += phi * slope - drift
+            error = z[t] - start[t % season] - level
+            level += max(alpha, 1.0 / (back - t + 1)) * error
+            slope = phi * slope + beta * error
+        slope = -slope
+        level -= phi * slope + drift
+        for phase in range(season):
+            shape[phase] = start[phase]
+        phase, total = 0, 0.0
+        for t in range(n):
+            slope *= phi
+            level += slope + drift
+            if weight[t] > 0:
+                error = z[t] - level - shape[phase]
+                total += weight[t] * error * error
+                level += alpha * error
+                slope += beta * error
+                shape[phase] += gamma * error
+            phase = phase + 1 if phase + 1 < season else 0
+        squares[row] = total
+        for step in range(horizon):
+            slope *= phi
+            level += slope + drift
+            forecasts[row, step] = level + shape[(n + step) % season]
+    return squares, forecasts
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """The average of a grid of smoothers, each weighted by its likelihood."""
+
+    centre: Floats
+    sd: Floats
+    response: Floats
+    """What is left of a shock after 0, 1, 2... steps."""
+    log_evidence: float
+    freedom: float
+
+
+def error_weights(problem: Problem) -> Floats:
+    """How much each one-step error counts: none for a gap or the first, and less as it ages."""
+    age = np.arange(len(problem.y))[::-1]
+    weight = problem.observed * 0.5 ** (age / max(P.get("half",5) * min(problem.freq.per_year, 100), 20))
+    weight[0] = 0.0
+    return weight
+
+
+def average_smoothers(
+    z: Floats, weight: Floats, start: Floats, rates: Floats, log_prior: Floats, horizon: int
+) -> Smoothed:
+    """Run `smooth`, and average. The smoothers' disagreement is part of the spread."""
+    squares, forecasts = smooth(z, weight, start, rates, horizon)
+    count = float(weight.sum())
+    variance = squares / count + 1e-20
+    score = log_prior - P["temper"] * 0.5 * count * np.log(variance)
+    share = np.exp(score - score.max())
+    log_evidence = float(score.max() + np.log(share.sum()))
+    kept = share > 1e-3
+    share, forecasts, variance = share[kept] / share[kept].sum(), forecasts[kept], variance[kept]
+    alpha, beta, gamma, phi = rates[kept, :4].T[:, :, None]
+    lags = np.arange(1, horizon)
+    response = np.ones((len(share), horizon))
+    response[:, 1:] = alpha + beta * np.cumsum(phi**lags, axis=1) + gamma * (lags % len(start) == 0)
+    centre = share @ forecasts
+    spread = share @ (variance[:, None] * np.cumsum(response**2, axis=1) + (forecasts - centre) ** 2)
+    # The first season was fitted to these very values, which flatters their errors.
+    seen = np.count_nonzero(weight)
+    fitted = 1 + (len(start) - 1) * bool(start.any())
+    spread *= (seen + fitted) / max(seen - fitted, 0.5 * seen)
+    return Smoothed(centre, np.sqrt(spread), share @ response, log_evidence, min(max(seen - fitted, 3), 12))
