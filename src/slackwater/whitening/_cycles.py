@@ -1,6 +1,10 @@
 """Fit one repeating shape, together with a slow trend, to a series with gaps."""
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import ifft, rfft
 
 from slackwater._arrays import Floats, Ints
 
@@ -23,7 +27,7 @@ def waves(ticks: Floats | Ints, period: float, count: int) -> Floats:
 def least_squares(rows: Floats, target: Floats) -> Floats:
     """The coefficients of `target` on `rows`, which are of like size. Redundant rows share their part."""
     gram = rows @ rows.T
-    gram.flat[:: len(gram) + 1] += 1e-11 * gram.trace() / len(gram) + 1e-300
+    gram.flat[:: len(gram) + 1] += 1e-11 * gram.trace() / max(len(gram), 1) + 1e-300
     return np.linalg.solve(gram, rows @ target)
 
 
@@ -39,26 +43,52 @@ def harmonic_count(period: float, n_observed: int) -> int:
     return max(1, min(SMOOTH_HARMONICS, int(period // 2), n_observed // 8))
 
 
-def fit_cycle(values: Floats, period: float) -> tuple[Floats, Floats]:
-    """Split `values` into a season and what neither it nor a parabola explains. Both are NaN in gaps."""
+@dataclass(frozen=True)
+class Cycle:
+    """A repeating shape of mean zero."""
+
+    period: float
+    amplitudes: NDArray[np.complex128]
+    """Harmonic k + 1 is the real part of `amplitudes[k] * exp(2 pi i (k + 1) t / period)`."""
+
+    def at(self, ticks: Ints) -> Floats:
+        if has_profile(self.period):
+            length = int(self.period)
+            return ifft(np.append(0, self.amplitudes), length, norm="forward").real[ticks % length]
+        return self.amplitudes.conj().view(np.float64) @ waves(ticks, self.period, len(self.amplitudes))
+
+
+def fit_cycle(values: Floats, period: float, ticks: Ints) -> tuple[Cycle, Floats, Floats]:
+    """A season, its part of `values`, and what neither it nor a parabola explains. Gaps stay NaN.
+
+    >>> cycle, _, _ = fit_cycle(np.tile([3.0, 0.0, 0.0], 4) + np.arange(12), 3.0, np.arange(12))
+    >>> cycle.at(np.arange(3)).round(6)
+    array([ 2., -1., -1.])
+    """
     seen = np.flatnonzero(~np.isnan(values))
     known = values[seen]
     trend = _parabola(seen, len(values))
     if has_profile(period):
-        slots = seen % int(period)
-        counts = np.maximum(np.bincount(slots), 1)
+        slots = ticks[seen] % int(period)
+        counts = np.bincount(slots, minlength=int(period))
         both = np.vstack([known, trend[1:]])
-        means = np.array([(np.bincount(slots, row) / counts)[slots] for row in both])
-        within = both - means
+        means = np.array([np.bincount(slots, row, int(period)) for row in both]) / np.maximum(counts, 1)
+        within = both - means.take(slots, axis=1)
         slopes = least_squares(within[1:], within[0])
-        shape, left = means[0] - slopes @ means[1:], within[0] - slopes @ within[1:]
+        profile = means[0] - slopes @ means[1:]
+        profile = np.where(counts > 0, profile - profile[counts > 0].mean(), 0.0)
+        amplitudes = 2 * rfft(profile, norm="forward")[1:]
+        if period % 2 == 0:
+            amplitudes[-1] /= 2
+        shape, left = profile[slots], within[0] - slopes @ within[1:]
     else:
-        rows = np.vstack([trend, waves(seen, period, harmonic_count(period, len(seen)))])
+        rows = np.vstack([trend, waves(ticks[seen], period, harmonic_count(period, len(seen)))])
         coefficients = least_squares(rows, known)
+        amplitudes = coefficients[3::2] - 1j * coefficients[4::2]
         shape, left = coefficients[3:] @ rows[3:], known - coefficients @ rows
     season, rest = values.copy(), values.copy()
-    season[seen], rest[seen] = shape - shape.mean(), left
-    return season, rest
+    season[seen], rest[seen] = shape, left
+    return Cycle(period, amplitudes), season, rest
 
 
 def detrended(values: Floats) -> Floats:

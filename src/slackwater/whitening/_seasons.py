@@ -48,7 +48,7 @@ class _Search:
                 own = own[np.abs(own * shorter - np.rint(own * shorter)) > 1e-6]
         if not len(own):
             return False
-        shape, rest = fit_cycle(self.rest, period)
+        _, shape, rest = fit_cycle(self.rest, period, np.arange(n))
         removed = np.unique(np.concatenate([self.harmonics(p) for p in (*self.shapes, period)]).round(9))
         own = own[:_MOST_HARMONICS]
         surprise = surprises(shape, rest, own, removed)

@@ -1,0 +1,40 @@
+"""The two recursions of whitening. Each output at t uses nothing later than t."""
+
+import numpy as np
+from numba import njit
+
+from slackwater._arrays import Floats
+
+
+@njit(cache=True)
+def running_average(values: Floats, stride: int, rate: float, start: float) -> Floats:
+    """An exponential average of the values `stride` apart, each new one counting `rate`. Gaps are passed over."""
+    averages = np.empty(len(values))
+    for t in range(len(values)):
+        before = averages[t - stride] if t >= stride else start
+        averages[t] = before if np.isnan(values[t]) else before + rate * (values[t] - before)
+    return averages
+
+
+@njit(cache=True)
+def autoregress(values: Floats, coefficients: Floats, limits: Floats) -> tuple[Floats, Floats]:
+    """The series with predictions in its gaps, and the errors of predicting it one step ahead.
+
+    A value whose error passes its limit is replaced too, unless the last one was: then the level has moved.
+    Before the first period the series stands at its first value.
+    """
+    filled, errors = np.empty(len(values)), np.empty(len(values))
+    largest, doubted = 0.0, False
+    for t in range(len(values)):
+        prediction = 0.0
+        for lag in range(1, len(coefficients) + 1):
+            prediction += coefficients[lag - 1] * (filled[t - lag] if t >= lag else values[0])
+        errors[t] = values[t] - prediction
+        if np.isnan(values[t]):
+            # An explosive fit must not run away in a long gap.
+            filled[t] = min(max(prediction, -largest), largest)
+        else:
+            doubted = abs(errors[t]) > limits[t] and not doubted
+            filled[t] = prediction if doubted else values[t]
+            largest = max(largest, abs(filled[t]))
+    return filled, errors
