@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 FORECASTERS: dict[str, str] = {
     "auto": "_auto",
+    "prophet": "_prophet",
     "qar": "_qar",
     "qar_grid": "_qar_grid",
     "seasonal_naive": "_seasonal_naive",

@@ -6,6 +6,7 @@ from pydantic import AllowInfNan, Field, field_validator
 
 from slackwater._section import Section
 from slackwater.forecasting._model_settings import AutoSettings, EtsSettings, RegressionSettings, ThetaSettings
+from slackwater.forecasting._prophet_settings import ProphetModelSettings
 from slackwater.forecasting._qar_settings import QarSettings
 from slackwater.forecasting._registry import FORECASTERS
 from slackwater.forecasting.structural._settings import StructuralSettings
@@ -30,6 +31,7 @@ class ForecastSettings(Section):
     ets: EtsSettings = EtsSettings()
     theta: ThetaSettings = ThetaSettings()
     regression: RegressionSettings = RegressionSettings()
+    prophet: ProphetModelSettings = ProphetModelSettings()
     qar: QarSettings = QarSettings()
     structural: StructuralSettings = StructuralSettings()
 
