@@ -5,6 +5,7 @@ Under the preset auto it also guides the local regressions, which then fit only 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +13,7 @@ from slackwater._arrays import Floats
 from slackwater.decanting._clock import Cycle, finest_cycle, harmonics
 from slackwater.decanting._record import Record
 from slackwater.decanting._ridge import FREE, TREND, Design, RidgeFit, driver_p_value, fit_ridge
-from slackwater.decanting._scales import DriverScale, driver_scales
-from slackwater.decanting._settings import DecantSettings
+from slackwater.decanting._scales import DriverScale
 
 SIGNIFICANCE = 0.003
 """A driver counts where its p-value is below this."""
@@ -53,23 +53,54 @@ class Curve:
 
 @dataclass(frozen=True)
 class Guide:
+    record: Record
+    design: Design
     curve: Curve
     season: Floats
     """The coefficients of the year's harmonics. Empty where the record is too short for them."""
     covariates: Floats
     cycle: Cycle
     fit: RidgeFit
-    p_value: float
+
+    @cached_property
+    def p_value(self) -> float:
+        return driver_p_value(self.design, self.fit)
+
+    @cached_property
+    def annual(self) -> Floats:
+        """The season at each period, on the value's scale."""
+        return self.season_at(self.record.timeline.t)
+
+    @cached_property
+    def rhythm(self) -> Floats:
+        """Each slot's level about their mean: shrunk, and zero unless they clearly differ."""
+        samples = np.bincount(self.design.slot, minlength=self.cycle.size)
+        seen = samples > 0
+        levels = np.where(seen, self.fit.levels - np.average(self.fit.levels, weights=samples), 0.0)
+        freedom = max(int(seen.sum()) - 1, 1)
+        noise = self.fit.variance / self.fit.weight.mean()
+        ratio = samples @ levels**2 / freedom / noise
+        if seen.sum() < 2 or ratio < 1 + 3 * np.sqrt(2 / freedom):
+            return np.zeros(self.cycle.size)
+        levels *= 1 - 1 / ratio
+        if self.record.scale != "linear":
+            levels[seen] -= np.log(np.average(np.exp(levels), weights=samples))
+        return levels
+
+    @cached_property
+    def offset(self) -> Floats:
+        """The season and the rhythm at each period."""
+        return self.annual + self.rhythm[self.cycle.slot]
 
     def season_at(self, t: Floats) -> Floats:
         return harmonics(t, len(self.season) // 2) @ self.season
 
 
-def fit_guide(record: Record, drivers: Floats, settings: DecantSettings) -> Guide:
-    """Fit on each plausible scale that can hold all of `drivers`, and keep the best."""
+def fit_guide(record: Record, scales: list[DriverScale]) -> Guide:
+    """Fit on each scale of the driver. A later one is kept only if it fits clearly better."""
     cycle = finest_cycle(record.timeline.clock, record.timeline.freq, record.period)
     best: tuple[_Terms, RidgeFit] | None = None
-    for scale in driver_scales(drivers, settings):
+    for scale in scales:
         terms = _Terms(record, scale, cycle)
         fit = fit_ridge(terms.design, record)
         if best is None or _cost(fit) + 4 < _cost(best[1]):
@@ -96,7 +127,7 @@ class _Terms:
         t, n, span = record.t, len(record.t), record.span
         x = scale.apply(record.driver)
         ordered = np.sort(x)
-        self.scale, self.cycle = scale, cycle
+        self.record, self.scale, self.cycle = record, scale, cycle
         self.range = float(ordered[0]), float(ordered[-1])
         self.centre, self.spread = float(x.mean()), float(x.std())
         self.bends = _bends(ordered)
@@ -131,7 +162,7 @@ class _Terms:
             np.repeat(of_driver, widths),
             cycle.slot[record.period],
             cycle.size,
-            _trust(x, ordered),
+            _trust(x, ordered) * record.count,
         )
 
     def _hinges(self, x: Floats) -> Floats:
@@ -149,7 +180,7 @@ class _Terms:
         swing = found["swing"] / self.spread
         curve = Curve(self.scale, knots, heights, self.centre, self.times, drift / self.spread, swing)
         season = found["season"] * self.damping
-        return Guide(curve, season, found["covariates"], self.cycle, fit, driver_p_value(self.design, fit))
+        return Guide(self.record, self.design, curve, season, found["covariates"], self.cycle, fit)
 
 
 def _bends(ordered: Floats) -> Floats:

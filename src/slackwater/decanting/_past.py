@@ -12,6 +12,7 @@ from slackwater.config import Settings
 from slackwater.decanting._effect import DriverEffect
 from slackwater.decanting._guide import SIGNIFICANCE, Curve, fit_guide
 from slackwater.decanting._record import Timeline, make_record, make_timeline
+from slackwater.decanting._scales import driver_scales
 from slackwater.decanting._settings import DecantSettings
 
 _LARGEST_LOG_FACTOR = np.log(1000.0)
@@ -54,7 +55,7 @@ def _curve_as_of(
 ) -> PastCurve | None:
     try:
         record = make_record(series, timeline, period, settings)
-        guide = fit_guide(record, record.driver, settings)
+        guide = fit_guide(record, driver_scales(record.driver, settings))
     except Skipped:
         return None
     if guide.p_value > SIGNIFICANCE:

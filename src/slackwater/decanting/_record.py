@@ -1,6 +1,6 @@
 """A group's samples, matched with their drivers and put on the value's scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from slackwater.decanting._clock import decimal_years
 from slackwater.decanting._scales import choose_value_scale, scale_bounds
 from slackwater.decanting._settings import DecantSettings
 
-FEWEST_SAMPLES = 12
+_FEWEST_SAMPLES = 12
 _FEWEST_EXACT = 6
 
 
@@ -47,6 +47,8 @@ class Record:
     low: Floats
     high: Floats
     """The bounds on the value's scale. Under log_link they are the values themselves."""
+    count: Floats
+    """How often each sample counts: once, except in a resample."""
     covariates: Floats
     """A row a period and a column for each further covariate that varies: standardised, 0 if not given."""
     covariate_names: tuple[str, ...]
@@ -78,6 +80,22 @@ class Record:
         """The years from the first sample to the last."""
         return float(self.t[-1] - self.t[0])
 
+    def resampled(self, count: Ints) -> "Record | None":
+        """Each sample `count` times. None if that leaves too little to fit."""
+        kept = count > 0
+        drawn = replace(
+            self,
+            period=self.period[kept],
+            raw_low=self.raw_low[kept],
+            raw_high=self.raw_high[kept],
+            low=self.low[kept],
+            high=self.high[kept],
+            count=count[kept].astype(float),
+        )
+        exact = drawn.high[drawn.exact]
+        enough = len(exact) >= _FEWEST_EXACT and drawn.span > 0
+        return drawn if enough and _varies(drawn.driver) and _varies(exact) else None
+
 
 def make_timeline(series: GroupSeries) -> Timeline:
     if not series.covariates:
@@ -86,28 +104,43 @@ def make_timeline(series: GroupSeries) -> Timeline:
     return Timeline(series.freq, series.clock(series.ts), decimal_years(series.ts, series.freq), driver, name)
 
 
-def make_record(series: GroupSeries, timeline: Timeline, through: int, settings: DecantSettings) -> Record:
-    """What the samples at indices up to `through` give to fit. Raises `Skipped` if that is too little."""
+def make_record(
+    series: GroupSeries,
+    timeline: Timeline,
+    through: int,
+    settings: DecantSettings,
+    minimums: tuple[int, int] = (0, 0),
+) -> Record:
+    """What the samples at indices up to `through` give to fit. Raises `Skipped` if that is too little.
+
+    There must be more samples, and more exact ones, than the `minimums` that a window has to hold.
+    """
     samples, name = series.samples, timeline.driver_name
     usable = (samples.period <= through) & timeline.driven[samples.period]
     period, raw_low, raw_high = samples.period[usable], samples.low[usable], samples.high[usable]
     covariates, names, units = _further_covariates(series, period)
-    require(len(period), FEWEST_SAMPLES + 2 * len(names), f"values with {name}")
-    require(np.count_nonzero(np.diff(period)) + 1, _FEWEST_EXACT, f"periods with a value and {name}")
+    _require(len(period), _FEWEST_SAMPLES + 2 * len(names), f"values with {name}", minimums[0], "min_samples")
+    _require(np.count_nonzero(np.diff(period)) + 1, _FEWEST_EXACT, f"periods with a value and {name}")
     if not _varies(timeline.driver[period]):
         raise Skipped(f"{name} never varies where there are values, so the series is left as it was")
-    require(int((raw_low == raw_high).sum()), _FEWEST_EXACT, "uncensored values")
+    _require(int((raw_low == raw_high).sum()), _FEWEST_EXACT, "uncensored values", minimums[1], "min_exact")
     if not _varies(raw_high[raw_low == raw_high]):
         raise Skipped(f"the value never varies, so {name} explains nothing and the series is left as it was")
     scale = choose_value_scale(raw_low, raw_high, settings)
     low, high = scale_bounds(raw_low, raw_high, scale)
-    require(int((low == high).sum()), _FEWEST_EXACT, "uncensored values above zero")
-    return Record(timeline, period, raw_low, raw_high, scale, low, high, covariates, names, units)
+    _require(
+        int((low == high).sum()), _FEWEST_EXACT, "uncensored values above zero", minimums[1], "min_exact"
+    )
+    return Record(
+        timeline, period, raw_low, raw_high, scale, low, high, np.ones(len(low)), covariates, names, units
+    )
 
 
-def require(has: int, needs: int, what: str, remedy: str = "") -> None:
+def _require(has: int, needs: int, what: str, minimum: int = 0, setting: str = "") -> None:
+    if has <= minimum and minimum >= needs:
+        raise Skipped(f"needs {minimum + 1} {what}; has {has} (a lower decant.{setting} asks for fewer)")
     if has < needs:
-        raise Skipped(f"needs {needs} {what}; has {has}{remedy}")
+        raise Skipped(f"needs {needs} {what}; has {has}")
 
 
 def _varies(values: Floats) -> bool:

@@ -44,6 +44,11 @@ def combine(level: Floats, effect: Floats, scale: str) -> Floats:
     return level + effect if scale == "linear" else level * np.exp(effect)
 
 
+def elasticity(per_log_driver: Floats, mean: Floats, scale: str) -> Floats:
+    """From the slope on the value's scale against the driver's log. NaN for a mean that is not positive."""
+    return per_log_driver / np.where(mean > 0, mean, np.nan) if scale == "linear" else per_log_driver
+
+
 def expected_value(y_hat: Floats, se: Floats, scale: str) -> Floats:
     """The mean in the value's units. Only the mean of a logarithm needs the correction for bias."""
     if scale == "linear":

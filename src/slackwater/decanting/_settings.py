@@ -69,6 +69,10 @@ class DecantSettings(Section):
                 f"decant.min_exact ({self.min_exact}) is above decant.min_samples ({self.min_samples}), "
                 "which counts the exact samples too: lower the one or raise the other"
             )
+        if self.preset == "egret" and self.value_scale == "log_link":
+            raise ValueError(
+                'decant.value_scale = "log_link" is not one of EGRET\'s: use decant.preset = "auto"'
+            )
         needed = round(2 / (1 - self.confidence)) - 1
         if 0 < self.bootstrap < needed:
             raise ValueError(

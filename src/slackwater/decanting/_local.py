@@ -1,0 +1,113 @@
+"""The local regression of WRTDS: the value on time, driver and season, weighted by nearness in all three."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from slackwater._arrays import Floats, Ints
+from slackwater.decanting._clock import harmonics
+from slackwater.decanting._guide import Guide
+from slackwater.decanting._kernel import HIGH, LOW, MIDDLE, TERMS, WEIGHT, T, X, fit_targets
+from slackwater.decanting._record import Record
+from slackwater.decanting._scales import DriverScale
+
+ESTIMATE, TIME_SLOPE, DRIVER_SLOPE, SPREAD = 0, 1, 2, -1
+"""Places in the result of a fit. The slopes of the further terms lie between the last two."""
+
+_PRIOR_SAMPLES = 3.0
+"""Under a guide, each local slope is drawn to the guide's as if by this many samples."""
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Half-widths, infinite where samples are not weighted by that dimension."""
+
+    time: float
+    driver: float
+    season: float
+    min_samples: int
+    min_exact: int
+    local_slope: bool = True
+    """False: the driver's slope is the guide's everywhere."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The samples as the local fits see them: under a guide, what the guide leaves of them."""
+
+    samples: Floats
+    """A column a sample, and the rows that the kernel names."""
+    guided: bool
+    edges: tuple[float, float]
+    """Near these times the time window widens."""
+
+    @property
+    def t(self) -> Floats:
+        return self.samples[T]
+
+    @property
+    def x(self) -> Floats:
+        return self.samples[X]
+
+    def imputed(self) -> "Regression":
+        """With each censored sample taken as exact at its stand-in."""
+        samples = self.samples.copy()
+        samples[LOW] = samples[HIGH] = samples[MIDDLE]
+        return replace(self, samples=samples)
+
+    def fit(
+        self,
+        windows: Windows,
+        t: Floats,
+        levels: Floats,
+        phase: Floats | None = None,
+        skip: Ints | None = None,
+    ) -> Floats:
+        """Fit at each time and its row of `levels`, leaving out its range of samples in `skip`.
+
+        The time of year is that of `t`, unless `phase` sets it apart.
+        """
+        phase = t - np.floor(t) if phase is None else phase
+        waves = self._waves(windows)
+        samples = np.vstack([self.samples, harmonics(self.t, waves).T]) if waves else self.samples
+        covariates = np.zeros((len(t), len(self.samples) - TERMS))
+        targets = np.column_stack([t, phase, covariates, harmonics(phase, waves)])
+        ridge = np.zeros(len(samples) - TERMS + 3)
+        if self.guided:
+            ridge[DRIVER_SLOPE:] = _PRIOR_SAMPLES
+            ridge[DRIVER_SLOPE] *= self.x.var() * (1.0 if windows.local_slope else 1e12)
+        sizes = [windows.time, windows.driver, windows.season, windows.min_samples, windows.min_exact]
+        levels = np.array(np.broadcast_to(levels, (len(t), levels.shape[-1])), order="C")
+        skip = np.zeros((len(t), 2), np.int64) if skip is None else skip
+        out = np.empty((*levels.shape, len(ridge) + 1))
+        fit_targets(
+            samples, np.ascontiguousarray(targets), levels, skip, np.array([*sizes, *self.edges]), ridge, out
+        )
+        return out
+
+    def misfit(self, windows: Windows, fits: Floats, t: Floats, levels: Floats, rows: Ints) -> Floats:
+        """The weighted squared error of each sample in `rows`, by its own fit at its own `t` and level."""
+        samples, waves = self.samples[:, rows], self._waves(windows)
+        seasons = harmonics(samples[T], waves) - harmonics(t, waves)
+        terms = np.column_stack([samples[T] - t, samples[X] - levels, samples[TERMS:].T, seasons])
+        estimate = fits[:, ESTIMATE] + np.einsum("ij,ij->i", fits[:, TIME_SLOPE:SPREAD], terms)
+        return samples[WEIGHT] * (samples[MIDDLE] - estimate) ** 2
+
+    def _waves(self, windows: Windows) -> int:
+        """A guided fit has seasonal terms of its own only with a season window and a year to learn them."""
+        return int(not self.guided or (np.isfinite(windows.season) and self.t[-1] - self.t[0] >= 1))
+
+
+def make_regression(
+    record: Record, scale: DriverScale, guide: Guide | None, edges: tuple[float, float]
+) -> Regression:
+    t, x = record.t, scale.apply(record.driver)
+    covariates = record.covariates[record.period]
+    low, high, middle, weight = record.low, record.high, record.middle, record.count
+    if guide:
+        known = guide.curve.at(t, x) + guide.offset[record.period] + covariates @ guide.covariates
+        middle = guide.fit.response - known
+        low, high = (np.where(record.exact, middle, bound - known) for bound in (low, high))
+        weight = guide.fit.weight * (record.count.sum() / guide.fit.weight.sum())
+    rows = np.vstack([t, t - np.floor(t), x, low, high, middle, weight, record.count, covariates.T])
+    return Regression(np.ascontiguousarray(rows), guide is not None, edges)

@@ -1,0 +1,82 @@
+"""The rows of the tables that have one for each period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slackwater._arrays import Bools, Floats
+from slackwater.calendar._series import GroupSeries
+from slackwater.decanting._effect import DriverEffect
+from slackwater.decanting._model import Model
+from slackwater.decanting._past import Checkpoint, running_effect
+from slackwater.decanting._pools import Pools
+from slackwater.decanting._scales import combine, elasticity
+from slackwater.decanting._support import extrapolated
+from slackwater.tables._decanting import DECANTED
+from slackwater.tables._schema import Columns
+
+
+@dataclass(frozen=True)
+class Periods:
+    """What was found for every period of the calendar."""
+
+    series: GroupSeries
+    model: Model
+    pools: Pools
+    effect: DriverEffect
+    kalman: Floats
+    supported: Bools
+
+
+def unchanged_rows(series: GroupSeries) -> Columns:
+    driver = next(iter(series.covariates.values()), None)
+    same = dict.fromkeys(("value", "decanted", "adjusted"), series.value)
+    return dict.fromkeys(DECANTED.schema.names) | same | {"ts": series.ts, "driver_value": driver}
+
+
+def decanted_rows(periods: Periods) -> Columns:
+    series, model, pools = periods.series, periods.model, periods.pools
+    record, driven = model.record, model.record.timeline.driven
+    usual = model.over_pool(pools)
+    at_own_driver = {"fitted": model.fitted, "kalman": periods.kalman, "y_hat": model.y_hat, "se": model.se}
+    held = (model.read(model.surface.bounded) > 0) | (np.abs(model.fitted) == model.layout.limits[1])
+    rows = {name: np.where(driven, column, np.nan) for name, column in at_own_driver.items()} | {
+        "ts": series.ts.to_numpy(),
+        "value": series.value,
+        "driver_value": record.timeline.driver,
+        "decanted": model.with_offset(usual),
+        "adjusted": periods.effect.remove(series.value),
+        "trend": model.bound(combine(usual, model.guide.annual, record.scale)) if model.guide else usual,
+        "flux": model.flux(model.fitted),
+        "decanted_flux": model.decanted_flux(pools),
+        "kalman_flux": model.flux(periods.kalman),
+        "is_supported": periods.supported,
+        "is_extrapolated": extrapolated(record.driver, record.timeline.driver),
+        "is_bounded": held & driven,
+    }
+    return _only(rows, driven | series.observed)
+
+
+def effect_rows(periods: Periods, checkpoints: tuple[Checkpoint, ...]) -> Columns:
+    series, model, pools = periods.series, periods.model, periods.pools
+    timeline, layout, scale = model.record.timeline, model.layout, model.record.scale
+    per_unit = model.read(model.surface.slope) * layout.scale.gradient(timeline.driver)
+    levels = layout.scale.invert(layout.grid.x)
+    per_log = pools.average(model.surface.slope * layout.scale.gradient(levels) * levels, layout.time)
+    past, through = running_effect(series, timeline, checkpoints)
+    rows = {
+        "ts": series.ts.to_numpy(),
+        "factor": periods.effect.factor,
+        "shift": periods.effect.offset,
+        "elasticity": elasticity(per_unit * timeline.driver, model.fitted, scale),
+        "usual_elasticity": elasticity(per_log, model.decanted(pools), scale),
+        "slope": per_unit if scale == "linear" else per_unit * model.fitted,
+        "past_factor": past.factor,
+        "past_shift": past.offset,
+        "past_through": through,
+    }
+    return _only(rows, timeline.driven)
+
+
+def _only(rows: Columns, kept: Bools) -> Columns:
+    return rows if kept.all() else {name: column[kept] for name, column in rows.items()}

@@ -1,0 +1,121 @@
+"""Normalisation: average the surface over the drivers that a period might have had.
+
+Interpolation is linear in the surface, so a pool reduces to one weight for each level of the grid, and
+a period's mean to one dot product, however many drivers the pool holds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numba import njit
+
+from slackwater._arrays import Floats, Ints
+from slackwater.decanting._clock import harmonics, months
+from slackwater.decanting._record import Record, Timeline
+from slackwater.decanting._settings import DecantSettings
+from slackwater.decanting._surface import Between
+from slackwater.decanting._years import Years
+
+_DAYS = 365
+_MONTH_STARTS = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, _DAYS])
+
+
+def choose_pool(record: Record, x: Floats, settings: DecantSettings) -> str:
+    """auto keeps the driver's usual season only for sparse samples under years of a seasonal driver."""
+    if settings.pool != "auto":
+        return settings.pool
+    if settings.preset == "egret":
+        return "calendar_day"
+    timeline = record.timeline
+    t, x = timeline.t[timeline.driven], x[timeline.driven]
+    sampled = (np.count_nonzero(np.diff(record.period)) + 1) / (record.period[-1] - record.period[0] + 1)
+    if sampled > 0.5 or len(t) < 5 * max(timeline.freq.per_year, 52):
+        return "all"
+    seasonal_share = 2 * (((x - x.mean()) @ harmonics(t, 1) / len(t)) ** 2).sum() / x.var()
+    return "window" if seasonal_share > 0.05 else "all"
+
+
+@dataclass(frozen=True)
+class Pools:
+    row: Ints
+    """For each period, its row in the two tables."""
+    value: Floats
+    flux: Floats
+    """A pool's weight on each level of the grid: NaN if it is empty. For flux, times the driver."""
+
+    def average(self, layer: Floats, time: Between, flux: bool = False) -> Floats:
+        out = np.empty(len(self.row))
+        weights = self.flux if flux else self.value
+        _average(np.ascontiguousarray(layer), time.node, time.share, weights, self.row, out)
+        return out
+
+
+@njit(cache=True)
+def _average(layer: Floats, node: Ints, share: Floats, weights: Floats, row: Ints, out: Floats) -> None:
+    for i in range(len(out)):
+        before = after = 0.0
+        for level in range(layer.shape[1]):
+            before += layer[node[i], level] * weights[row[i], level]
+            after += layer[node[i] + 1, level] * weights[row[i], level]
+        out[i] = before * (1.0 - share[i]) + after * share[i]
+
+
+class PoolMaker:
+    """Builds a group's pools from the whole record, or from the years around each year."""
+
+    def __init__(self, timeline: Timeline, level: Between, n_levels: int, kind: str, pool_days: int) -> None:
+        self.dates = timeline.clock.to_numpy().astype("datetime64[D]")
+        self.key, self.n_keys = _keys(timeline, self.dates, kind)
+        self.reach = pool_days if kind == "window" else 0
+        self.timeline, self.level, self.n_levels = timeline, level, n_levels
+        self.driven = np.flatnonzero(timeline.driven)
+
+    def stationary(self) -> Pools:
+        return Pools(self.key, *self._tables(self.driven))
+
+    def moving(self, years: Years, side: int, only: tuple[int, ...] = ()) -> Pools:
+        """Windows slide inwards at the ends and do not shrink. Years not in `only`, if given, get NaN."""
+        dates = np.maximum.accumulate(self.dates[self.driven])
+        first, end = dates[0], dates[-1] + 1
+        width = pd.DateOffset(years=2 * side + 1)
+        earliest = first, (pd.Timestamp(first) + width).to_datetime64().astype(dates.dtype)
+        latest = (pd.Timestamp(end) - width).to_datetime64().astype(dates.dtype), end
+        wanted = list(only) or years.labels.tolist()
+        tables = np.full((2, len(wanted) + 1, self.n_keys, self.n_levels), np.nan)
+        place = np.full(len(years.labels), len(wanted))
+        for k, year in enumerate(wanted):
+            window = years.start(year - side), years.start(year + side + 1)
+            window = earliest if window[0] < first else latest if window[1] > end else window
+            tables[:, k] = self._tables(self.driven[slice(*np.searchsorted(dates, window))])
+            place[year - years.labels[0]] = k
+        value, flux = tables.reshape(2, -1, self.n_levels)
+        return Pools(place[years.index] * self.n_keys + self.key, value, flux)
+
+    def _tables(self, periods: Ints) -> tuple[Floats, Floats]:
+        cell = self.key[periods] * self.n_levels + self.level.node[periods]
+        share, size = self.level.share[periods], self.n_keys * self.n_levels
+
+        def table(amount: Floats | float) -> Floats:
+            sums = np.bincount(cell, amount * (1 - share), size) + np.bincount(cell + 1, amount * share, size)
+            sums = sums.reshape(self.n_keys, -1).astype(float)
+            return sum((np.roll(sums, day, axis=0) for day in range(-self.reach, self.reach + 1)), 0 * sums)
+
+        value = table(1.0)
+        members = value.sum(axis=1, keepdims=True)
+        members[members == 0] = np.nan
+        return value / members, table(self.timeline.driver[periods]) / members
+
+
+def _keys(timeline: Timeline, dates: np.ndarray, kind: str) -> tuple[Ints, int]:
+    """Periods with one key share a pool. 29 February counts as the 28th, in every record."""
+    if kind == "all":
+        return np.zeros(len(dates), np.int64), 1
+    month = months(timeline.clock) % 12
+    day = _MONTH_STARTS[month] + (dates - dates.astype("datetime64[M]")).astype(np.int64)
+    day = np.minimum(day, _MONTH_STARTS[month + 1] - 1)
+    per_year = timeline.freq.per_year
+    if kind == "window" or per_year > 200:
+        return day, _DAYS
+    # Longer periods seldom fall on the same date again, so their calendar day is their place in the year.
+    return (month, 12) if per_year < 13 else (day * round(per_year) // _DAYS, round(per_year))

@@ -1,0 +1,70 @@
+"""Leave-one-out estimates, and the bias in flux that they show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slackwater._arrays import Floats, Ints
+from slackwater.decanting._local import DRIVER_SLOPE, ESTIMATE, SPREAD, make_regression
+from slackwater.decanting._model import Model
+from slackwater.decanting._scales import expected_value
+from slackwater.decanting._settings import DecantSettings
+from slackwater.decanting._truncated import truncated_mean
+from slackwater.decanting._windows import spread_sample
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Samples, each against a local regression at its own time and driver that does not hold it."""
+
+    rows: Ints
+    """Their places in the record."""
+    y_hat: Floats
+    se: Floats
+    fitted: Floats
+    residual: Floats
+
+
+def leave_one_out(model: Model, settings: DecantSettings) -> LeftOut:
+    record, layout, guide = model.record, model.layout, model.guide
+    rows = spread_sample(len(record.t), settings.max_residuals or (1000 if guide else 20_000))
+    period, t = record.period[rows], record.t[rows]
+    x, covariates = layout.x[period], record.covariates[period]
+    regression = model.regression
+    if guide is None and settings.edge_adjust:
+        days = record.timeline.t[record.timeline.driven]
+        regression = make_regression(record, layout.scale, None, (float(days[0]), float(days[-1])))
+    fits = regression.fit(layout.windows, t, x[:, None], skip=np.column_stack([rows, rows + 1]))[:, 0]
+    slopes = fits[:, DRIVER_SLOPE + 1 :][:, : covariates.shape[1]]
+    y_hat, se = fits[:, ESTIMATE] + (slopes * covariates).sum(axis=1), fits[:, SPREAD]
+    if guide:
+        y_hat += guide.curve.at(t, x) + guide.offset[period] + covariates @ guide.covariates
+    fitted = model.bound(expected_value(y_hat, se, record.scale))
+    value = record.high[rows]
+    if record.scale == "log_link":
+        return LeftOut(rows, y_hat, se, fitted, value / np.maximum(fitted, layout.limits[0]) - 1)
+    cut = ~record.exact[rows]
+    if cut.any():
+        value[cut] = truncated_mean(y_hat[cut], se[cut], record.low[rows][cut], value[cut])
+    return LeftOut(rows, y_hat, se, fitted, value - y_hat)
+
+
+def flux_bias(model: Model, left_out: LeftOut) -> tuple[float, float]:
+    """With censored samples at their upper bounds, and at their lower. NaN where flux has no one sign."""
+    record, rows = model.record, left_out.rows
+    driver, low, high = record.driver[rows], record.raw_low[rows], record.raw_high[rows]
+    estimated = left_out.fitted @ driver
+    if record.scale == "linear" or driver.min() < 0 or estimated <= 0:
+        return np.nan, np.nan
+    low = np.where(np.isfinite(low), low, 0.0)
+    high = np.where(np.isfinite(high), high, low)
+    return float(1 - high @ driver / estimated), float(1 - low @ driver / estimated)
+
+
+def explained_share(model: Model, left_out: LeftOut) -> float:
+    """R squared on the value's scale; under log_link, where a zero has no log, in the value's units."""
+    value, residual = left_out.y_hat + left_out.residual, left_out.residual
+    if model.record.scale == "log_link":
+        value = model.record.high[left_out.rows]
+        residual = value - left_out.fitted
+    return float(1 - (residual**2).mean() / value.var()) if value.var() > 0 else np.nan

@@ -1,0 +1,129 @@
+"""The decant stage: one group in, its tables and the driver's effect out."""
+
+import numpy as np
+
+from slackwater._errors import Skipped
+from slackwater._stage import Group, StageResult
+from slackwater.decanting._bootstrap import find_intervals, refits
+from slackwater.decanting._choices import fit_model
+from slackwater.decanting._kalman import kalman
+from slackwater.decanting._model import WATER_YEAR
+from slackwater.decanting._model_rows import covariate_rows, model_row, residual_rows, surface_rows
+from slackwater.decanting._past import checkpoints
+from slackwater.decanting._period_rows import Periods, decanted_rows, effect_rows, unchanged_rows
+from slackwater.decanting._pools import PoolMaker, choose_pool
+from slackwater.decanting._record import make_record, make_timeline
+from slackwater.decanting._residuals import leave_one_out
+from slackwater.decanting._settings import DecantSettings
+from slackwater.decanting._support import supported
+from slackwater.decanting._trends import choose_pair, find_trends
+from slackwater.decanting._windows import egret_windows
+from slackwater.decanting._year_rows import annual_rows, change_rows
+from slackwater.decanting._years import Years, make_years
+from slackwater.tables._decanting import (
+    ANNUAL,
+    CHANGE,
+    COVARIATES,
+    DECANTED,
+    EFFECT,
+    MODEL,
+    RESIDUALS,
+    SURFACE,
+)
+from slackwater.tables._schema import Columns
+
+
+def decant_group(group: Group) -> StageResult:
+    """Take the driver's effect out of one group. A group that cannot be decanted passes through unchanged."""
+    try:
+        return _decant(group)
+    except Skipped as skipped:
+        return StageResult({DECANTED.name: unchanged_rows(group.series)}, reason=str(skipped), skipped=True)
+
+
+def _decant(group: Group) -> StageResult:
+    series, settings = group.series, group.settings.decant
+    timeline = make_timeline(series)
+    record = make_record(series, timeline, len(series.ts), settings, _minimums(settings))
+    model, choices = fit_model(series, record, settings, group.choices)
+    layout = model.layout
+    years = make_years(timeline, settings.first_month or (WATER_YEAR if settings.preset == "egret" else 1))
+    pool = choose_pool(record, layout.x, settings)
+    maker = PoolMaker(timeline, layout.level, len(layout.grid.x), pool, settings.pool_days)
+    pools = maker.moving(years, settings.window_years) if settings.window_years else maker.stationary()
+    left_out = leave_one_out(model, settings)
+    periods = Periods(
+        series,
+        model,
+        pools,
+        model.effect(pools),
+        kalman(model, left_out, settings.rho),
+        supported(record, settings.max_gap_years),
+    )
+    tables = {
+        DECANTED.name: decanted_rows(periods),
+        EFFECT.name: effect_rows(periods, checkpoints(series, timeline, settings, choices.checkpoints)),
+        MODEL.name: model_row(model, choices, left_out, pool, years.first_month, settings),
+        SURFACE.name: surface_rows(model),
+        RESIDUALS.name: residual_rows(series, model, left_out),
+    }
+    if record.covariate_names:
+        tables[COVARIATES.name] = covariate_rows(model)
+    by_year, year_notes = _year_tables(group, periods, years, maker)
+    reason = "; ".join(_notes(periods) + year_notes)
+    return StageResult(tables | by_year, carry=periods.effect, choices=choices, reason=reason)
+
+
+def _minimums(settings: DecantSettings) -> tuple[int, int]:
+    if settings.preset == "auto":
+        return settings.min_samples, settings.min_exact
+    windows = egret_windows(settings)
+    return windows.min_samples, windows.min_exact
+
+
+def _year_tables(
+    group: Group, periods: Periods, years: Years, maker: PoolMaker
+) -> tuple[dict[str, Columns], list[str]]:
+    model, settings, notes = periods.model, group.settings.decant, []
+    pair = choose_pair(model.record, years, maker, settings)
+    if pair is None and settings.change_years:
+        first, last = settings.change_years
+        notes.append(
+            f"the change from {first} to {last} is not split: the driver does not cover both in full"
+        )
+    if not years.whole.any():
+        return {}, notes + ["no bootstrap: the driver covers no year in full"] * bool(settings.bootstrap)
+    trends = find_trends(model, years, periods.pools, pair)
+    replicates = [
+        find_trends(refit, years, periods.pools, pair) for refit in refits(model, settings, group.seed)
+    ]
+    if len(replicates) < settings.bootstrap:
+        notes.append(
+            f"no intervals: only {len(replicates)} of {settings.bootstrap} resamples could be fitted"
+        )
+        replicates = []
+    intervals = find_intervals(trends, replicates, settings.confidence)
+    tables = {ANNUAL.name: annual_rows(periods, years, trends, intervals)}
+    if pair:
+        tables[CHANGE.name] = change_rows(pair, trends, intervals)
+    return tables, notes
+
+
+def _notes(periods: Periods) -> list[str]:
+    """Whatever was left out of the fit or read in a special way, and what the samples do not support."""
+    series, record = periods.series, periods.model.record
+    driver, *further = series.covariates
+    zeros = int((record.raw_high == 0).sum()) if record.scale == "log" else 0
+    counts = {
+        f"values without {driver}, left as they were": len(series.samples.period) - len(record.period),
+        "zeros read as below the smallest positive value": zeros,
+        "periods not supported by samples": int((~periods.supported & record.timeline.driven).sum()),
+    }
+    for name in record.covariate_names:
+        counts[f"values without {name}, fitted at its mean"] = int(
+            np.isnan(series.covariates[name][record.period]).sum()
+        )
+    unused = [
+        f"{name} never varies and has no term" for name in further if name not in record.covariate_names
+    ]
+    return [f"{what}: {count}" for what, count in counts.items() if count] + unused

@@ -1,0 +1,123 @@
+"""Choose the windows: EGRET's, the user's, or by blocked cross-validation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from slackwater._arrays import Floats
+from slackwater.decanting._local import Regression, Windows
+from slackwater.decanting._record import Record
+from slackwater.decanting._settings import DecantSettings
+
+_BLOCKS = 60
+_SEASONAL_BLOCK = 1 / 8
+"""In years. A longer block would hide the season that a narrow season window follows."""
+_MOST_WORK = 150_000
+"""Blocks times samples. Beyond it a spread of the blocks is scored, which keeps the cost linear."""
+
+
+def egret_windows(settings: DecantSettings) -> Windows:
+    min_samples = settings.min_samples or max(100, settings.min_exact)
+    return Windows(
+        settings.time_window or 7.0,
+        settings.driver_window or 2.0,
+        settings.season_window or 0.5,
+        min_samples,
+        settings.min_exact or min(50, min_samples),
+    )
+
+
+def cross_validate(record: Record, regression: Regression, settings: DecantSettings) -> Windows:
+    """Start wide and rigid, and give way one dimension at a time where held-out blocks are clearly closer."""
+    span = record.span
+    seasonal = span >= 3 and record.timeline.freq.per_year >= 12 and len(record.t) >= 100
+    search = _Search(record, regression, settings, seasonal)
+
+    def vary_time(base: Windows) -> None:
+        if not settings.time_window:
+            times = [span / 2**k for k in range(6)]
+            # Each slow node of a seasonal surface needs every season within its reach.
+            shortest = 1.5 if np.isfinite(base.season) and seasonal else 0.0
+            search.offer([replace(base, time=time) for time in times if time >= shortest], 1.0)
+
+    vary_time(search.best)
+    rigid = search.best
+    loose = replace(rigid, local_slope=True)
+    search.offer([loose, replace(loose, time=settings.time_window or min(loose.time, span / 8))], 2.0)
+    if not settings.driver_window and len(np.unique(regression.x)) > 8:
+        spread = float(regression.x.std())
+        search.offer([replace(search.best, driver=k * spread, local_slope=True) for k in (2.5, 1.25)], 2.0)
+    if seasonal and not settings.season_window:
+        time = settings.time_window or max(search.best.time, span / 4, 1.5)
+        search.offer([replace(search.best, time=time, season=s, local_slope=True) for s in (0.5, 0.25)], 2.0)
+    if search.best != rigid:
+        vary_time(search.best)
+    return search.best
+
+
+class _Search:
+    """The best windows so far, and their errors on each block when it is left out."""
+
+    def __init__(
+        self, record: Record, regression: Regression, settings: DecantSettings, seasonal: bool
+    ) -> None:
+        self.record, self.settings, self.regression = record, settings, regression.imputed()
+        t, n = record.t, len(record.t)
+        length = min(record.span / min(_BLOCKS, n // 2), _SEASONAL_BLOCK if seasonal else np.inf)
+        starts = np.unique(((t - t[0]) / length).astype(np.int64), return_index=True)[1]
+        blocks = np.column_stack([starts, np.append(starts[1:], n)])
+        self.blocks = blocks[spread_sample(len(blocks), max(_BLOCKS + 1, _MOST_WORK // n))]
+        sizes = np.diff(self.blocks)[:, 0]
+        self.block = np.repeat(np.arange(len(sizes)), sizes)
+        self.rows = np.arange(sizes.sum()) + (self.blocks[:, 0] - (np.cumsum(sizes) - sizes))[self.block]
+        self.centres = np.bincount(self.block, t[self.rows]) / sizes
+        self.scores: dict[Windows, Floats] = {}
+        # The guide only imputes censored samples; local slopes get their full likelihood.
+        local_slope = bool(settings.driver_window or settings.season_window or record.exact.mean() < 0.95)
+        time = settings.time_window or record.span
+        driver, season = settings.driver_window or np.inf, settings.season_window or np.inf
+        self.best = self._with_minimums(Windows(time, driver, season, 0, 0, local_slope))
+
+    def offer(self, candidates: list[Windows], margin: float) -> None:
+        """Adopt in turn each candidate that beats the best by `margin` standard errors."""
+        for candidate in map(self._with_minimums, candidates):
+            gain = self._score(self.best) - self._score(candidate)
+            if gain.mean() > margin * gain.std() / np.sqrt(len(gain)):
+                self.best = candidate
+
+    def _with_minimums(self, windows: Windows) -> Windows:
+        """The more a local fit has to estimate, the more samples it must hold."""
+        n, exact = len(self.record.t), int(self.record.exact.sum())
+        wanted = 60 if np.isfinite(windows.season) else 30 if windows.local_slope else 12
+        wanted = min(wanted + 4 * len(self.record.covariate_names), 60, 3 * n // 4)
+        min_samples = self.settings.min_samples or max(wanted, self.settings.min_exact)
+        min_exact = self.settings.min_exact or min((min_samples + 1) // 2, 3 * exact // 4)
+        return replace(windows, min_samples=min_samples, min_exact=min_exact)
+
+    def _score(self, windows: Windows) -> Floats:
+        if windows not in self.scores:
+            x = self.regression.x
+            levels = np.quantile(x, [0.03, 0.2, 0.5, 0.8, 0.97]) if np.isfinite(windows.driver) else x[:1]
+            # Leaving a block out must not make the minimums unreachable.
+            room = max(len(x) - int(np.diff(self.blocks).max()), 1)
+            reachable = replace(windows, min_samples=min(windows.min_samples, room), min_exact=0)
+            fits = self.regression.fit(reachable, self.centres, levels, skip=self.blocks)
+            nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, x[self.rows])
+            errors = self.regression.misfit(
+                windows, fits[self.block, nearest], self.centres[self.block], levels[nearest], self.rows
+            )
+            self.scores[windows] = np.bincount(self.block, errors)
+        return self.scores[windows]
+
+
+def spread_sample(n: int, most: int) -> np.ndarray:
+    """At most `most` indices below `n`, one from each equal stretch and in step with no rhythm.
+
+    >>> spread_sample(100, 4)
+    array([ 0, 40, 55, 96])
+    """
+    if n <= most:
+        return np.arange(n)
+    k = np.arange(most)
+    starts = np.arange(most + 1) * n // most
+    return starts[:-1] + (k * 0.6180339887498949 % 1 * np.diff(starts)).astype(np.int64)

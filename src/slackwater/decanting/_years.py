@@ -1,0 +1,49 @@
+"""Years that may start in any month, and means over them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from slackwater._arrays import Bools, Floats, Ints
+from slackwater.decanting._clock import months
+from slackwater.decanting._record import Timeline
+
+
+def year_of(month: Ints, first_month: int) -> Ints:
+    """A year is named for the calendar year in which it ends.
+
+    >>> year_of(np.array([1979 * 12 + 8, 1979 * 12 + 9]), first_month=10)
+    array([1979, 1980])
+    """
+    return (month + (13 - first_month) % 12) // 12
+
+
+@dataclass(frozen=True)
+class Years:
+    first_month: int
+    labels: Ints
+    """Every year that the calendar touches."""
+    index: Ints
+    """For each period, its year's place in `labels`."""
+    driven: Bools
+    whole: Bools
+    """For each year, whether the driver covers each of its months and over 90% of its periods."""
+
+    def start(self, year: int) -> np.datetime64:
+        month = (year - 1970) * 12 - (13 - self.first_month) % 12
+        return np.datetime64(month, "M").astype("datetime64[D]")
+
+    def means(self, values: Floats) -> Floats:
+        """For each year, over the periods that have a driver."""
+        index, size = self.index[self.driven], len(self.labels)
+        return np.bincount(index, values[self.driven], size) / np.maximum(np.bincount(index, None, size), 1)
+
+
+def make_years(timeline: Timeline, first_month: int) -> Years:
+    month = months(timeline.clock)
+    year = year_of(month, first_month)
+    labels = np.arange(year.min(), year.max() + 1)
+    index, driven, per_year = year - labels[0], timeline.driven, timeline.freq.per_year
+    by_month = np.bincount((index * 12 + month % 12)[driven], minlength=12 * len(labels)).reshape(-1, 12)
+    whole = (by_month.sum(axis=1) > 0.9 * per_year) & ((by_month > 0).sum(axis=1) >= min(12, int(per_year)))
+    return Years(first_month, labels, index, driven, whole)
