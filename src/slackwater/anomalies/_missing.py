@@ -1,0 +1,71 @@
+"""Periods that should have a value and have none."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from slackwater._arrays import Bools
+from slackwater._stage import Group
+from slackwater.anomalies._absence import describe_absence
+from slackwater.anomalies._cohort import Cohort
+from slackwater.anomalies._record import Record, period_number
+from slackwater.anomalies._zeros import RARE
+
+_USUALLY = 0.1
+"""A group usually reports if a gap begins no more often than this."""
+_SPARSE = 0.75
+"""With this share of gaps a series is a set of samples, and the periods between them are not missing."""
+_SHORT_SILENCE = 14
+
+
+def overdue_periods(group: Group, cohorts: Mapping[str, Cohort]) -> int:
+    """How many periods after its last value the group should have reported for.
+
+    None if it never reported beside the groups that go on. Where no other group of its frequency shows
+    that, a silence longer than a third of its history is taken to mean the same.
+    """
+    series, latest = group.series, group.latest
+    last = series.ts[series.last]
+    if latest is None or latest <= last:
+        return 0
+    cohort = cohorts.get(series.freq.alias)
+    peers = cohort.attendance if cohort and cohort.attendance.latest > last else None
+    if peers is not None:
+        if period_number(last, series.freq) < peers.earliest_current:
+            return 0
+    elif (latest - last).total_seconds() / series.freq.seconds > max(
+        (series.last - series.first) / 3, _SHORT_SILENCE
+    ):
+        return 0
+    later = pd.date_range(last, latest, freq=series.freq.alias)[1:]
+    if len(later) and later[-1] == latest and cohorts.keys() <= {series.freq.alias}:
+        return len(later)
+    # The latest period is a finer group's. This group's own may not be over, and is given one more to arrive.
+    return max(len(later) - 2, int((later <= peers.latest).sum()) if peers else 0)
+
+
+def find_missing(record: Record, cohort: Cohort | None) -> tuple[Bools, Bools]:
+    """The missing periods of every gap that reaches the judged ones, and those that most groups miss too."""
+    gaps, nothing = ~record.observed, np.zeros(len(record), dtype=bool)
+    if not gaps[record.first_judged :].any():
+        return nothing, nothing
+    settings = record.group.settings
+    absence = describe_absence(record, gaps, ~record.excluded)
+    # Where a gap stands for a zero, it is as ordinary as a zero would be.
+    at_once = RARE if settings.calendar.fill == "zero" else _USUALLY
+    missing = gaps & absence.would_be_unusual(at_once, settings.anomalies.alert_rate)
+    has_stopped = np.arange(len(record)) > record.last
+    missing &= (absence.rate < _SPARSE) | (has_stopped & (absence.run > 2 * absence.longest))
+    missing[: np.flatnonzero(record.observed[: record.first_judged + 1])[-1]] = False
+    if cohort is None:
+        return missing, nothing
+    index = record.start + np.arange(len(record)) - cohort.attendance.start
+    inside = (index >= 0) & (index < len(cohort.attendance.active))
+    active, present = (
+        np.where(inside, counts.take(index, mode="clip"), 0)
+        for counts in (cohort.attendance.active, cohort.attendance.present)
+    )
+    # A period that no group has was never due, but the end of a record is due once any group is past it.
+    missing &= has_stopped | (present > 0) | (active < 2)
+    return missing, missing & (active - present >= 3) & (2 * present < active)

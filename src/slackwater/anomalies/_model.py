@@ -1,0 +1,215 @@
+"""The one-step model of a group, fitted on what was known at a checkpoint."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from slackwater._arrays import Bools, Floats, Ints
+from slackwater.anomalies._filter import Filter, Inputs, Layer, fit_filter
+from slackwater.anomalies._record import MIN_HISTORY, Record
+from slackwater.anomalies._regressors import Regression, fit_regression
+from slackwater.anomalies._robust import spread
+from slackwater.anomalies._transform import Transform, choose_transform
+from slackwater.calendar._frequency import DAY
+from slackwater.decanting._effect import DriverEffect
+from slackwater.decanting._past import effect_as_of
+from slackwater.whitening._seasons import find_seasons
+
+_TRAINING = 2500
+"""A model is fitted on this many periods at most, or on four of its longest season."""
+_SLOW, _FAST = 0.03, 0.3
+
+
+@dataclass(frozen=True)
+class Form:
+    """How a series is read before its lags are fitted."""
+
+    transform: Transform
+    layers: tuple[Layer, ...]
+    regression: Regression
+    zeros_are_gaps: bool
+    """A zero then says nothing of the level, and is judged by how often there is one."""
+    is_sparse: bool
+    """The lags are then the earlier values, however long ago."""
+    floor: float
+    roughness: float
+    """The scale of the changes that the main season and the regression leave."""
+    covariate_spread: float
+
+
+@dataclass(frozen=True)
+class Model:
+    origin: int
+    """The number of the first period that it has not seen."""
+    form: Form
+    filter: Filter
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A record's periods up to some stop, on a model's scale."""
+
+    effect: DriverEffect
+    known_part: Floats
+    """What the regression adds."""
+    image: Floats
+    """Every observed value, with the driver's effect and the known part taken out."""
+    doubt: Floats
+    rows: Ints
+    """The periods that are walked."""
+    inputs: Inputs
+
+    @cached_property
+    def is_scored(self) -> Bools:
+        """The periods whose errors may be learned from: each has a usable value and a forecast."""
+        scored = np.zeros(len(self.image), dtype=bool)
+        scored[self.rows[self.inputs.burn_in :]] = ~np.isnan(self.inputs.image[self.inputs.burn_in :])
+        return scored
+
+
+def driver_effect(record: Record, origin: int) -> DriverEffect:
+    """The driver's effect as it was known before the period `origin`."""
+    series = record.group.series
+    effect = None
+    if series.covariates:
+        if record.excluded.any():
+            excluded = series.first + np.flatnonzero(record.excluded[: record.last + 1])
+            value, samples = series.value.copy(), series.samples
+            value[excluded] = np.nan
+            kept = ~np.isin(samples.period, excluded)
+            samples = replace(
+                samples, period=samples.period[kept], low=samples.low[kept], high=samples.high[kept]
+            )
+            series = replace(series, value=value, samples=samples)
+        period = record.group.series.first + origin - record.start - 1
+        effect = effect_as_of(series, period, record.group.settings)
+    if effect is None:
+        return DriverEffect(np.ones(len(record)), np.zeros(len(record)))
+    return DriverEffect(record.aligned(effect.factor, 1.0), record.aligned(effect.offset, 0.0))
+
+
+def fit_model(record: Record, origin: int, effect: DriverEffect) -> Model:
+    """Choose the scale and the seasons, fit holidays and covariates, and then the lags."""
+    stop = origin - record.start
+    raw = record.value[:stop][record.learnable[:stop]]
+    n_zeros = int((raw == 0).sum())
+    zeros_are_gaps = len(raw) - n_zeros >= MIN_HISTORY and (raw.min() >= 0 or n_zeros >= 0.2 * len(raw))
+    usable = _usable(record, zeros_are_gaps)[:stop]
+    past = np.where(usable, effect.remove(record.value)[:stop], np.nan)
+    first = int(usable.argmax())
+    is_sparse = _is_sparse(record, usable, first)
+    layers = () if is_sparse else _choose_layers(record, past[first:])
+    reach = max([_TRAINING, *(4 * round(layer.season) for layer in layers)])
+    begin = int(np.flatnonzero(usable)[-reach:][0])
+    main = layers[0].season if layers else 1.0
+    recent = past[begin:]
+    transform = choose_transform(recent[usable[begin:]] if is_sparse else recent, round(main))
+    image = transform.apply(past)
+    years = (stop - begin) / record.freq.per_year
+    harmonics = years >= 1.5 and record.freq.per_year >= 12 and main < 0.9 * record.freq.per_year
+    harmonics = harmonics and usable[begin:].sum() >= 24
+    regression = fit_regression(record, image, begin, record.slots(main), harmonics)
+
+    explained = regression.smooth_effect(record, stop) + image - transform.apply(record.value[:stop])
+    changes = np.diff((image - regression.holiday_effect(record, stop))[begin:][usable[begin:]])
+    lag = round(main)
+    floor = _floor(record.value[:stop][usable], transform)
+    roughness = max(spread(changes[lag:] - changes[:-lag]) / 2, floor)
+    covariate_spread = float(np.nanstd(explained[begin:])) if regression.covariates else 0.0
+    form = Form(
+        transform, layers, regression, bool(zeros_are_gaps), is_sparse, floor, roughness, covariate_spread
+    )
+    return Model(origin, form, fit_filter(read(record, form, effect, stop, begin).inputs))
+
+
+def read(record: Record, form: Form, effect: DriverEffect, stop: int, begin: int = 0) -> Reading:
+    holiday_effect = form.regression.holiday_effect(record, stop)
+    known_part = holiday_effect + form.regression.smooth_effect(record, stop)
+    image = form.transform.apply(effect.remove(record.value)[:stop]) - known_part
+    usable = _usable(record, form.zeros_are_gaps)[:stop]
+    rows = begin + np.flatnonzero(usable[begin:])
+    if form.is_sparse:
+        # The closing gap gives the forecast for whatever follows the last value.
+        rows = rows if rows[-1] == stop - 1 else np.append(rows, stop - 1)
+    else:
+        rows = np.arange(rows[0], stop)
+    seasons = [*(layer.season for layer in form.layers), _scale_season(record, form)]
+    starts = np.cumsum([0, *np.ceil(seasons[:-1])]).astype(np.int64)
+    slots = np.array(
+        [start + record.slots(season)[rows] for start, season in zip(starts, seasons, strict=True)]
+    )
+    doubt = _doubt(record, form, holiday_effect)
+    inputs = Inputs(np.where(usable, image, np.nan)[rows], doubt[rows], slots, form.layers, form.floor)
+    return Reading(effect, known_part, image, doubt, rows, inputs)
+
+
+def _usable(record: Record, zeros_are_gaps: bool) -> Bools:
+    return record.learnable & (record.value != 0) if zeros_are_gaps else record.learnable
+
+
+def _is_sparse(record: Record, usable: Bools, first: int) -> bool:
+    """Whether values are few, or scattered. Gaps that keep to their slots, as when a shop is shut, are not."""
+    present = usable[first:]
+    if present.mean() > 0.6:
+        return False
+    slots = record.slots(record.routine)[first : len(usable)]
+    share = np.bincount(slots, present) / np.maximum(np.bincount(slots), 1)
+    return bool(present.mean() < 0.2 or share[slots][present].mean() < 0.6)
+
+
+def _choose_layers(record: Record, past: Floats) -> tuple[Layer, ...]:
+    """The calendar's seasons that have come round, and any other that the past shows.
+
+    A season that the series lacks costs little, since the regression gives its layer no weight.
+    """
+    natural = [
+        season for season in record.freq.seasons if season < 400 or season < 0.9 * record.freq.per_year
+    ]
+    found = find_seasons(past[-_TRAINING:], record.freq).periods
+    others = [
+        season for season in found if all(abs(season / known - 1) > 0.03 for known in record.freq.seasons)
+    ]
+    seasons = sorted(
+        season for season in natural + others if len(past) >= season + max(MIN_HISTORY, season / 4)
+    )
+    layers = []
+    for season in seasons:
+        layers.append(Layer(season, _SLOW))
+        if len(past) >= 4 * season:
+            layers.append(Layer(season, _FAST))
+    return tuple(layers)
+
+
+def _scale_season(record: Record, form: Form) -> float:
+    """Each time of day, weekday or time of year has a scale of its own."""
+    return 1.0 if form.is_sparse or not record.freq.seasons else record.freq.seasons[0]
+
+
+def _floor(known: Floats, transform: Transform) -> float:
+    """The least scale: half a unit for counts, and half the largest value where nearly all are zero."""
+    typical = np.median(np.abs(known))
+    least = max(0.5 if (known == known.round()).all() else 0.0, 1e-4 * transform.unit)
+    if typical == 0:
+        least = max(least, float(np.abs(known).max()) / 2)
+    return float(least * transform.slope(typical))
+
+
+def _doubt(record: Record, form: Form, holiday_effect: Floats) -> Floats:
+    """How many times wider the scale is on holidays, and where a covariate is not given."""
+    stop, holidays = len(holiday_effect), record.holidays
+    variance = 1 + (0.2 * holiday_effect / form.roughness) ** 2
+    if holidays.periods:
+        is_daily = record.freq.seconds < 2 * DAY
+        variance += holidays.is_holiday[:stop] * (3.0 if is_daily else 0.3)
+        variance += holidays.is_beside[:stop] * (0.5 if is_daily else 0.0)
+        for term, rows in holidays.periods.items():
+            if term not in form.regression.coefficients:
+                rows = rows[rows < stop]
+                variance[rows] += ((0.15 if is_daily else 0.02) / form.roughness) ** 2 * holidays.is_holiday[
+                    rows
+                ]
+    for covariate in form.regression.covariates:
+        absent = np.isnan(record.aligned(record.group.series.covariates[covariate.name], np.nan)[:stop])
+        variance += absent * (form.covariate_spread / form.roughness) ** 2
+    return np.sqrt(variance)
