@@ -10,6 +10,8 @@ from slackwater.examples._example import Example
 from slackwater.examples._river import river
 from slackwater.examples._stores import stores
 
+DEMO_FOLDER = "slackwater_demo"
+
 EXAMPLES: dict[str, Callable[[], Example]] = {"stores": stores, "river": river, "churn": churn}
 
 

@@ -1,0 +1,36 @@
+"""The computer that assets use, with Dagster told of all that it does."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+from dagster import AssetExecutionContext, AssetMaterialization, OpExecutionContext
+
+from slackwater._stages import STAGES
+from slackwater.assets._metadata import partition_metadata, total_rows, whole_metadata
+from slackwater.assets._names import asset_key, partitions, register_partitions
+from slackwater.resources._computing import Computer
+from slackwater.resources._workspace import INGEST, Pipeline
+
+
+@contextmanager
+def open_computer(
+    context: AssetExecutionContext | OpExecutionContext, pipeline: Pipeline
+) -> Iterator[Computer]:
+    """Work that is done on the way, outside the asset's own partitions, is logged as materialised too."""
+    with pipeline.open() as workspace:
+
+        def announce(step: str, keys: Collection[str]) -> None:
+            key = asset_key(pipeline.settings, step)
+            if step == INGEST:
+                register_partitions(context.instance, pipeline.settings, workspace.facts())
+            if step not in STAGES:
+                context.log_event(AssetMaterialization(key, metadata=whole_metadata(workspace, step)))
+                return
+            computed, total = set(keys), total_rows(workspace, step)
+            touched = {
+                p: members for p, members in partitions(workspace.facts()).items() if computed & {*members}
+            }
+            for partition, metadata in partition_metadata(workspace, step, touched):
+                context.log_event(AssetMaterialization(key, partition=partition, metadata=metadata | total))
+
+        yield Computer(workspace, announce)

@@ -1,0 +1,29 @@
+"""All the assets of one pipeline."""
+
+import warnings
+
+from dagster import AssetsDefinition, BetaWarning
+
+from slackwater._stages import POOLINGS, STAGES
+from slackwater.assets._checks import warehouse_checks
+from slackwater.assets._raw_observations import raw_observations
+from slackwater.assets._stages import pool_asset, stage_asset
+from slackwater.assets._warehouse import warehouse
+from slackwater.resources._workspace import INGEST, Pipeline
+
+PUBLISHING = ("warehouse", "checks")
+"""The steps that end every run."""
+
+
+def build_assets(pipeline: Pipeline) -> dict[str, AssetsDefinition]:
+    """By step."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Parameter `backfill_policy`", BetaWarning)
+        stages = {stage: stage_asset(pipeline, stage) for stage in STAGES}
+    return {
+        INGEST: raw_observations(pipeline),
+        **stages,
+        **{name: pool_asset(pipeline, name) for name in POOLINGS},
+        "warehouse": warehouse(pipeline),
+        "checks": warehouse_checks(pipeline),
+    }

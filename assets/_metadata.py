@@ -1,0 +1,91 @@
+"""What Dagster's UI shows of an asset: row counts, columns and a preview."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from dagster import MetadataValue, TableColumn, TableRecord, TableSchema
+
+from slackwater._stages import STAGES
+from slackwater.config import Settings
+from slackwater.resources._store import WHOLE
+from slackwater.resources._workspace import INGEST, Workspace
+from slackwater.tables._catalogue import TABLES
+from slackwater.tables._layout import published_columns, with_covariates
+from slackwater.tables._schema import GROUP_KEY
+
+Metadata = dict[str, Any]
+
+_PREVIEW_ROWS = 3
+
+
+def column_schema(settings: Settings, table: str) -> Metadata:
+    columns = published_columns(
+        with_covariates(TABLES[table], settings.source.covariates), settings.source.groups
+    )
+    schema = TableSchema([TableColumn(column.name, column.type, column.comment) for column in columns])
+    return {"dagster/column_schema": schema, "dagster/table_name": table}
+
+
+def preview(rows: pa.Table) -> MetadataValue:
+    """The last rows, as a table and not as Markdown, so that users' text stays text."""
+    last = rows.slice(max(rows.num_rows - _PREVIEW_ROWS, 0)).to_pylist()
+    schema = TableSchema([TableColumn(name) for name in rows.column_names])
+    return MetadataValue.table([TableRecord({k: _plain(v) for k, v in row.items()}) for row in last], schema)
+
+
+def whole_metadata(workspace: Workspace, step: str) -> Metadata:
+    """For ingest and the pools."""
+    record = workspace.store.records[step].get(WHOLE)
+    if record is None:
+        return {"used": False}
+    if step != INGEST:
+        return {"groups": record.n_rows, "chosen_through": record.chosen_through, "trouble": record.reason}
+    groups = [
+        {"group_key": key, **vars(facts)} for key, facts in list(workspace.facts().items())[:_PREVIEW_ROWS]
+    ]
+    return {
+        "dagster/row_count": record.n_rows,
+        "groups": record.details["n_groups"],
+        "rejected_rows": record.details["n_rejected"],
+        "notes": "\n".join(record.details["notes"]),
+        "preview": preview(pa.Table.from_pylist(groups)),
+    }
+
+
+def partition_metadata(
+    workspace: Workspace, stage: str, members: Mapping[str, Collection[str]]
+) -> Iterator[tuple[str, Metadata]]:
+    store, table = workspace.store, STAGES[stage].main_table
+    read = lru_cache(maxsize=2)(lambda segment: store.read(segment, table))
+    schema = column_schema(workspace.settings, table)
+    for partition, keys in members.items():
+        records = {key: record for key in keys if (record := store.records[stage].get(key))}
+        statuses = Counter(record.status for record in records.values())
+        metadata = schema | {
+            "dagster/partition_row_count": sum(record.n_rows for record in records.values()),
+            "status": ", ".join(s if len(keys) == 1 else f"{n} {s}" for s, n in statuses.items()),
+        }
+        if reason := next((record.reason for record in records.values() if record.reason), ""):
+            metadata["reason"] = reason
+        if shown := next((key for key, record in records.items() if record.n_rows), None):
+            rows = read(records[shown].segment)
+            metadata["preview"] = preview(rows.filter(pc.equal(rows[GROUP_KEY.name], shown)))
+        yield partition, metadata
+
+
+def total_rows(workspace: Workspace, stage: str) -> Metadata:
+    return {"dagster/row_count": sum(record.n_rows for record in workspace.store.records[stage].values())}
+
+
+def _plain(cell: Any) -> Any:
+    return (
+        cell
+        if cell is None or isinstance(cell, bool | int | str)
+        else f"{cell:.6g}"
+        if isinstance(cell, float)
+        else str(cell)
+    )

@@ -1,0 +1,67 @@
+"""From the command line's arguments to settings."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from slackwater._loading import load_settings, parse_assignment
+from slackwater.config import Settings
+from slackwater.pipelines._terminal import remark
+from slackwater.resources._folder import Folder
+from slackwater.resources._saved_settings import saved_settings
+from slackwater.resources._sources import guess_source
+
+DEFAULT_CONFIG = Path("slackwater.toml")
+
+Overrides = list[dict[str, Any]]
+
+
+def overrides_of(
+    time: str | None,
+    value: str | None,
+    groups: Sequence[str] | None,
+    covariates: Sequence[str] | None,
+    out: Path | None,
+    assignments: Sequence[str] | None,
+) -> Overrides:
+    flags = {
+        "source.time": time,
+        "source.value": value,
+        "source.groups": groups,
+        "source.covariates": covariates,
+        "run.out": out,
+    }
+    return [*map(parse_assignment, assignments or []), {key: given for key, given in flags.items() if given}]
+
+
+def config_file(source: str | None, out: Path | None) -> Path | None:
+    """The file of settings that a command means, or None if it means those saved in the output folder."""
+    if source:
+        return Path(source)
+    has_run = out is not None and Folder.at(out).settings.is_file()
+    return DEFAULT_CONFIG if DEFAULT_CONFIG.is_file() and not has_run else None
+
+
+def resolve_settings(source: str | None, out: Path | None, overrides: Overrides) -> Settings:
+    if source and not source.lower().endswith(".toml"):
+        return _with_guesses(load_settings({"source.path": source}, *overrides))
+    if config := config_file(source, out):
+        return load_settings(config, *overrides)
+    given = load_settings(None, *overrides) if any("source.url_env" in layer for layer in overrides) else None
+    return given or saved_settings(output_folder(out), *overrides)
+
+
+def output_folder(out: Path | None) -> Folder:
+    """`--out`, or else the folder that slackwater.toml names, or else the default."""
+    return Folder.at(out or load_settings(DEFAULT_CONFIG if DEFAULT_CONFIG.is_file() else None).run.out)
+
+
+def _with_guesses(settings: Settings) -> Settings:
+    source = settings.source
+    if source.time and (source.value or getattr(source, "wide", False)):
+        return settings
+    guess = guess_source(source.path, settings)
+    for note in guess.notes:
+        remark(note)
+    # The frequency stays to be inferred for each group.
+    return load_settings(settings, {"source": guess.settings["source"]})

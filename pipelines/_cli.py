@@ -1,0 +1,170 @@
+"""The command line: arguments and exit statuses. Each command imports what it needs when it is called."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from slackwater._errors import InputError
+
+if TYPE_CHECKING:
+    from slackwater.config import Settings
+
+_WRONG_INPUT, _BROKE = 2, 3
+
+app = typer.Typer(
+    help="Decant, whiten, forecast and watch many time series, and publish it all to DuckDB.",
+    epilog="Exit status: 0 done; 1 published, but some group failed; 2 wrong input or settings; "
+    "3 the run broke, and the warehouse is as it was.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ExampleName = StrEnum("ExampleName", ["stores", "river", "churn"])
+StageName = StrEnum("StageName", ["decant", "whiten", "forecast", "anomalies"])
+Format = StrEnum("Format", ["table", "csv", "json"])
+
+Source = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[SOURCE|CONFIG.toml]",
+        help="A data file, glob or folder, or a file of settings. "
+        "Without it: the settings saved in --out, or else slackwater.toml.",
+    ),
+]
+Time = Annotated[str | None, typer.Option(metavar="COL", help="The column of dates. Guessed if left out.")]
+Value = Annotated[str | None, typer.Option(metavar="COL", help="The column to analyse. Guessed if left out.")]
+Groups = Annotated[
+    list[str] | None, typer.Option(metavar="COL", help="A column that names the group; repeatable.")
+]
+Covariates = Annotated[
+    list[str] | None, typer.Option(metavar="COL", help="A covariate; repeatable. The first is the driver.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder [default: slackwater_out].")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="section.key=VALUE", help="Any setting; repeatable.")
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from slackwater._version import VERSION
+
+        typer.echo(f"slackwater {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    example: Annotated[ExampleName, typer.Argument(help="Which example.")] = ExampleName.stores,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: slackwater_demo/EXAMPLE]")
+    ] = None,
+    assignments: Assignments = None,
+) -> None:
+    """Generate an example, run it, and say what to open next."""
+    from slackwater.pipelines._run_command import run_demo
+
+    raise typer.Exit(run_demo(example.value, out, assignments or []))
+
+
+@app.command()
+def run(
+    source: Source = None,
+    time: Time = None,
+    value: Value = None,
+    group: Groups = None,
+    covariate: Covariates = None,
+    out: Out = None,
+    assignments: Assignments = None,
+    only: Annotated[
+        list[StageName] | None, typer.Option(help="Run this stage and what it needs; repeatable.")
+    ] = None,
+) -> None:
+    """Read the source, compute what changed, and publish the warehouse and the report."""
+    from slackwater.pipelines._run_command import run_and_summarise
+
+    settings = _settings(source, time, value, group, covariate, out, assignments)
+    raise typer.Exit(run_and_summarise(settings, [stage.value for stage in only or StageName]))
+
+
+@app.command()
+def init(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="A data file, glob or folder.")],
+    time: Time = None,
+    value: Value = None,
+    group: Groups = None,
+    covariate: Covariates = None,
+    assignments: Assignments = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing slackwater.toml.")] = False,
+) -> None:
+    """Write a commented slackwater.toml, with the source's columns and frequency guessed."""
+    from slackwater.pipelines._arguments import overrides_of
+    from slackwater.pipelines._init_command import write_config
+
+    write_config(source, overrides_of(time, value, group, covariate, None, assignments), force)
+
+
+@app.command()
+def ui(
+    config: Annotated[str | None, typer.Argument(metavar="[CONFIG]", help="A file of settings.")] = None,
+    out: Out = None,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
+) -> None:
+    """Start Dagster's UI and daemon, on loopback. The schedule and the sensors run while it does."""
+    from slackwater.pipelines._ui_command import serve
+
+    serve(config, out, port)
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(metavar="QUERY", help='Such as "SHOW TABLES".')],
+    out: Out = None,
+    form: Annotated[Format, typer.Option("--format", help="How rows are printed.")] = Format.table,
+) -> None:
+    """Query the warehouse, read-only."""
+    from slackwater.pipelines._arguments import output_folder
+    from slackwater.pipelines._sql_command import print_query
+
+    print_query(output_folder(out), query, form.value)
+
+
+def _settings(
+    source: str | None,
+    time: str | None,
+    value: str | None,
+    group: list[str] | None,
+    covariate: list[str] | None,
+    out: Path | None,
+    assignments: list[str] | None,
+) -> "Settings":
+    from slackwater.pipelines._arguments import overrides_of, resolve_settings
+
+    return resolve_settings(source, out, overrides_of(time, value, group, covariate, out, assignments))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A group's name must not end a run because the terminal cannot show it.
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app()
+    except Exception as error:  # noqa: BLE001
+        from slackwater.pipelines._terminal import explain_failure
+
+        explain_failure(error)
+        sys.exit(_WRONG_INPUT if isinstance(error, InputError) else _BROKE)

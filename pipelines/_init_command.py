@@ -1,0 +1,62 @@
+"""`slackwater init`."""
+
+import re
+import textwrap
+from collections.abc import Iterator
+from functools import reduce
+from itertools import groupby
+from pathlib import Path
+
+import tomlkit
+
+from slackwater._errors import InputError
+from slackwater._loading import declared, dotted, explicit, load_settings
+from slackwater.config import Settings
+from slackwater.pipelines._arguments import DEFAULT_CONFIG, Overrides
+from slackwater.pipelines._terminal import say
+from slackwater.resources._sources import guess_source
+
+_OFTEN_CHANGED = {
+    "source.groups", "source.covariates", "source.value_low",
+    "calendar.freq", "calendar.fill", "calendar.max_filled", "calendar.max_records", "calendar.holidays",
+    "calendar.timezone", "decant.preset", "decant.pool", "decant.window_years", "whiten.design",
+    "forecast.horizon", "forecast.model", "forecast.quantiles",
+    "anomalies.eval_periods", "anomalies.rule", "anomalies.alert_rate", "anomalies.detectors",
+    "run.out", "run.schedule", "run.timezone", "run.pooling", "run.workers", "alerts.url_env", "alerts.format",
+}  # fmt: skip
+
+
+def write_config(source: str, overrides: Overrides, force: bool) -> None:
+    if DEFAULT_CONFIG.exists() and not force:
+        raise InputError(f"{DEFAULT_CONFIG} exists already. Pass --force to replace it.")
+    stem = Path(source).name.partition(".")[0]
+    name = re.sub(r"\W+", "_", stem, flags=re.ASCII).strip("_") or Settings().name
+    given = load_settings({"name": name, "source.path": source}, *overrides)
+    guess = guess_source(source, given)
+    settings = load_settings(given, guess.settings)
+    DEFAULT_CONFIG.write_text("\n".join(_lines(settings)) + "\n", encoding="utf-8")
+    for note in guess.notes:
+        say(note)
+    say(f"Wrote {DEFAULT_CONFIG}. Check it, and then: slackwater run {DEFAULT_CONFIG}")
+
+
+def _lines(settings: Settings) -> Iterator[str]:
+    """What was given or guessed, and the usual other settings commented out at their defaults."""
+    given, every = dict(dotted(explicit(settings))), settings.model_dump(mode="json")
+    shown = [(key, field) for key, field in declared() if key in given or key in _OFTEN_CHANGED]
+    yield "# Settings for Slackwater. Paths are relative to this file. A line with # before it shows a default."
+    for section, fields in groupby(
+        sorted(shown, key=lambda item: _order(item[0])), lambda i: i[0].rpartition(".")[0]
+    ):
+        yield from ["", f"[{section}]"] if section else [""]
+        for key, field in fields:
+            yield from textwrap.wrap(
+                field.description or "", 100, initial_indent="## ", subsequent_indent="## "
+            )
+            value = tomlkit.item(reduce(dict.__getitem__, key.split("."), every)).as_string()
+            yield f"{'' if key in given else '# '}{key.rpartition('.')[2]} = {value}"
+
+
+def _order(key: str) -> tuple[int, str]:
+    """A section's own keys before its subsections."""
+    return list(Settings.model_fields).index(key.partition(".")[0]), key.rpartition(".")[0]

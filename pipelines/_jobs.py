@@ -1,0 +1,95 @@
+"""The jobs. Each ends with one ranged run of the assets that are out of date."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+
+import dagster as dg
+
+from slackwater._stages import POOLINGS, STAGES, describe
+from slackwater.assets._computer import open_computer
+from slackwater.assets._graph import PUBLISHING
+from slackwater.assets._names import asset_key, partitions, prefix, register_partitions
+from slackwater.assets._raw_observations import read_and_register
+from slackwater.assets._stages import NIGHTLY_TAG
+from slackwater.pipelines._instance import FOLDER_TAG, QUIET, tidy_runs
+from slackwater.resources._freshness import stale_work
+from slackwater.resources._webhook import report_failure
+from slackwater.resources._workspace import INGEST, Pipeline
+
+Assets = Mapping[str, dg.AssetsDefinition]
+
+
+def nightly_job(pipeline: Pipeline, assets: Assets) -> dg.JobDefinition:
+    description = "Read the source, compute what changed, and publish."
+    return _job(pipeline, assets, "nightly", description, reads_source=True)
+
+
+def republish_job(pipeline: Pipeline, assets: Assets) -> dg.JobDefinition:
+    description = "Finish what a backfill began, and publish. The source is not read again."
+    return _job(pipeline, assets, "republish", description, reads_source=False)
+
+
+def _job(
+    pipeline: Pipeline, assets: Assets, name: str, description: str, reads_source: bool
+) -> dg.JobDefinition:
+    settings = pipeline.settings
+
+    # A run misses partitions that are added while it runs, so the assets get a run of their own.
+    @dg.op(name=f"{prefix(settings)}_{name}_op", description=description, out={})
+    def launch(context: dg.OpExecutionContext) -> Iterator[dg.AssetMaterialization]:
+        with _reporting_failure(pipeline, context.run_id), pipeline.open():
+            tidy_runs(context.instance, pipeline.folder, context.run_id)
+            if reads_source:
+                metadata = read_and_register(pipeline, context.instance)
+                yield dg.AssetMaterialization(asset_key(settings, INGEST), metadata=metadata)
+            _launch_ranged_run(context, pipeline, assets)
+
+    @dg.job(name=f"{prefix(settings)}_{name}", description=description, executor_def=dg.in_process_executor)
+    def job() -> None:
+        launch()
+
+    return job
+
+
+@contextmanager
+def _reporting_failure(pipeline: Pipeline, run_id: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        report_failure(pipeline.settings, run_id, describe(error))
+        raise
+
+
+def _launch_ranged_run(context: dg.OpExecutionContext, pipeline: Pipeline, assets: Assets) -> None:
+    with open_computer(context, pipeline) as computer:
+        keys = computer.keys()
+        order = register_partitions(context.instance, pipeline.settings, keys)
+        members = partitions(keys)
+        stale = stale_work(computer.workspace)
+        stale_partitions = {
+            stage: {partition for partition in order if not stale[stage].isdisjoint(members[partition])}
+            for stage in pipeline.stages
+        }
+        stretch = _longest_stretch(order, max(stale_partitions.values(), key=len))
+        # What lies outside the stretch is computed by the first asset that needs it.
+        steps = [stage for stage in pipeline.stages if stretch and stale_partitions[stage] >= set(stretch)]
+        steps += [name for name, pool in POOLINGS.items() if stale[name] and pool.stage in pipeline.stages]
+        tags = {NIGHTLY_TAG: context.run_id, FOLDER_TAG: str(pipeline.folder.root)}
+        if any(step in STAGES for step in steps):
+            tags["dagster/asset_partition_range_start"] = stretch[0]
+            tags["dagster/asset_partition_range_end"] = stretch[-1]
+        selected = [key for step in (*steps, *PUBLISHING) for key in assets[step].keys]
+        job = dg.define_asset_job(f"{prefix(pipeline.settings)}_assets", dg.AssetSelection.assets(*selected))
+        definitions = dg.Definitions(list(assets.values()), jobs=[job], executor=dg.in_process_executor)
+        result = definitions.resolve_job_def(job.name).execute_in_process(
+            instance=context.instance, tags=tags, run_config=QUIET
+        )
+        for check in result.get_asset_check_evaluations():
+            if not check.passed:
+                pipeline.observer.warn(check.check_name, check.description or "")
+
+
+def _longest_stretch(order: Sequence[str], wanted: set[str]) -> list[str]:
+    stretches = (list(run) for is_wanted, run in groupby(order, wanted.__contains__) if is_wanted)
+    return max(stretches, key=len, default=[])

@@ -1,0 +1,46 @@
+"""`slackwater run` and `slackwater demo`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from dagster import DagsterInstance
+
+from slackwater._loading import load_settings, parse_assignment
+from slackwater._stages import ANALYSES, with_needs
+from slackwater.assets._graph import build_assets
+from slackwater.config import Settings
+from slackwater.examples._registry import DEMO_FOLDER, EXAMPLES, write_example
+from slackwater.pipelines._instance import FOLDER_TAG, QUIET, dagster_home
+from slackwater.pipelines._jobs import nightly_job
+from slackwater.pipelines._summary import next_steps, summarise
+from slackwater.pipelines._terminal import Terminal, say
+from slackwater.resources._folder import Folder
+from slackwater.resources._workspace import Pipeline
+
+_FIRST_QUERY = "SELECT * FROM groups"
+
+
+def run_nightly(pipeline: Pipeline) -> None:
+    """Run the nightly job here and now, in the instance that the UI shows."""
+    with pipeline.open(), DagsterInstance.from_config(str(dagster_home(pipeline.folder))) as instance:
+        job = nightly_job(pipeline, build_assets(pipeline))
+        job.execute_in_process(QUIET, instance=instance, tags={FOLDER_TAG: str(pipeline.folder.root)})
+
+
+def run_and_summarise(settings: Settings, wanted: Sequence[str], query: str = _FIRST_QUERY) -> int:
+    """Return the exit status."""
+    terminal = Terminal()
+    pipeline = Pipeline(settings, with_needs(wanted), terminal)
+    with pipeline.open():
+        run_nightly(pipeline)
+        lines, n_failed = summarise(pipeline.folder, terminal.failed_checks)
+    say("\n".join(["", *lines, "", *next_steps(pipeline.folder, query)]))
+    return 1 if n_failed else 0
+
+
+def run_demo(name: str, out: Path | None, assignments: Sequence[str]) -> int:
+    folder = Folder.at(out or Path(DEMO_FOLDER) / name)
+    folder.create()
+    example = EXAMPLES[name]()
+    settings = load_settings(write_example(name, example, folder.root), *map(parse_assignment, assignments))
+    return run_and_summarise(settings, ANALYSES, example.query)

@@ -1,0 +1,93 @@
+"""What a run found, in a few lines."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from slackwater.pipelines._terminal import counted
+from slackwater.resources._folder import Folder
+from slackwater.resources._sql import Connection, read_warehouse
+
+_LISTED = 5
+
+
+def summarise(folder: Folder, failed_checks: Mapping[str, str]) -> tuple[list[str], int]:
+    """The lines, and how many groups failed."""
+    with read_warehouse(folder) as warehouse:
+        [(rows, rejected, groups, ok, excluded, failed, computed, notes)] = warehouse.execute(
+            "SELECT n_rows, n_rejected, n_groups, n_ok, n_excluded, n_failed, n_computed, notes "
+            "FROM runs ORDER BY finished_at DESC LIMIT 1"
+        ).fetchall()
+        sizes = f"{counted(rows, 'row')} in {counted(groups, 'group')}"
+        reused = f" {groups - computed:,} unchanged and reused." if computed < groups else ""
+        lines = [f"Published {sizes}: {ok:,} ok, {excluded:,} excluded, {failed:,} failed.{reused}"]
+        if rejected:
+            lines.append(f"{counted(rejected, 'row')} rejected: see the table rejected_rows.")
+        lines += [
+            *(notes or "").splitlines(),
+            *_troubles(warehouse),
+            *_stages(warehouse),
+            *_incidents(warehouse),
+        ]
+    # A run by hand is often on old data; its age matters only on a schedule, where the UI shows it.
+    lines += [
+        f"Check {check} failed. {finding}" for check, finding in failed_checks.items() if check != "fresh"
+    ]
+    return lines, failed
+
+
+def next_steps(folder: Folder, query: str) -> list[str]:
+    root = folder.root.relative_to(Path.cwd()) if folder.root.is_relative_to(Path.cwd()) else folder.root
+    out = f"--out {shlex.quote(str(root))}"
+    page = root / folder.report.name / "index.html"
+    return [
+        "Next:",
+        *([f"  open {page} in a browser"] if page.is_file() else []),
+        f'  slackwater sql "{query}" {out}',
+        f"  slackwater ui {out}",
+    ]
+
+
+def _troubles(warehouse: Connection) -> Iterator[str]:
+    rows = warehouse.execute(
+        "SELECT group_key, status, reason FROM groups WHERE status <> 'ok' ORDER BY status DESC, group_key"
+    ).fetchall()
+    yield from (f"  {key} {status}: {reason}" for key, status, reason in rows[:_LISTED])
+    if rows[_LISTED:]:
+        yield f"  ... and {len(rows) - _LISTED:,} more in the table groups."
+
+
+def _stages(warehouse: Connection) -> Iterator[str]:
+    skipped = warehouse.execute(
+        """SELECT stage, count(*), mode(s.reason ORDER BY s.reason), count(DISTINCT s.reason)
+           FROM stage_status s JOIN groups g ON g.group_key = s.group_key
+           WHERE s.status = 'skipped' AND g.status = 'ok' AND is_current GROUP BY stage ORDER BY min(s.rowid)"""
+    )
+    for stage, n, reason, n_reasons in skipped.fetchall():
+        yield f"{stage} skipped {counted(n, 'group')}{', for example' if n_reasons > 1 else ''}: {reason}"
+    old = warehouse.execute(
+        "SELECT DISTINCT stage FROM stage_status WHERE NOT is_current ORDER BY 1"
+    ).fetchall()
+    if old:
+        yield f"Left from an earlier run, and out of date: {', '.join(stage for (stage,) in old)}."
+    [(decanted, forecast, steps)] = warehouse.execute(
+        """SELECT (SELECT count(*) FROM stage_status WHERE stage = 'decant' AND status = 'ok'),
+                  count(DISTINCT group_key), max(step) FROM forecast_quantiles"""
+    ).fetchall()
+    if decanted:
+        yield f"Took the driver's effect out of {counted(decanted, 'group')}."
+    if forecast:
+        yield f"Forecast {counted(forecast, 'group')}, {counted(steps, 'period')} ahead."
+
+
+def _incidents(warehouse: Connection) -> Iterator[str]:
+    [(judged,)] = warehouse.execute("SELECT count(*) FROM anomalies WHERE is_evaluated").fetchall()
+    rows = warehouse.execute(
+        "SELECT group_key, started, reason FROM incidents WHERE is_evaluated ORDER BY score DESC, group_key"
+    ).fetchall()
+    if judged:
+        yield f"Judged {counted(judged, 'period')} and found {counted(len(rows), 'incident')}{':' if rows else '.'}"
+    for key, started, reason in rows[:_LISTED]:
+        yield f"  {key}, {started.isoformat(' ', 'minutes').removesuffix(' 00:00')}: {reason}"
+    if rows[_LISTED:]:
+        yield f"  ... and {len(rows) - _LISTED:,} more in the table incidents."

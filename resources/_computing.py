@@ -1,0 +1,152 @@
+"""Bring stages and pools up to date."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+
+from slackwater._codec import decode, digest, encode
+from slackwater._stage import Pool
+from slackwater._stages import POOL_BEFORE, POOLINGS, STAGES, attempt_pooling
+from slackwater.resources._batch_work import Common, Computed, Parcel, compute_batch
+from slackwater.resources._compute import Lost
+from slackwater.resources._freshness import (
+    Expectation,
+    pool_basis,
+    pool_choices_stand,
+    pool_context,
+    pool_is_due,
+)
+from slackwater.resources._intake import ingest, is_ingested
+from slackwater.resources._segments import State, pack
+from slackwater.resources._store import WHOLE, Record
+from slackwater.resources._stored_groups import WorkerGroups, stored_parcel
+from slackwater.resources._workspace import INGEST, Workspace
+from slackwater.tables._catalogue import TABLES
+
+
+@dataclass(frozen=True)
+class Computer:
+    """Each method first computes whatever it needs that is out of date.
+
+    So any selection of assets and groups, in any order, writes what a full run would.
+    """
+
+    workspace: Workspace
+    on_needed: Callable[[str, Collection[str]], None]
+    """Told of each step, and its groups, that was computed only because something else needed it."""
+
+    def keys(self) -> list[str]:
+        if not is_ingested(self.workspace):
+            ingest(self.workspace)
+            self.on_needed(INGEST, [WHOLE])
+        return sorted(self.workspace.store.records[INGEST].keys() - {WHOLE})
+
+    def everything(self) -> None:
+        for stage in self.workspace.stages:
+            self._need_stage(stage, self.keys())
+        for name, pooling in POOLINGS.items():
+            if pooling.stage in self.workspace.stages:
+                self._need_pool(name)
+
+    def stage(self, stage: str, keys: Collection[str], again: bool = False) -> Collection[str]:
+        """Compute those of `keys` that are out of date, or with `again` all of them. Return which."""
+        if STAGES[stage].needs:
+            self._need_stage(STAGES[stage].needs[-1], keys)
+        if stage in POOL_BEFORE:
+            self._need_pool(POOL_BEFORE[stage])
+        expected = Expectation(self.workspace, stage)
+        due = [key for key in keys if again or not expected.is_met(key)]
+        if due:
+            self._compute_stage(stage, due, expected)
+        return due
+
+    def pool(self, name: str) -> bool:
+        """Make a pool again if it is due, and say whether it was."""
+        workspace = self.workspace
+        if not POOLINGS[name].is_wanted(workspace.settings):
+            if workspace.store.records[name]:
+                workspace.store.commit({}, forget=[(name, WHOLE)])
+            return False
+        self._need_stage("whiten", self.keys())
+        if is_due := pool_is_due(workspace, name, set()):
+            self._compute_pool(name)
+        return is_due
+
+    def _need_stage(self, stage: str, keys: Collection[str]) -> None:
+        if computed := self.stage(stage, keys):
+            self.on_needed(stage, computed)
+
+    def _need_pool(self, name: str) -> None:
+        if self.pool(name):
+            self.on_needed(name, [WHOLE])
+
+    def _sizes(self, keys: Collection[str]) -> dict[str, int]:
+        return {key: self.workspace.store.records[INGEST][key].details["n_periods"] for key in keys}
+
+    def _compute_stage(self, stage: str, keys: list[str], expected: Expectation) -> None:
+        workspace, store = self.workspace, self.workspace.store
+        pool: Pool = decode(store.state(POOL_BEFORE[stage], WHOLE).carry or b"") if expected.pool else Pool()
+        pooled_from: Mapping[str, str] = expected.pool.details["data"] if expected.pool else {}
+
+        def parcel(key: str) -> Parcel:
+            plain = stored_parcel(workspace, stage, key, expected)
+            # What the pool worked out for a group holds only for the data that it had then.
+            is_usable = (
+                key in pool.by_group and pooled_from[key] == store.records["calendar"][key].fingerprint
+            )
+            return replace(plain, own=encode(pool.by_group[key])) if is_usable else plain
+
+        common = Common(workspace.settings, workspace.latest, encode(pool.shared))
+        groups = WorkerGroups(workspace.backend, common, self._sizes(keys), parcel)
+        with workspace.timing(stage), workspace.observer.progress(stage, len(keys)) as advance:
+            for answer in groups.spread(compute_batch, keys, stage):
+                done = _failure(answer) if isinstance(answer, Lost) else answer
+                store.commit({stage: store.write(stage, done.files, done.records)})
+                groups.cpu_seconds += done.cpu_seconds
+                advance(len(done.records))
+        workspace.tried.update((stage, key) for key in keys)
+        workspace.add_seconds("worker_cpu", groups.cpu_seconds)
+
+    def _compute_pool(self, name: str) -> None:
+        workspace, store, stage = self.workspace, self.workspace.store, POOLINGS[name].stage
+        earlier = store.records[name][WHOLE] if pool_choices_stand(workspace, name) else None
+        remembered = store.state(name, WHOLE).choices if earlier else None
+        # Pooling comes after whitening, so it has all that the stages after whitening have.
+        reader = stage if stage in POOL_BEFORE else "forecast"
+        expected = Expectation(workspace, stage) if earlier and stage in POOL_BEFORE else None
+        usable = sorted(key for key, record in store.records["calendar"].items() if record.status == "ok")
+        groups = WorkerGroups(
+            workspace.backend,
+            Common(workspace.settings, workspace.latest),
+            self._sizes(usable),
+            lambda key: stored_parcel(workspace, reader, key, expected),
+        )
+        with workspace.timing(stage), workspace.observer.progress(name.replace("_", " "), 0):
+            pool, trouble = attempt_pooling(
+                name, groups, workspace.settings, remembered and decode(remembered)
+            )
+            state = State(encode(Pool(pool.shared, pool.by_group)), encode(pool.choices))
+            context = pool_context(workspace, name)
+            histories = earlier.details["histories"] if earlier else pool_basis(workspace, "choice_id")
+            record = Record(
+                digest(state.carry),
+                status="failed" if trouble else "ok",
+                reason=trouble,
+                context=context,
+                choice_id=digest(context, repr(sorted(histories.items()))),
+                chosen_through=earlier.chosen_through if earlier else str(workspace.latest),
+                n_rows=len(usable),
+                details={
+                    "histories": histories,
+                    "data": pool_basis(workspace, "fingerprint"),
+                    "latest": str(workspace.latest),
+                },
+            )
+            tables = {table: TABLES[table].to_arrow(rows) for table, rows in pool.tables.items()}
+            store.commit({name: store.write(name, pack(tables, {WHOLE: state}), {WHOLE: record})})
+        workspace.tried.add((name, WHOLE))
+        workspace.add_seconds("worker_cpu", groups.cpu_seconds)
+
+
+def _failure(lost: Lost[Parcel]) -> Computed:
+    record = replace(lost.item.record, status="failed", reason=lost.reason, n_rows=0)
+    return Computed(pack({}, {lost.item.key: State(choices=lost.item.choices)}), {lost.item.key: record})

@@ -1,0 +1,164 @@
+"""Publish what the store holds: the warehouse, the history and the alerts."""
+
+import json
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from slackwater._stages import POOLINGS, STAGES
+from slackwater._statuses import GroupFacts, StageState, status_tables
+from slackwater._version import FORMAT_VERSION, VERSION, library_versions
+from slackwater.resources._freshness import stale_work
+from slackwater.resources._history import KEPT
+from slackwater.resources._journal import mark_sent, pending_alerts, record_night
+from slackwater.resources._saved_settings import save_settings
+from slackwater.resources._sql import Connection
+from slackwater.resources._store import WHOLE
+from slackwater.resources._warehouse import copy_from_history, create_tables, drafting, insert, stored_rows
+from slackwater.resources._webhook import DeliveryError, has_webhook, queue_failure, send_digest
+from slackwater.resources._workspace import INGEST, Workspace
+from slackwater.tables._catalogue import TABLES, WRITTEN_BY
+from slackwater.tables._layout import Labels, with_covariates
+from slackwater.tables._runs import GROUPS, RUNS
+
+States = Mapping[str, Mapping[str, StageState]]
+
+
+def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
+    """Replace the warehouse, and return its new row of `runs`."""
+    began = time.perf_counter()
+    workspace.release_workers()
+    settings, store, facts = workspace.settings, workspace.store, workspace.facts()
+    states = _states(workspace, facts)
+    statuses = status_tables(facts, states)
+    by_key = {key: group.labels for key, group in facts.items()}
+    with drafting(workspace.folder) as connection:
+        create_tables(connection, settings)
+        _fill(connection, workspace, statuses, Labels(settings.source.groups, by_key))
+        register_labels(connection, by_key)
+        record_night(connection, _now(), settings.run.retention_days, has_webhook(settings))
+        notes = [
+            *store.records[INGEST][WHOLE].details["notes"],
+            *(record.reason for name in POOLINGS for record in store.records[name].values() if record.reason),
+            *_deliver(connection, workspace, statuses[GROUPS.name], run_id),
+        ]
+        workspace.add_seconds("warehouse", time.perf_counter() - began)
+        run = _run_row(connection, workspace, statuses[GROUPS.name], run_id, notes)
+        connection.execute("BEGIN")
+        _advance_verdicts(connection, workspace, facts, states)
+        insert(connection, "history.runs", RUNS.to_arrow(run))
+        connection.execute("COMMIT")
+        copy_from_history(connection, KEPT, settings)
+    save_settings(workspace.given)
+    store.set_notes(unpublished=None, edition=store.note("edition", 0) + 1, seconds={}, started_at=None)
+    store.sweep()
+    return run
+
+
+def register_labels(connection: Connection, by_key: Mapping[str, Any]) -> None:
+    """Make the table `labelled`, from which kept rows take their labels."""
+    labels = pa.array(list(by_key.values()), pa.list_(pa.string()))
+    connection.register("labelled", pa.table({"group_key": list(by_key), "labels": labels}))
+
+
+def _now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def _states(workspace: Workspace, facts: Mapping[str, GroupFacts]) -> States:
+    stale = stale_work(workspace)
+    return {
+        key: {
+            stage: StageState(record.status, record.reason, record.chosen_through, key not in stale[stage])
+            for stage in STAGES
+            if (record := workspace.store.records[stage].get(key))
+        }
+        for key in facts
+    }
+
+
+def _fill(
+    connection: Connection, workspace: Workspace, statuses: Mapping[str, pa.Table], labels: Labels
+) -> None:
+    connection.execute("BEGIN")
+    for name, rows in statuses.items():
+        insert(connection, f"draft.{name}", labels.add(TABLES[name], rows))
+    writers = (
+        {INGEST: INGEST} | {stage: stage for stage in STAGES} | {n: p.stage for n, p in POOLINGS.items()}
+    )
+    for step, part in writers.items():
+        for declared in WRITTEN_BY[part]:
+            table = with_covariates(declared, workspace.settings.source.covariates)
+            for rows in stored_rows(workspace.store, step, table):
+                insert(connection, f"draft.{table.name}", labels.add(table, rows))
+    connection.execute("COMMIT")
+
+
+def _deliver(connection: Connection, workspace: Workspace, groups: pa.Table, run_id: str) -> list[str]:
+    """Send the digest. It goes before the rename, so that the warehouse can say whether it arrived."""
+    if not has_webhook(workspace.settings):
+        return []
+    if failed := groups.filter(pc.equal(groups["status"], "failed")).to_pylist():
+        first = f"{failed[0]['group_key']} ({failed[0]['reason']})"
+        queue_failure(
+            workspace.settings, f"{run_id}-groups", f"{len(failed)} groups failed, the first {first}"
+        )
+    try:
+        send_digest(workspace.settings, pending_alerts(connection))
+    except DeliveryError as error:
+        return [f"{error} The alerts are kept for the next run."]
+    mark_sent(connection)
+    return []
+
+
+def _advance_verdicts(
+    connection: Connection, workspace: Workspace, facts: Mapping[str, GroupFacts], states: States
+) -> None:
+    judged: dict[str, tuple[Any, Any]] = {k: pair for k, pair in workspace.past.judged.items() if k in facts}
+    for key, group in facts.items():
+        state = states[key].get("anomalies")
+        if state and state.is_current and state.status == "ok":
+            judged[key] = (pd.Timestamp(group.last), workspace.judged_through(key))
+    rows = {
+        "group_key": pa.array(list(judged), pa.string()),
+        "labels": pa.array([facts[key].labels for key in judged], pa.list_(pa.string())),
+        "last_ts": pa.array([last for last, _ in judged.values()], pa.timestamp("us")),
+        "previous_ts": pa.array([before for _, before in judged.values()], pa.timestamp("us")),
+    }
+    connection.execute("DELETE FROM history.judged_periods")
+    insert(connection, "history.judged_periods", pa.table(rows))
+
+
+def _run_row(
+    connection: Connection, workspace: Workspace, groups: pa.Table, run_id: str, notes: list[str]
+) -> dict[str, Any]:
+    store = workspace.store
+    source, seconds, edition = store.records[INGEST][WHOLE], store.note("seconds"), store.note("edition", 0)
+    statuses = groups["status"].to_pylist()
+    computed = {key for stage in STAGES for key, r in store.records[stage].items() if r.edition == edition}
+    flagged = connection.execute("SELECT count(*) FROM draft.anomalies WHERE is_anomaly AND is_evaluated")
+    timed = (column.name for column in RUNS.columns if column.name.endswith("_seconds"))
+    now = _now()
+    began = now - pd.Timedelta(seconds=sum(spent for name, spent in seconds.items() if name != "worker_cpu"))
+    return {
+        "run_id": run_id,
+        "started_at": pd.Timestamp(store.note("started_at") or began).floor("us"),
+        "finished_at": now,
+        "format_version": FORMAT_VERSION,
+        "version": VERSION,
+        "versions": json.dumps(library_versions()),
+        "settings": workspace.settings.model_dump_json(),
+        "n_rows": source.n_rows,
+        "n_rejected": source.details["n_rejected"],
+        "n_groups": len(statuses),
+        **{f"n_{status}": statuses.count(status) for status in ("ok", "excluded", "failed")},
+        "n_computed": len(computed),
+        "n_anomalies": flagged.fetchall()[0][0],
+        "notes": "\n".join(notes) or None,
+        **{column: round(seconds.get(column.removesuffix("_seconds"), 0.0), 3) for column in timed},
+    }

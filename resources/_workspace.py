@@ -1,0 +1,158 @@
+"""An output folder while a run holds it: its store, its past and its workers."""
+
+import logging
+import shutil
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from slackwater._stages import STAGES
+from slackwater._statuses import GroupFacts
+from slackwater._version import code_version
+from slackwater.config import Settings
+from slackwater.resources._compute import Backend
+from slackwater.resources._folder import Folder
+from slackwater.resources._history import Past, read_past
+from slackwater.resources._saved_settings import anchored, with_tuned
+from slackwater.resources._store import WHOLE, Store
+
+INGEST = "ingest"
+"""The step whose records hold each group's source rows, and under `WHOLE` what concerns them all."""
+
+_log = logging.getLogger("slackwater")
+
+
+class Observer:
+    """Hears of a run's progress."""
+
+    def say(self, message: str) -> None:
+        _log.info(message)
+
+    def warn(self, check: str, finding: str) -> None:
+        _log.warning("The check %s failed. %s", check, finding)
+
+    @contextmanager
+    def progress(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
+        """Yield a function to call with each number of groups done."""
+        yield lambda done: None
+
+
+@dataclass
+class Workspace:
+    given: Settings
+    """As the user gave them."""
+    settings: Settings
+    """With what tuning found."""
+    stages: Sequence[str]
+    folder: Folder
+    store: Store
+    past: Past
+    observer: Observer
+    tried: set[tuple[str, str]] = field(default_factory=set)
+    """The steps and groups computed in this run. A failure is tried again, but in the next run."""
+    _backend: Backend | None = None
+
+    def facts(self) -> dict[str, GroupFacts]:
+        """Every group, in key order."""
+        records = sorted(self.store.records[INGEST].items())
+        return {key: GroupFacts(**record.details) for key, record in records if key != WHOLE}
+
+    @property
+    def latest(self) -> pd.Timestamp | None:
+        latest = self.store.records[INGEST][WHOLE].details["latest"]
+        return pd.Timestamp(latest) if latest else None
+
+    def judged_through(self, key: str) -> pd.Timestamp | None:
+        return self.past.judged_through(key, self.store.records[INGEST][key].details["last"])
+
+    @property
+    def backend(self) -> Backend:
+        """Started on first use, so that a run with nothing to compute has no workers."""
+        if self._backend is None:
+            self._backend = start_backend(self.settings, self.stages, len(self.store.records[INGEST]) - 1)
+            with self.observer.progress("starting workers", 0):
+                self._backend.warm()
+        return self._backend
+
+    def release_workers(self) -> None:
+        if self._backend is not None:
+            self._backend.close()
+            self._backend = None
+
+    @contextmanager
+    def timing(self, name: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.add_seconds(name, time.perf_counter() - began)
+
+    def add_seconds(self, name: str, seconds: float) -> None:
+        """Kept in the store, since the steps of one run may be different processes."""
+        spent = self.store.note("seconds", {})
+        self.store.set_notes(seconds=spent | {name: spent.get(name, 0.0) + seconds})
+
+
+def start_backend(settings: Settings, stages: Sequence[str], n_groups: int) -> Backend:
+    if settings.run.dask:
+        from slackwater.resources._dask_workers import DaskWorkers
+
+        return DaskWorkers(settings.run.dask)
+    from slackwater.resources._local_workers import LocalWorkers
+
+    return LocalWorkers(settings, [stage for stage in stages if stage != "calendar"], n_groups)
+
+
+class Pipeline:
+    """One configuration. Its assets and jobs share it, and open its folder through it."""
+
+    def __init__(
+        self, settings: Settings, stages: Sequence[str] = tuple(STAGES), observer: Observer | None = None
+    ) -> None:
+        self.settings = anchored(settings)
+        self.stages = stages
+        self.folder = Folder.at(self.settings.run.out)
+        self.observer = observer or Observer()
+        self._open: Workspace | None = None
+
+    @contextmanager
+    def open(self) -> Iterator[Workspace]:
+        """Lock the folder, unless an outer call has. Other runs on it wait their turn."""
+        if self._open is not None:
+            yield self._open
+            return
+        waiting = f"Waiting for another run on {self.folder.root} to end."
+        with ExitStack() as stack:
+            stack.enter_context(self.folder.locked(lambda: self.observer.say(waiting)))
+            shutil.rmtree(self.folder.scratch, ignore_errors=True)
+            self.folder.scratch.mkdir()
+            stack.callback(shutil.rmtree, self.folder.scratch, ignore_errors=True)
+            store = stack.enter_context(closing(Store(self.folder.partitions)))
+            _forget_other_code(store)
+            store.sweep()
+            past = read_past(self.folder)
+            if store.damage:
+                self.observer.say(
+                    f"Damaged partition files will be computed again: {', '.join(store.damage)}."
+                )
+            if past.repair:
+                self.observer.say(past.repair)
+            settings = with_tuned(self.settings)
+            workspace = Workspace(
+                self.settings, settings, self.stages, self.folder, store, past, self.observer
+            )
+            stack.callback(workspace.release_workers)
+            self._open = workspace
+            try:
+                yield workspace
+            finally:
+                self._open = None
+
+
+def _forget_other_code(store: Store) -> None:
+    """Another version's results may have other columns. Source rows stay: a vanished group has no others."""
+    if store.note("code") != code_version():
+        old = [(step, key) for step, by_group in store.records.items() for key in by_group if step != INGEST]
+        store.commit({}, forget=[*old, (INGEST, WHOLE)])
+        store.set_notes(code=code_version())

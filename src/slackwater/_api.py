@@ -1,0 +1,98 @@
+"""The stages as functions from a long DataFrame to tables. They need no Dagster and write no file."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from slackwater._errors import InputError
+from slackwater._in_memory import analyse
+from slackwater._loading import Config, load_settings
+from slackwater._results import Results
+from slackwater._stages import with_needs
+from slackwater.ingest._frames import read_frame
+from slackwater.tables._catalogue import WRITTEN_BY
+from slackwater.tables._layout import Labels, keyed_schema, with_covariates
+from slackwater.tables._runs import GROUPS, STAGE_STATUS
+
+Names = str | Sequence[str] | None
+
+
+def decant(
+    data: pd.DataFrame,
+    settings: Config | None = None,
+    *,
+    time: str | None = None,
+    value: str | None = None,
+    groups: Names = None,
+    covariates: Names = None,
+) -> Results:
+    """Take the effect of the first covariate out of each group. The main table is `decanted`.
+
+    `settings` is a nested dict, such as `{"decant": {"preset": "egret"}}`, the path of a TOML file, or
+    `Settings`. The keyword arguments name the columns of `data`, in place of those under `[source]`.
+    Wrong data or settings raise `InputError`. A group that cannot be used has its reason in `groups`
+    and `stage_status`.
+    """
+    return _run("decant", data, settings, time, value, groups, covariates)
+
+
+def whiten(
+    data: pd.DataFrame,
+    settings: Config | None = None,
+    *,
+    time: str | None = None,
+    value: str | None = None,
+    groups: Names = None,
+    covariates: Names = None,
+) -> Results:
+    """Find each group's rhythm and remove it. The main table is `whitened`. Arguments: see `decant`."""
+    return _run("whiten", data, settings, time, value, groups, covariates)
+
+
+def forecast(
+    data: pd.DataFrame,
+    settings: Config | None = None,
+    *,
+    time: str | None = None,
+    value: str | None = None,
+    groups: Names = None,
+    covariates: Names = None,
+) -> Results:
+    """Forecast each group. The main table is `forecast_quantiles`. Arguments: see `decant`."""
+    return _run("forecast", data, settings, time, value, groups, covariates)
+
+
+def detect(
+    data: pd.DataFrame,
+    settings: Config | None = None,
+    *,
+    time: str | None = None,
+    value: str | None = None,
+    groups: Names = None,
+    covariates: Names = None,
+) -> Results:
+    """Judge each group's latest periods. The main table is `anomalies`. Arguments: see `decant`."""
+    return _run("anomalies", data, settings, time, value, groups, covariates)
+
+
+def _run(stage: str, data: pd.DataFrame, config: Config | None, *columns: Any) -> Results:
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"The data is a {type(data).__name__}. Pass a long pandas DataFrame.")
+    named = zip(("time", "value", "groups", "covariates"), columns, strict=True)
+    settings = load_settings(config, {"source": {key: name for key, name in named if name is not None}})
+    observations = read_frame(data, settings)
+    stages = with_needs([stage])
+    tables, notes = analyse(observations, settings, stages)
+    declared = [GROUPS, STAGE_STATUS, *(table for part in ("ingest", *stages) for table in WRITTEN_BY[part])]
+    labels = Labels(settings.source.groups, {raw.key: raw.labels for raw in observations.groups})
+    frames = {}
+    for table in (with_covariates(table, settings.source.covariates) for table in declared):
+        rows = tables.get(table.name, keyed_schema(table).empty_table())
+        frames[table.name] = labels.add(table, rows).to_pandas()
+    if observations.n_rejected:
+        warnings.warn(f"{observations.n_rejected} rows could not be read: see rejected_rows", stacklevel=3)
+    if failed := int((frames[GROUPS.name]["status"] == "failed").sum()):
+        warnings.warn(f"{failed} groups failed: see the table groups", stacklevel=3)
+    return Results(frames, settings, tuple(notes))
