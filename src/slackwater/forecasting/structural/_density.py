@@ -23,11 +23,11 @@ HEADS: dict[Likelihood, int] = {"gaussian": GAUSSIAN, "student_t": STUDENT_T, "b
 AR, LOG_NOISE, SPREAD_SLOPE, LOG_TAIL = range(4)
 """rho is AR_LIMIT * tanh(AR). Student-t alone has LOG_TAIL: its degrees of freedom are 2 + exp of it."""
 AR_LIMIT = 0.995
-AR_PRIOR = (0.5, 0.7)
+AR_PRIOR = (0.5, 0.55)
 SPREAD_SLOPE_PRIOR = (0.0, 0.15)
 LOG_TAIL_PRIOR = (1.5, 1.0)
 LOG_NOISE_SPREAD = 1.0
-SPARSE_SCALE = 1.217
+SPARSE_SCALE = 1.5
 """The scale at which the rounded Laplace prior, exp(-sqrt(1 + 4 u^2)), has variance 1."""
 NOISE_FLOOR = 1e-4
 """Values are taken to be this imprecise, so that a perfect fit still has a mode."""

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater._arrays import Bools, Floats, Ints
 from slackwater.forecasting.structural._density import AR_LIMIT, AR_PRIOR, NOISE_FLOOR
+from slackwater.forecasting.structural._descent import descend
 from slackwater.forecasting.structural._design import Design
 from slackwater.forecasting.structural._terms import Kind
 
@@ -18,13 +19,13 @@ from slackwater.forecasting.structural._terms import Kind
 HYPERPRIORS: dict[Kind, tuple[float, float]] = {
     "level": (1e4, 0.5),
     "slope": (1.0, 1.5),
-    "slope_change": (0.3, 1.5),
-    "level_change": (0.7, 1.0),
+    "slope_change": (1.7, 0.65),
+    "level_change": (1.0, 1.5),
     "season": (1.0, 2.0),
     "season_drift": (0.3, 1.0),
     "regressor": (1.0, 2.0),
 }
-LOG_SCALE_LIMIT = 10.0
+LOG_SCALE_LIMIT = 12.0
 
 
 @dataclass(frozen=True)
@@ -40,56 +41,56 @@ class Solution:
 
 
 class Evidence:
-    def __init__(self, design: Design, z: Floats) -> None:
+    """For one design and several responses, which are the values on each link that is in question."""
+
+    def __init__(self, design: Design, responses: list[Floats]) -> None:
         self._term_of = design.term_of
-        self._n = len(z)
+        self._n = len(design.seen)
         self._gaps, self._counts = np.unique(design.gaps, return_counts=True)
-        rows = np.column_stack([design.past, z])
-        products = []
-        for gap in self._gaps:
-            at = np.flatnonzero(design.gaps == gap)
-            now, before = rows[at], rows[at - 1]
-            cross = now.T @ before
-            products += [now.T @ now, cross + cross.T, before.T @ before]
-        self._products = np.reshape(products, (len(products), -1))
+        self._products = _products(np.column_stack([design.past, *responses]), design.gaps, self._gaps)
+        self._size = len(design.term_of) + len(responses)
         medians, spreads = np.transpose([HYPERPRIORS[term.kind] for term in design.terms])
         self.centre = np.append(np.log(medians), AR_PRIOR[0])
         self._spread = np.append(spreads, AR_PRIOR[1])
 
-    def maximise(self, start: Floats) -> Solution:
-        from scipy.optimize import minimize
-
+    def maximise(self, start: Floats, response: int) -> Solution:
+        # Steps are measured in rough posterior standard deviations, which halves their number.
+        information = np.append(np.bincount(self._term_of) / 2, self._n / 4)
+        unit = (information + self._spread**-2) ** -0.5
         tried = []
 
-        def objective(point: Floats) -> tuple[float, Floats]:
-            tried.append(self.solve(point.copy()))
-            return tried[-1].loss, tried[-1].gradient
+        def objective(move: Floats) -> tuple[float, Floats]:
+            point = (start + unit * move).clip(-LOG_SCALE_LIMIT, LOG_SCALE_LIMIT)
+            tried.append(self.solve(point, response))
+            return tried[-1].loss, tried[-1].gradient * unit
 
-        bounds = [(-LOG_SCALE_LIMIT, LOG_SCALE_LIMIT)] * len(start)
-        options = {"gtol": 0.1, "ftol": 1e-6, "maxfun": 60}
-        minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        descend(objective, len(start), tolerance=0.15)
         return min(tried, key=lambda solution: solution.loss)
 
-    def solve(self, point: Floats) -> Solution:
+    def solve(self, point: Floats, response: int) -> Solution:
         from scipy.linalg import lapack
 
         scales = np.exp(point[self._term_of])
         width = len(scales)
         mixture, log_variance, d_log_variance = self._whitening(point[-1])
-        gram, d_gram = (mixture @ self._products).reshape(2, width + 1, width + 1)
-        precision = gram[:-1, :-1].copy()
+        gram, d_gram = (mixture @ self._products).reshape(2, self._size, self._size)
+        own = width + response
+        precision = gram[:width, :width].copy()
         # The share added to the diagonal keeps it positive definite where columns repeat each other.
         precision.flat[:: width + 1] = precision.diagonal() * (1 + 1e-12) + scales**-2
         factor, _ = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)
         log_determinant = 2 * np.log(factor.diagonal() * scales).sum()
-        coefficients, _ = lapack.dpotrs(factor, gram[-1, :-1], lower=True)
+        coefficients, _ = lapack.dpotrs(factor, gram[own, :width], lower=True)
         lower_covariance, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
         variances = lower_covariance.diagonal()
-        noise2 = max(gram[-1, -1] - gram[-1, :-1] @ coefficients, 0.0) / self._n + NOISE_FLOOR**2
+        noise2 = max(gram[own, own] - gram[own, :width] @ coefficients, 0.0) / self._n + NOISE_FLOOR**2
 
         by_column = 1 - (variances + coefficients**2 / noise2) / scales**2
-        residual = np.append(-coefficients, 1.0)
-        trace = 2 * (lower_covariance.T * d_gram[:-1, :-1]).sum() - variances @ d_gram.diagonal()[:-1]
+        residual = np.zeros(self._size)
+        residual[:width], residual[own] = -coefficients, 1.0
+        trace = (
+            2 * (lower_covariance.T * d_gram[:width, :width]).sum() - variances @ d_gram.diagonal()[:width]
+        )
         by_ar = (residual @ d_gram @ residual / noise2 + trace + d_log_variance) / 2
         distance = (point - self.centre) / self._spread
         loss = (self._n * np.log(noise2) + log_determinant + log_variance + distance @ distance) / 2
@@ -107,3 +108,21 @@ class Evidence:
         d_weights = np.array([np.zeros_like(kept), -d_kept, 2 * kept * d_kept]) / variance - weights * d_log
         mixture = np.array([weights.T.ravel(), d_weights.T.ravel()])
         return mixture, self._counts @ np.log(variance), self._counts @ d_log
+
+
+def _products(rows: Floats, gaps: Ints, distinct: Ints) -> Floats:
+    """For each length of gap: now'now, now'before + before'now and before'before, flattened."""
+    whole = rows.T @ rows
+
+    def square(chosen: Bools) -> Floats:
+        most = chosen.mean() > 0.5
+        part = rows[chosen != most]
+        return whole - part.T @ part if most else part.T @ part
+
+    changes = np.diff(rows, axis=0, prepend=rows[-1:])
+    products = []
+    for gap in distinct:
+        chosen = gaps == gap
+        now, before, change = square(chosen), square(np.roll(chosen, -1)), changes[chosen]
+        products += [now, now + before - change.T @ change, before]
+    return np.reshape(products, (len(products), -1))

@@ -15,8 +15,8 @@ from slackwater.forecasting.structural._settings import StructuralSettings
 from slackwater.forecasting.structural._terms import Kind
 
 LEVEL_SCALE = 5.0
-LOG_PREFERENCE = 0.0
-HEAVY_KURTOSIS = 4.0
+LOG_PREFERENCE = 3.0
+HEAVY_KURTOSIS = 6.0
 MAX_TIES = 0.2
 
 
@@ -47,18 +47,20 @@ def prepare(problem: Problem) -> Fit:
     design = make_design(problem)
     y = problem.y[design.seen].clip(*problem.bounds)
     names = tuple(term.name for term in design.terms)
-    links = _link_candidates(settings, problem.bounds)
+    link_names = _link_candidates(settings, problem.bounds)
     choices = problem.choices
+    links = [make_link(name, y, problem.bounds) for name in link_names]
+    evidence = Evidence(design, [link.to_standard(y) for link in links])
     if (
         isinstance(choices, Choices)
         and choices.terms == names
-        and choices.link in links
+        and choices.link in link_names
         and settings.likelihood in ("auto", choices.likelihood)
     ):
-        link = make_link(choices.link, y, problem.bounds)
-        solution = Evidence(design, link.to_standard(y)).solve(np.array(choices.point))
+        link = links[link_names.index(choices.link)]
+        solution = evidence.solve(np.array(choices.point), links.index(link))
     else:
-        link, solution = _search(design, y, [make_link(name, y, problem.bounds) for name in links])
+        link, solution = _search(evidence, y, links)
         likelihood = settings.likelihood
         if likelihood == "auto":
             likelihood = _choose_likelihood(design, link.to_standard(y), solution)
@@ -82,17 +84,14 @@ def _link_candidates(settings: StructuralSettings, bounds: tuple[float, float]) 
     return ("log", "identity") if np.isfinite(bounds[0]) else ("identity",)
 
 
-def _search(design: Design, y: Floats, links: list[Link]) -> tuple[Link, Solution]:
-    """The best scales on the first link. Another takes over only if it does better with those very scales."""
-    link, *others = links
-    evidence = Evidence(design, link.to_standard(y))
-    best = evidence.maximise(evidence.centre)
-    for other in others:
-        evidence = Evidence(design, other.to_standard(y))
-        advantage = (other.log_slope(y) - link.log_slope(y)).sum()
-        if evidence.solve(best.point).loss - advantage + LOG_PREFERENCE < best.loss:
-            link, best = other, evidence.maximise(best.point)
-    return link, best
+def _search(evidence: Evidence, y: Floats, links: list[Link]) -> tuple[Link, Solution]:
+    """The best scales on the first link. The second takes over if it does clearly better with those."""
+    best = evidence.maximise(evidence.centre, 0)
+    if len(links) > 1:
+        advantage = (links[1].log_slope(y) - links[0].log_slope(y)).sum()
+        if evidence.solve(best.point, 1).loss - advantage + LOG_PREFERENCE < best.loss:
+            return links[1], evidence.maximise(best.point, 1)
+    return links[0], best
 
 
 def _choose_likelihood(design: Design, z: Floats, solution: Solution) -> Likelihood:

@@ -22,11 +22,13 @@ from slackwater.forecasting.structural._density import (
     SPREAD_SLOPE,
     Model,
 )
+from slackwater.forecasting.structural._descent import descend
 
-MAX_ROUNDS = 30
-STEPS_IN_A_ROUND = 3
-TOLERANCE = 0.05
-"""Of the squared length of the next step, in posterior standard deviations."""
+MAX_ROUNDS = 12
+TOLERANCE = 0.1
+"""Of each entry of the gradient, by parameters that are measured in posterior standard deviations."""
+MAX_LEVERAGES = 256
+GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -43,36 +45,38 @@ class Laplace:
 
 
 def find_mode(model: Model, start: Floats) -> Laplace:
-    """Fisher scoring. The curvature is the costly part, so each round takes several steps with one."""
+    """Climb where the curvature makes the posterior round, and renew it while the noise parameters move."""
     point = start
-    value, gradient, rows = model.rows(point)
     for _ in range(MAX_ROUNDS):
-        root, tilt = _curvature(model, point, rows)
-        for steps_taken in range(STEPS_IN_A_ROUND):
-            whitened = (gradient + tilt) @ root
-            if whitened @ whitened < TOLERANCE:
-                if steps_taken == 0:
-                    return Laplace(point, root, True)
-                break
-            step = root @ whitened
-            step /= max(1.0, np.abs(step[model.width :]).max())
-            for _ in range(20):
-                trial = model.rows(point + step)
-                if trial[0] + tilt @ step >= value + 0.25 * (gradient + tilt) @ step:
-                    break
-                step /= 2
-            else:
-                return Laplace(point, root, False)
-            point = point + step
-            value, gradient, rows = trial
+        root, tilt = _curvature(model, point)
+        move, arrived = _climb(model, point, root, tilt)
+        point = point + root @ move
+        # The curvature, which is the costly part, depends on little but the noise parameters.
+        if arrived and (
+            np.abs(move[model.width :]).max() < 1 or np.abs(root @ move)[model.width :].max() < 0.1
+        ):
+            return Laplace(point, root, True)
     return Laplace(point, root, False)
 
 
-def _curvature(model: Model, point: Floats, rows: Floats) -> tuple[Floats, Floats]:
+def _climb(model: Model, start: Floats, root: Floats, tilt: Floats) -> tuple[Floats, bool]:
+    def objective(move: Floats) -> tuple[float, Floats]:
+        step = root @ move
+        value, gradient = model.density(start + step)
+        # The tilt holds only near `start`. A spring, slack once the rounds settle, keeps it from running off.
+        reach = step[model.width :]
+        gradient[model.width :] -= stiffness * reach
+        return stiffness @ reach**2 / 2 - value - tilt @ step, -(gradient + tilt) @ root
+
+    stiffness = np.abs(tilt[model.width :]) / 2
+    return descend(objective, len(start), TOLERANCE)
+
+
+def _curvature(model: Model, point: Floats) -> tuple[Floats, Floats]:
     """A root of the inverse information, and the gradient that integrating the coefficients out adds."""
     from scipy.linalg import lapack
 
-    width, gaps = model.width, model.gaps
+    width, gaps, rows = model.width, model.gaps, model.rows(point)[2]
     rho = AR_LIMIT * np.tanh(point[width + AR])
     d_rho = AR_LIMIT - rho**2 / AR_LIMIT
     power = np.where(gaps > 1, np.sign(rho) ** ((gaps - 1) % 2) * abs(rho) ** (gaps - 1.0), 1.0)
@@ -84,8 +88,10 @@ def _curvature(model: Model, point: Floats, rows: Floats) -> tuple[Floats, Float
     distance = (point - model.prior_mean) / model.prior_scale
     # For the rounded Laplace prior, the curvature of the parabola that touches it from below.
     prior = np.where(model.sparse, 4 / np.sqrt(1 + 4 * distance**2), 1.0) / model.prior_scale**2
-    whitened = model.matrix.copy()
-    whitened[1:] -= kept[1:, None] * model.matrix[:-1]
+    whitened = np.empty_like(model.matrix)
+    whitened[0] = 0.0
+    np.multiply(model.matrix[:-1], -kept[1:, None], out=whitened[1:])
+    whitened += model.matrix
     whitened *= weight[:, None]
     information = whitened.T @ whitened
     information.flat[:: width + 1] = information.diagonal() * (1 + 1e-12) + prior[:width]
@@ -99,20 +105,23 @@ def _curvature(model: Model, point: Floats, rows: Floats) -> tuple[Floats, Float
             LEVEL_LIMIT * squashed,
         ]
     )
-    solved = whitened @ inverse_factor.T @ inverse_factor
-    leverage = np.einsum("ij,ij->i", solved, whitened)
+    # The tilt is a sum over rows, and of a long history a sample of them tells it well enough.
+    sample = np.arange(len(gaps))
+    if len(gaps) > MAX_LEVERAGES:
+        sample = (np.arange(1, MAX_LEVERAGES + 1) * GOLDEN % 1 * len(gaps)).astype(np.int64)
+    solved = whitened[sample] @ (inverse_factor.T @ inverse_factor * (len(gaps) / len(sample)))
+    leverage = np.einsum("ij,ij->i", solved, whitened[sample])
+    free_share = max(1 - leverage.sum() / len(gaps), 0.1)
     tilt = np.zeros(len(point))
-    tilt[width:] = leverage @ spread_by
-    tilt[width + AR] += np.einsum("ij,ij->i", solved[1:], model.matrix[:-1]) @ (weight * d_kept)[1:]
+    tilt[width:] = leverage @ spread_by[sample]
+    tilt[width + AR] += np.einsum("ij,ij->i", solved, model.matrix[sample - 1]) @ (weight * d_kept)[sample]
 
-    noise = (spread_by.T * (rows[:, SPREAD_INFORMATION] * (1 - leverage))) @ spread_by + np.diag(
-        prior[width:]
-    )
+    noise = (spread_by.T * (rows[:, SPREAD_INFORMATION] * free_share)) @ spread_by + np.diag(prior[width:])
     residuals = model.z - model.matrix @ point[:width]
     noise[AR, AR] += (((weight * d_kept)[1:] * residuals[:-1]) ** 2).sum()
     if model.likelihood == "student_t":
         nu = 2 + np.exp(point[width + LOG_TAIL])
-        noise += (1 - leverage).sum() * _tail_information(nu)
+        noise += free_share * len(gaps) * _tail_information(nu)
         tilt[width + LOG_TAIL] = -leverage.sum() * (nu - 2) / ((nu + 1) * (nu + 3))
 
     root = np.zeros((len(point), len(point)))

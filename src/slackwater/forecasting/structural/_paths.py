@@ -46,10 +46,15 @@ def _future_changes(fit: Fit, shape: tuple[int, ...], rng: np.random.Generator) 
     trend = fit.design.trend
     if not len(trend.changepoints):
         return np.zeros(shape)
-    slopes = _mirrored(shape, rng) * (fit.scales["slope_change"] / trend.span**1.5)
+    size: Floats | float = 1 / np.sqrt(trend.span * trend.chance)
+    if trend.chance < 1:
+        size = size * (rng.random(shape) < trend.chance)
+    slopes = _mirrored(shape, rng) * (size * fit.scales["slope_change"] / trend.span)
     for step in range(1, len(slopes)):
         slopes[step] += trend.damping * slopes[step - 1]
-    return np.cumsum(slopes + _mirrored(shape, rng) * (fit.scales["level_change"] / trend.span**0.5), axis=0)
+    if "level_change" in fit.scales:
+        slopes += _mirrored(shape, rng) * (size * fit.scales["level_change"])
+    return np.cumsum(slopes, axis=0)
 
 
 def _mirrored(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:

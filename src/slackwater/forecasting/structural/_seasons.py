@@ -10,6 +10,7 @@ DECAY = 0.75
 DRIFT_PIECES = 3
 DRIFT_HARMONICS = 6
 CYCLES_TO_DRIFT = 3
+LONGEST_TO_DRIFT = 100
 
 
 def season_terms(problem: Problem) -> list[Term]:
@@ -29,7 +30,7 @@ def season_terms(problem: Problem) -> list[Term]:
         taken += [order / period for order in orders]
         season = _fourier(time, period, orders)
         terms.append(season)
-        if n >= CYCLES_TO_DRIFT * period:
+        if period <= min(n / CYCLES_TO_DRIFT, LONGEST_TO_DRIFT):
             terms.append(_drift(season, n, min(DRIFT_PIECES, int(n / period) // 2)))
     return terms
 

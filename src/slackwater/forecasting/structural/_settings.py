@@ -28,8 +28,10 @@ class StructuralSettings(Section):
     """Evenly spaced changepoints, at most one for every three values."""
     changepoints: tuple[str, ...] = ()
     """Dates at which the trend may change, in place of the evenly spaced ones. Local time."""
-    damping: float = Field(0.8, gt=0, le=1, json_schema_extra={"tune": {"low": 0.1, "high": 1.0}})
-    """The share of the last slope that is left after a tenth of the history's length. 1: no damping."""
+    damping: float = Field(
+        0.2, gt=0, le=1, json_schema_extra={"tune": {"low": 0.01, "high": 1.0, "log": True}}
+    )
+    """The share of a change of slope that is left after a tenth of the history. 1: no slope ever fades."""
     changepoint_scale: float = Field(1.0, ge=1e-3, le=1e3, json_schema_extra=_SCALE_RANGE)
     """Multiplies the prior scale of the trend's changes. Larger: a more flexible trend."""
     season_scale: float = Field(1.0, ge=1e-3, le=1e3, json_schema_extra=_SCALE_RANGE)

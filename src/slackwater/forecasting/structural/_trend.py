@@ -1,4 +1,4 @@
-"""A line whose slope and level may change, with rounded corners, at each changepoint."""
+"""A line whose slope may change, with rounded corners, at each changepoint."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,11 @@ import pandas as pd
 
 from slackwater._arrays import Bools, Floats, Ints
 from slackwater.forecasting.structural._settings import StructuralSettings
-from slackwater.forecasting.structural._terms import Term
+from slackwater.forecasting.structural._terms import Kind, Term
 
 VALUES_PER_CHANGEPOINT = 3
-SPANS = 10
+LASTING = 5
+"""The long-run slope, and a change at a given date, fade this many times more slowly than other changes."""
 
 
 @dataclass(frozen=True)
@@ -18,38 +19,57 @@ class Trend:
     changepoints: Ints
     terms: list[Term]
     span: float
-    """A tenth of the history. The trend's scales say how far it wanders in this many periods."""
+    """About a tenth of the history. The trend's scales say how far it wanders in this many periods."""
     damping: float
-    """The share of the slope that is left after one period of the forecast."""
+    """The share of a change of slope that is left after one period of the forecast."""
+    chance: float
+    """The probability that the trend changes in a period of the forecast."""
 
 
 def make_trend(clock: pd.DatetimeIndex, observed: Bools, settings: StructuralSettings) -> Trend:
     """The trend's columns over `clock`, which runs on past `observed` to the horizon."""
     n = len(observed)
-    span = max(n / SPANS, 4.0)
-    damping = settings.damping ** (1 / span)
-    # Damping slows the trend's own clock, so every column stays a plain function of it.
-    time = np.concatenate([np.arange(n), n - 1 + np.cumsum(damping ** np.arange(1, len(clock) - n + 1))])
+    span = max(n / 10, min(n / 3, 12.0))
+    fading = -np.log(settings.damping) / span
+    periods = np.arange(len(clock), dtype=float)
+    # Lasting slopes are damped in the forecast alone, by slowing their clock.
+    slowed = np.minimum(periods, n - 1) + _faded(np.maximum(periods - (n - 1), 0), fading / LASTING)
     terms = [
-        Term("level", "level", "trend", ["level"], np.ones((len(time), 1))),
-        Term("slope", "slope", "trend", ["slope"], (time - (n - 1) / 2)[:, None], 1 / span),
+        Term("level", "level", "trend", ["level"], np.ones((len(periods), 1))),
+        Term("slope", "slope", "trend", ["slope"], (slowed - (n - 1) / 2)[:, None], 1 / span),
     ]
     changepoints = _place(clock[:n], observed, settings)
-    if len(changepoints):
-        spacing = n / len(changepoints)
-        # A given date marks a known event, which takes effect at once.
-        rounding = 0.05 if settings.changepoints else spacing / 4
-        since = time[:, None] - changepoints + 0.5
-        step = 0.5 + 0.5 * np.tanh(since / (2 * rounding))
-        # Changes before the middle act backwards in time, so `slope` is the slope at the middle.
-        step -= changepoints < n / 2
-        for kind, columns, weight in (
-            ("slope_change", since * step, np.sqrt(spacing / span) / span),
-            ("level_change", step, np.sqrt(spacing / span)),
-        ):
-            labels = [f"{kind}_{number}" for number in range(1, len(changepoints) + 1)]
-            terms.append(Term(kind, kind, "trend", labels, columns, weight))
-    return Trend(changepoints, terms, span, damping)
+    if not len(changepoints):
+        return Trend(changepoints, terms, span, 1.0, 0.0)
+
+    spacing = n / len(changepoints)
+    size = np.sqrt(spacing / span)
+    since = periods[:, None] - changepoints + 0.5
+    if settings.changepoints:
+        # A given date marks a rare event, which takes effect at once, may shift the level, and lasts.
+        step = _rounded_step(since, 0.05)
+        ramp = (slowed[:, None] - changepoints + 0.5) * step
+        terms += [_changes("slope_change", ramp, size / span), _changes("level_change", step, size)]
+        return Trend(changepoints, terms, span, float(np.exp(-fading / LASTING)), 1 / spacing)
+    # Evenly spaced changepoints stand for a slope that wanders all the time around the long-run one.
+    terms.append(
+        _changes("slope_change", _faded(since * _rounded_step(since, spacing / 8), fading), size / span)
+    )
+    return Trend(changepoints, terms, span, float(np.exp(-fading)), 1.0)
+
+
+def _changes(kind: Kind, columns: Floats, weight: float) -> Term:
+    labels = [f"{kind}_{number + 1}" for number in range(columns.shape[1])]
+    return Term(kind, kind, "trend", labels, columns, weight)
+
+
+def _rounded_step(since: Floats, width: float) -> Floats:
+    return 0.5 + 0.5 * np.tanh(since / (2 * width))
+
+
+def _faded(elapsed: Floats, rate: float) -> Floats:
+    """The distance covered at a speed that starts at 1 and decays at `rate`."""
+    return -np.expm1(-rate * elapsed) / rate if rate else elapsed
 
 
 def _place(clock: pd.DatetimeIndex, observed: Bools, settings: StructuralSettings) -> Ints:
@@ -59,4 +79,4 @@ def _place(clock: pd.DatetimeIndex, observed: Bools, settings: StructuralSetting
         periods = np.unique(np.searchsorted(np.maximum.accumulate(clock.to_numpy()), dates))
         return periods[(periods > observed.argmax()) & (periods < len(clock))]
     count = min(settings.n_changepoints, int(observed.sum()) // VALUES_PER_CHANGEPOINT)
-    return ((np.arange(count) + 0.5) * len(clock) / max(count, 1)).round().astype(np.int64)
+    return np.linspace(0, len(clock), count + 2)[1:-1].round().astype(np.int64)
