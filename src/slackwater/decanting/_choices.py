@@ -40,8 +40,8 @@ def fit_model(
     guide = fit_guide(record, scales) if settings.preset == "auto" else None
     if guide and guide.p_value > SIGNIFICANCE:
         raise Skipped(
-            f"{timeline.driver_name} explains nothing beyond trend and rhythm (p = {guide.p_value:.2g}, where "
-            f"{SIGNIFICANCE} or less counts), so the series is left as it was"
+            f"{timeline.driver_name} explains nothing beyond trend and rhythm (p = {guide.p_value:.2g}, "
+            f"where {SIGNIFICANCE} or less counts), so the series is left as it was"
         )
     scale = guide.curve.scale if guide else scales[0]
     if remembered and remembered.scales == (record.scale, scale.kind):

@@ -56,12 +56,17 @@ class Cycle:
     size: int
 
 
-def finest_cycle(clock: pd.DatetimeIndex, freq: Frequency, sampled: Ints) -> Cycle:
+def finest_cycle(candidates: list[Cycle], sampled: Ints) -> Cycle:
     """The most detailed rhythm whose slots the periods `sampled` fill at least twice over."""
-    for cycle in _cycles(clock, freq):
+    for cycle in candidates[:-1]:
         if len(sampled) >= 2 * np.count_nonzero(np.bincount(cycle.slot[sampled])) + 3:
             return cycle
-    return Cycle("", np.zeros(len(clock), np.int64), 1)
+    return candidates[-1]
+
+
+def cycles(clock: pd.DatetimeIndex, freq: Frequency) -> list[Cycle]:
+    """The rhythms that a frequency can show, from the most detailed down to none at all."""
+    return [*_cycles(clock, freq), Cycle("", np.zeros(len(clock), np.int64), 1)]
 
 
 def _cycles(clock: pd.DatetimeIndex, freq: Frequency) -> list[Cycle]:

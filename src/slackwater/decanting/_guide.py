@@ -98,7 +98,7 @@ class Guide:
 
 def fit_guide(record: Record, scales: list[DriverScale]) -> Guide:
     """Fit on each scale of the driver. A later one is kept only if it fits clearly better."""
-    cycle = finest_cycle(record.timeline.clock, record.timeline.freq, record.period)
+    cycle = finest_cycle(record.timeline.cycles, record.period)
     best: tuple[_Terms, RidgeFit] | None = None
     for scale in scales:
         terms = _Terms(record, scale, cycle)

@@ -1,7 +1,11 @@
-"""The compiled loop over local regressions: weigh the samples, widen the windows, fit."""
+"""The compiled loop over local regressions: weigh the samples, widen the windows, fit.
+
+Inner loops run over whole slices without a branch, so that they vectorise: a sample outside a window is
+given no weight rather than passed over.
+"""
 
 import numpy as np
-from numba import njit
+from numba import int64, njit
 
 from slackwater._arrays import Floats, Ints
 from slackwater.decanting._tobit import fit_gram
@@ -10,7 +14,7 @@ T, PHASE, X, LOW, HIGH, MIDDLE, WEIGHT, COUNT, TERMS = range(9)
 """The rows of `samples`. The further terms take the rows from TERMS on."""
 
 _MOST_WIDENINGS = 150
-# Sums may be reordered, so that they vectorise; infinities keep their meaning.
+# Sums may be reordered; infinities keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
@@ -26,16 +30,10 @@ def _first_above(ordered: Floats, bound: float) -> int:
     return low
 
 
-@njit(cache=True, error_model="numpy", fastmath=_REORDER)
-def _gram(columns: Floats, weight: Floats, n: int, weighted: Floats, gram: Floats) -> None:
-    for j in range(len(gram)):
-        for i in range(n):
-            weighted[i] = weight[i] * columns[j, i]
-        for k in range(j + 1):
-            total = 0.0
-            for i in range(n):
-                total += weighted[i] * columns[k, i]
-            gram[j, k] = total
+@njit(cache=True, error_model="numpy")
+def _centre(values: Floats, centre: float, out: Floats) -> None:
+    for i in range(len(values)):
+        out[i] = values[i] - centre
 
 
 @njit(cache=True, error_model="numpy")
@@ -50,102 +48,118 @@ def _weigh_in_time(
 
 
 @njit(cache=True, error_model="numpy", fastmath=_REORDER)
-def _enough(near: Floats, n: int, level: float, width: float, fewest: float, fewest_exact: float) -> bool:
-    held = exact = 0.0
-    for i in range(n):
-        inside = 1.0 if abs(near[0, i] - level) < width else 0.0
-        held += inside * near[1, i]
-        exact += inside * near[1, i] * near[2, i]
-    return held >= fewest and exact >= fewest_exact
+def _held(x: Floats, count: Floats, by_time: Floats, x0: float, width: float) -> float:
+    held = 0.0
+    for i in range(len(x)):
+        held += count[i] * ((abs(x[i] - x0) < width) & (by_time[i] > 0.0))
+    return held
 
 
 @njit(cache=True, error_model="numpy")
+def _weigh_by_driver(apart: Floats, width: float, by_time: Floats, prior: Floats, out: Floats) -> None:
+    for i in range(len(prior)):
+        a = abs(apart[i]) / width
+        a = max(1.0 - a * a * a, 0.0)
+        out[i] = a * a * a * by_time[i] * prior[i]
+
+
+@njit(cache=True, error_model="numpy", fastmath=_REORDER)
+def _gram(columns: Floats, weight: Floats, gram: Floats) -> None:
+    for j in range(len(gram)):
+        for k in range(j + 1):
+            total = 0.0
+            for i in range(len(weight)):
+                total += weight[i] * columns[j, i] * columns[k, i]
+            gram[j, k] = total
+
+
 def fit_targets(
-    samples: Floats, targets: Floats, levels: Floats, skip: Ints, windows: Floats, ridge: Floats, out: Floats
-) -> None:
-    """Fit at each target's levels of the driver, into `out[target, level]`.
+    samples: Floats, targets: Floats, levels: Floats, skip: Ints, windows: Floats, ridge: Floats
+) -> Floats:
+    """Fit at each target's row of driver `levels`. All of them share its weights in time and season.
 
     A row of `targets` holds a time, a time of year and the further terms there; its row of `skip` is a range
     of samples to leave out. `windows` holds the half-widths in time, driver and season, the two minimums and
-    the two edges. A row of `out` holds the estimate, the slopes in time, driver and the terms, and the spread.
-    All levels of a target share its weights in time and season, which is most of the saving.
+    the two edges. The last axis of the result holds the estimate, the slopes and the spread.
     """
-    size, p = samples.shape[1], out.shape[2] - 1
-    by_time, weight, weighted = np.empty(size), np.empty(size), np.empty(size)
-    near, columns = np.empty((4, size)), np.empty((p + 1, size))
-    sample, inexact = np.empty(size, np.int64), np.empty(size, np.int64)
-    done = np.empty(levels.shape[1], np.int64)
-    gram, censored = np.empty((p + 1, p + 1)), np.empty((size, p + 4))
-    squares, vectors = np.empty((2, p + 1, p + 1)), np.empty((4, p + 1))
+    n, p = samples.shape[1], len(ridge)
+    exact = samples[LOW] == samples[HIGH]
+    inexact = np.flatnonzero(~exact)
+    out = np.full((*levels.shape, p + 1), np.nan)
+    # Allocated here, since each kind of allocation inside a kernel adds to its compile time.
+    scratch = np.ones((p + 3, n)), np.empty((len(inexact), p + 4)), np.empty((3, p + 1, p + 1))
+    given = (np.array(part, order="C") for part in (samples, targets, levels, skip))
+    _fit(*given, windows, ridge, samples[COUNT] * exact, inexact, *scratch, np.empty((4, p + 1)), out)
+    return out
+
+
+@njit(cache=True, error_model="numpy")
+def _fit(
+    samples: Floats,
+    targets: Floats,
+    levels: Floats,
+    skip: Ints,
+    windows: Floats,
+    ridge: Floats,
+    exact: Floats,
+    inexact: Ints,
+    columns: Floats,
+    censored: Floats,
+    squares: Floats,
+    vectors: Floats,
+    out: Floats,
+) -> None:
+    p = len(ridge)
+    gram, by_time, weight = squares[2], columns[p + 1], columns[p + 2]
     for target in range(len(targets)):
         t0, phase0 = targets[target, 0], targets[target, 1]
         time, width, season = windows[0], windows[1], windows[2]
         to_edge = min(t0 - windows[5], windows[6] - t0)
         if to_edge < time:
             time = 2 * time - to_edge
-        pending = len(done)
-        for level in range(pending):
-            done[level] = 0
+        pending = levels.shape[1]
         for widening in range(_MOST_WIDENINGS + 1):
             start, stop = _first_above(samples[T], t0 - time), _first_above(samples[T], t0 + time)
-            _weigh_in_time(
-                samples[T, start:stop], samples[PHASE, start:stop], t0, phase0, time, season, by_time
-            )
+            t, x = samples[T][start:stop], samples[X][start:stop]
+            _weigh_in_time(t, samples[PHASE][start:stop], t0, phase0, time, season, by_time)
             for i in range(max(skip[target, 0], start), min(skip[target, 1], stop)):
                 by_time[i - start] = 0.0
-            n = n_inexact = 0
-            origin = 0.0
-            for i in range(start, stop):
-                if by_time[i - start] > 0.0:
-                    exact = samples[LOW, i] == samples[HIGH, i]
-                    if not exact:
-                        inexact[n_inexact] = n
-                        n_inexact += 1
-                    sample[n] = i
-                    near[0, n], near[1, n] = samples[X, i], samples[COUNT, i]
-                    near[2, n], near[3, n] = 1.0 if exact else 0.0, by_time[i - start] * samples[WEIGHT, i]
-                    origin += samples[MIDDLE, i]
-                    n += 1
-            origin /= max(n, 1)
-            filled = False
-            for level in range(len(done)):
+            origin = samples[MIDDLE, min(start, len(exact) - 1)]
+            centred = False
+            for level in range(levels.shape[1]):
                 x0 = levels[target, level]
-                if done[level] or not (
-                    widening == _MOST_WIDENINGS or _enough(near, n, x0, width, windows[3], windows[4])
+                if out[target, level, p] >= 0.0:
+                    continue
+                if widening < _MOST_WIDENINGS and (
+                    _held(x, samples[COUNT][start:stop], by_time, x0, width) < windows[3]
+                    or _held(x, exact[start:stop], by_time, x0, width) < windows[4]
                 ):
                     continue
-                if not filled:
-                    filled = True
-                    for i in range(n):
-                        columns[0, i] = 1.0
-                        columns[1, i] = samples[T, sample[i]] - t0
-                        columns[p, i] = samples[MIDDLE, sample[i]] - origin
-                    for j in range(p - 3):
-                        for i in range(n):
-                            columns[3 + j, i] = samples[TERMS + j, sample[i]] - targets[target, 2 + j]
-                for i in range(n):
-                    columns[2, i] = near[0, i] - x0
-                for i in range(n):
-                    a = abs(columns[2, i]) / width
-                    a = max(1.0 - a * a * a, 0.0)
-                    weight[i] = a * a * a * near[3, i]
-                count = 0
-                for c in range(n_inexact):
-                    i = inexact[c]
-                    if weight[i] > 0.0:
+                if not centred:
+                    centred = True
+                    _centre(t, t0, columns[1])
+                    _centre(samples[MIDDLE][start:stop], origin, columns[p])
+                    for j in range(3, p):
+                        _centre(samples[TERMS + j - 3][start:stop], targets[target, j - 1], columns[j])
+                _centre(x, x0, columns[2])
+                _weigh_by_driver(columns[2], width, by_time, samples[WEIGHT][start:stop], weight)
+                count = int64(0)
+                for sample in inexact:
+                    i = sample - start
+                    if start <= sample < stop and weight[i] > 0.0:
                         for j in range(p):
                             censored[count, j] = columns[j, i]
-                        censored[count, p] = samples[LOW, sample[i]] - origin
-                        censored[count, p + 1] = samples[HIGH, sample[i]] - origin
-                        censored[count, p + 2], censored[count, p + 3] = weight[i], columns[p, i]
+                        censored[count, p] = samples[LOW, sample] - origin
+                        censored[count, p + 1] = samples[HIGH, sample] - origin
+                        censored[count, p + 2] = weight[i]
+                        censored[count, p + 3] = columns[p, i]
                         weight[i] = 0.0
                         count += 1
-                _gram(columns, weight, n, weighted, gram)
+                _gram(columns, weight[: stop - start], gram)
                 for j in range(p):
                     gram[j, j] += ridge[j]
                 fit_gram(gram, censored, count, squares, vectors, out[target, level])
                 out[target, level, 0] += origin
-                done[level] = 1
                 pending -= 1
             if pending == 0:
                 break

@@ -77,13 +77,9 @@ class Regression:
             ridge[DRIVER_SLOPE:] = _PRIOR_SAMPLES
             ridge[DRIVER_SLOPE] *= self.x.var() * (1.0 if windows.local_slope else 1e12)
         sizes = [windows.time, windows.driver, windows.season, windows.min_samples, windows.min_exact]
-        levels = np.array(np.broadcast_to(levels, (len(t), levels.shape[-1])), order="C")
+        levels = np.broadcast_to(levels, (len(t), levels.shape[-1]))
         skip = np.zeros((len(t), 2), np.int64) if skip is None else skip
-        out = np.empty((*levels.shape, len(ridge) + 1))
-        fit_targets(
-            samples, np.ascontiguousarray(targets), levels, skip, np.array([*sizes, *self.edges]), ridge, out
-        )
-        return out
+        return fit_targets(samples, targets, levels, skip, np.array([*sizes, *self.edges]), ridge)
 
     def misfit(self, windows: Windows, fits: Floats, t: Floats, levels: Floats, rows: Ints) -> Floats:
         """The weighted squared error of each sample in `rows`, by its own fit at its own `t` and level."""
@@ -110,4 +106,4 @@ def make_regression(
         low, high = (np.where(record.exact, middle, bound - known) for bound in (low, high))
         weight = guide.fit.weight * (record.count.sum() / guide.fit.weight.sum())
     rows = np.vstack([t, t - np.floor(t), x, low, high, middle, weight, record.count, covariates.T])
-    return Regression(np.ascontiguousarray(rows), guide is not None, edges)
+    return Regression(rows, guide is not None, edges)

@@ -10,7 +10,7 @@ from slackwater._arrays import Bools, Floats, Ints
 from slackwater._errors import Skipped
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries
-from slackwater.decanting._clock import decimal_years
+from slackwater.decanting._clock import Cycle, cycles, decimal_years
 from slackwater.decanting._scales import choose_value_scale, scale_bounds
 from slackwater.decanting._settings import DecantSettings
 
@@ -33,6 +33,10 @@ class Timeline:
     @cached_property
     def driven(self) -> Bools:
         return ~np.isnan(self.driver)
+
+    @cached_property
+    def cycles(self) -> list[Cycle]:
+        return cycles(self.clock, self.freq)
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,7 @@ def make_record(
     period, raw_low, raw_high = samples.period[usable], samples.low[usable], samples.high[usable]
     covariates, names, units = _further_covariates(series, period)
     _require(len(period), _FEWEST_SAMPLES + 2 * len(names), f"values with {name}", minimums[0], "min_samples")
-    _require(np.count_nonzero(np.diff(period)) + 1, _FEWEST_EXACT, f"periods with a value and {name}")
+    _require(int(np.count_nonzero(np.diff(period))) + 1, _FEWEST_EXACT, f"periods with a value and {name}")
     if not _varies(timeline.driver[period]):
         raise Skipped(f"{name} never varies where there are values, so the series is left as it was")
     _require(int((raw_low == raw_high).sum()), _FEWEST_EXACT, "uncensored values", minimums[1], "min_exact")

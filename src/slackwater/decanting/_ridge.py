@@ -102,6 +102,7 @@ def fit_ridge(design: Design, record: Record) -> RidgeFit:
     if linked:
         usual = float(np.average(np.abs(record.high), weights=discount))
         fitted = np.log((np.maximum(record.high, 0.0) * discount + usual) / 2)
+    least_squares = max(1e-18 * n * (1.0 if linked else float(response.var())), 1e-300)
     rounds = 7 if linked or len(censored) else 4
     for remaining in reversed(range(rounds)):
         if linked:
@@ -112,7 +113,7 @@ def fit_ridge(design: Design, record: Record) -> RidgeFit:
         residual = response - fitted
         scaled = residual * np.sqrt(moments.weight)
         freedom = max(n - n_levels - kept.sum(), 1.0)
-        squares = max(float(scaled @ scaled), 1e-18 * n * float(response.var()), 1e-300)
+        squares = max(float(scaled @ scaled), least_squares)
         variance = squares / freedom
         correlation = min(max(float(scaled[1:] @ scaled[:-1]) / squares, 0.0), 0.98)
         if not remaining:
@@ -216,7 +217,7 @@ def driver_p_value(design: Design, fit: RidgeFit) -> float:
     rho = min(fit.correlation * (1 + 2 * (len(rows) - fit.freedom) / len(rows)), 0.99)
     rows[1:] -= rho * rows[:-1]
     rows[0] *= np.sqrt(1 - rho**2)
-    _filter_long_memory(rows, fit.coefficients)
+    _filter_long_memory(rows, np.where(design.group == TREND, 0.0, fit.coefficients))
     gram = rows.T @ rows + np.diag(np.append(fit.penalty, 0.0))
 
     def misfit(terms: Ints) -> float:

@@ -9,7 +9,11 @@ from slackwater.decanting._local import Regression, Windows
 from slackwater.decanting._record import Record
 from slackwater.decanting._settings import DecantSettings
 
+_EGRET_YEARS = 7.0
+"""Also the widest window tried: held-out errors are too noisy to show that decades follow one line."""
 _BLOCKS = 60
+_HELD_OUT = 1 / 30
+"""The share of the record that is left out around each block, so that passing runs of errors are no trend."""
 _SEASONAL_BLOCK = 1 / 8
 """In years. A longer block would hide the season that a narrow season window follows."""
 _MOST_WORK = 150_000
@@ -19,7 +23,7 @@ _MOST_WORK = 150_000
 def egret_windows(settings: DecantSettings) -> Windows:
     min_samples = settings.min_samples or max(100, settings.min_exact)
     return Windows(
-        settings.time_window or 7.0,
+        settings.time_window or _EGRET_YEARS,
         settings.driver_window or 2.0,
         settings.season_window or 0.5,
         min_samples,
@@ -29,16 +33,16 @@ def egret_windows(settings: DecantSettings) -> Windows:
 
 def cross_validate(record: Record, regression: Regression, settings: DecantSettings) -> Windows:
     """Start wide and rigid, and give way one dimension at a time where held-out blocks are clearly closer."""
-    span = record.span
+    span, widest = record.span, min(record.span, _EGRET_YEARS)
     seasonal = span >= 3 and record.timeline.freq.per_year >= 12 and len(record.t) >= 100
     search = _Search(record, regression, settings, seasonal)
 
     def vary_time(base: Windows) -> None:
         if not settings.time_window:
-            times = [span / 2**k for k in range(6)]
+            times = [widest / 2**k for k in range(6) if widest / 2**k >= span / 40]
             # Each slow node of a seasonal surface needs every season within its reach.
             shortest = 1.5 if np.isfinite(base.season) and seasonal else 0.0
-            search.offer([replace(base, time=time) for time in times if time >= shortest], 1.0)
+            search.offer([replace(base, time=time) for time in times if time >= shortest], 0.5)
 
     vary_time(search.best)
     rigid = search.best
@@ -48,7 +52,7 @@ def cross_validate(record: Record, regression: Regression, settings: DecantSetti
         spread = float(regression.x.std())
         search.offer([replace(search.best, driver=k * spread, local_slope=True) for k in (2.5, 1.25)], 2.0)
     if seasonal and not settings.season_window:
-        time = settings.time_window or max(search.best.time, span / 4, 1.5)
+        time = settings.time_window or max(search.best.time, min(span / 4, widest), 1.5)
         search.offer([replace(search.best, time=time, season=s, local_slope=True) for s in (0.5, 0.25)], 2.0)
     if search.best != rigid:
         vary_time(search.best)
@@ -71,10 +75,15 @@ class _Search:
         self.block = np.repeat(np.arange(len(sizes)), sizes)
         self.rows = np.arange(sizes.sum()) + (self.blocks[:, 0] - (np.cumsum(sizes) - sizes))[self.block]
         self.centres = np.bincount(self.block, t[self.rows]) / sizes
+        reach = record.span * _HELD_OUT / 2
+        around = np.searchsorted(t, self.centres[:, None] + np.array([-reach, reach]))
+        self.held_out = np.column_stack(
+            [np.minimum(around[:, 0], self.blocks[:, 0]), np.maximum(around[:, 1], self.blocks[:, 1])]
+        )
         self.scores: dict[Windows, Floats] = {}
         # The guide only imputes censored samples; local slopes get their full likelihood.
         local_slope = bool(settings.driver_window or settings.season_window or record.exact.mean() < 0.95)
-        time = settings.time_window or record.span
+        time = settings.time_window or min(record.span, _EGRET_YEARS)
         driver, season = settings.driver_window or np.inf, settings.season_window or np.inf
         self.best = self._with_minimums(Windows(time, driver, season, 0, 0, local_slope))
 
@@ -99,14 +108,14 @@ class _Search:
             x = self.regression.x
             levels = np.quantile(x, [0.03, 0.2, 0.5, 0.8, 0.97]) if np.isfinite(windows.driver) else x[:1]
             # Leaving a block out must not make the minimums unreachable.
-            room = max(len(x) - int(np.diff(self.blocks).max()), 1)
+            room = max(len(x) - int(np.diff(self.held_out).max()), 1)
             reachable = replace(windows, min_samples=min(windows.min_samples, room), min_exact=0)
-            fits = self.regression.fit(reachable, self.centres, levels, skip=self.blocks)
+            fits = self.regression.fit(reachable, self.centres, levels, skip=self.held_out)
             nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, x[self.rows])
             errors = self.regression.misfit(
                 windows, fits[self.block, nearest], self.centres[self.block], levels[nearest], self.rows
             )
-            self.scores[windows] = np.bincount(self.block, errors)
+            self.scores[windows] = np.bincount(self.block, errors).astype(float)
         return self.scores[windows]
 
 
