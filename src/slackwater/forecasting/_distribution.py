@@ -28,13 +28,17 @@ def sorted_quantiles(ordered: Floats, levels: Floats) -> Floats:
     return ordered[below] + (position - below)[:, None] * (ordered[above] - ordered[below])
 
 
+def quantile_function(prediction: Prediction, bounds: tuple[float, float]) -> Callable[[Floats], Floats]:
+    """From rising levels to a (level, step) array, in order and within the bounds."""
+    exact = prediction.quantiles
+    if exact is not None:
+        return lambda levels: np.maximum.accumulate(exact(levels), axis=0).clip(*bounds)
+    ordered = np.sort(prediction.paths, axis=0)
+    return lambda levels: sorted_quantiles(ordered, levels).clip(*bounds)
+
+
 def quantiles_of(prediction: Prediction, levels: Floats, bounds: tuple[float, float]) -> Floats:
-    """A (level, step) array for rising `levels`, in order and within the bounds."""
-    if prediction.quantiles is None:
-        quantiles = sorted_quantiles(np.sort(prediction.paths, axis=0), levels)
-    else:
-        quantiles = np.sort(prediction.quantiles(levels), axis=0)
-    return quantiles.clip(*bounds)
+    return quantile_function(prediction, bounds)(levels)
 
 
 def reorder_like(ordered: Floats, paths: Floats) -> Floats:
@@ -77,3 +81,10 @@ def student_scores(levels: Floats, freedom: float) -> Floats:
 def _student_table(freedom: int) -> Floats:
     lower = stdtrit(freedom, ndtr(_SCORES[:24]))
     return np.concatenate([lower, [0.0], -lower[::-1]])
+
+
+def uniform_ranks(paths: Floats, rng: np.random.Generator) -> Floats:
+    """Each path's level at each step. Ties are broken afresh at every step, or they would join the steps."""
+    jitter = rng.random(paths.shape) * (1e-9 * np.ptp(paths, axis=0) + 1e-13 * np.abs(paths[0]) + 1e-300)
+    levels = (np.arange(len(paths))[:, None] + rng.random(paths.shape)) / len(paths)
+    return reorder_like(levels, paths + jitter)

@@ -9,8 +9,12 @@ from slackwater._arrays import Floats
 from slackwater.forecasting._distribution import from_marginals, student_scores
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._scale import candidate_scales
-from slackwater.forecasting._smoothing import P, average_smoothers, error_weights, seasonal_means, smooth, whole_season
+from slackwater.forecasting._smoothing import average_smoothers, error_weights, seasonal_means, whole_season
+from slackwater.forecasting._terms import recent
 
+_DRIFT_KEPT = 0.75
+_SCALE_TRUST = 0.15
+"""The power of the likelihood in a scale's share: it says little of how a trend will go on."""
 _LEVEL_RATES = (0.02, 0.06, 0.12, 0.2, 0.3, 0.42, 0.56, 0.7, 0.85, 1.0)
 _SLOPE_SHARES = (0.0, 0.03, 0.1, 0.3)
 _SEASON_SHARES = (0.03, 0.15, 0.35, 0.65)
@@ -18,21 +22,23 @@ _SEASON_SHARES = (0.03, 0.15, 0.35, 0.65)
 
 def forecast(problem: Problem) -> Prediction:
     """Average Holt-Winters models over their rates, trends and scales, each by its likelihood."""
+    problem = recent(problem)
     season, weight = whole_season(problem), error_weights(problem)
     n = len(problem.y)
     scales = candidate_scales(problem, problem.settings.ets.scale)
     fits, evidence = [], []
     for scale in scales:
         z = scale.forward(problem.y)
-        start = seasonal_means(z, season, 0.5 ** (np.arange(n) / (P.get("early", 4) * season)) + 1e-9)
+        start = seasonal_means(z, season, 0.5 ** (np.arange(n) / (2 * season)))
         rates = _grid(problem.settings.ets.damping, season > 1).copy()
-        recent = z[-int(P.get("dspan",10) * max(season, 4)) :]
-        drift = (recent[-season:].mean() - recent[:season].mean()) / max(len(recent) - season, 1)
-        log_prior = -P.get("dpen", 1.0) * (rates[:, 4] > 0) - P.get("bpen", 1.0) * (rates[:, 1] > 0) + P.get("gpen",0)*rates[:,2]
-        rates[:, 4] *= drift * P.get("dr", 0.8)
+        late = z[-max(15 * season, 60, 10 * problem.horizon) :]
+        drift = (late[-season:].mean() - late[:season].mean()) / (len(late) - season)
+        # One-step errors favour a lively slope and, as it was fitted to them, a fixed season. Later ones do not.
+        log_prior = 0.5 * rates[:, 4] - 3.0 * (rates[:, 1] > 0) + 3.0 * rates[:, 2]
+        rates[:, 4] *= _DRIFT_KEPT * drift
         fits.append(average_smoothers(z, weight, start, rates, log_prior, problem.horizon))
-        evidence.append(fits[-1].log_evidence + P["temper"] * weight @ scale.log_slope(problem.y))
-    shares = np.exp(P.get("stemper", 0.5) * (np.array(evidence) - max(evidence)))
+        evidence.append(fits[-1].log_evidence + weight @ scale.log_slope(problem.y))
+    shares = np.exp(_SCALE_TRUST * (np.array(evidence) - max(evidence)))
     shares /= shares.sum()
 
     def quantiles(levels: Floats) -> Floats:

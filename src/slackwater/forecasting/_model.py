@@ -5,7 +5,7 @@ answers with another model's forecast.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -49,6 +49,25 @@ class Problem:
     shared: Any = None
     """What was learned across the groups of this frequency, or None."""
 
+    def latest(self, periods: int) -> "Problem":
+        """The same problem with at most this many periods of history."""
+        return self._cut(max(len(self.y) - periods, 0), len(self.y), self.horizon)
+
+    def earlier(self, periods: int) -> "Problem":
+        """The problem as it stood this many periods ago, forecast no further than the last value."""
+        return self._cut(0, len(self.y) - periods, min(periods, self.horizon))
+
+    def _cut(self, start: int, stop: int, horizon: int) -> "Problem":
+        return replace(
+            self,
+            y=self.y[start:stop],
+            observed=self.observed[start:stop],
+            horizon=horizon,
+            ts=self.ts[start : stop + horizon],
+            clock=self.clock[start : stop + horizon],
+            covariates=self.covariates[start : stop + horizon],
+        )
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -59,5 +78,3 @@ class Prediction:
     choices: Any = None
     tables: Mapping[str, Columns] = field(default_factory=dict)
     """The model's own tables, such as its components."""
-    model: str = ""
-    """Set by auto where one forecaster answered alone: that forecaster's name."""

@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from slackwater._section import Section
+from slackwater.forecasting._registry import FORECASTERS
 
 ScaleName = Literal["auto", "log", "linear"]
 _SCALES = ["auto", "log", "linear"]
@@ -23,6 +24,14 @@ class AutoSettings(Section):
     """How strongly the weights follow those origins' losses. 0: not at all."""
     calibrate: bool = Field(True, json_schema_extra={"tune": {"choices": [True, False]}})
     """Whether the spread is corrected by how often those origins' intervals held."""
+
+    @field_validator("members")
+    @classmethod
+    def _known_members(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        allowed = [name for name in FORECASTERS if name != "auto"]
+        if wrong := [name for name in names if name not in allowed]:
+            raise ValueError(f"{wrong[0]!r} cannot be a member; choose among {', '.join(allowed)}")
+        return names
 
 
 class EtsSettings(Section):
@@ -48,7 +57,9 @@ class RegressionSettings(Section):
 
     harmonics: int = Field(12, ge=1, le=60, json_schema_extra={"tune": {"low": 3, "high": 26, "log": False}})
     """The most harmonics of a season."""
-    holiday_window: int = Field(3, ge=0, le=14, json_schema_extra={"tune": {"low": 0, "high": 5, "log": False}})
+    holiday_window: int = Field(
+        3, ge=0, le=14, json_schema_extra={"tune": {"low": 0, "high": 5, "log": False}}
+    )
     """The days before and after each holiday that get terms of their own."""
     scale: ScaleName = Field("auto", json_schema_extra={"tune": {"choices": list(_SCALES)}})
     """log: effects multiply (for a rate, on its odds). linear: they add. auto: chosen from the values."""

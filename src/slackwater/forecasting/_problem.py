@@ -8,9 +8,13 @@ from slackwater._stage import Group
 from slackwater.calendar._filling import fill_gaps
 from slackwater.calendar._frequency import DAY, Frequency
 from slackwater.calendar._series import GroupSeries
+from slackwater.decanting._effect import DriverEffect
 from slackwater.forecasting._model import Problem
+from slackwater.whitening._seasons import find_seasons
 
 MIN_VALUES = 4
+_INTERMITTENT_SHARE = 0.25
+_SMALL_COUNT = 15.0
 _HORIZONS = ((0.99 * DAY, 48), (6 * DAY, 28), (27 * DAY, 13), (80 * DAY, 12), (360 * DAY, 8))
 
 
@@ -39,6 +43,32 @@ def find_bounds(values: Floats, given: tuple[float, ...]) -> tuple[float, float]
     return 0.0, 1.0 if is_rate else np.inf
 
 
+def is_intermittent(values: Floats) -> bool:
+    return bool(values.min() >= 0 and np.mean(values == 0) >= _INTERMITTENT_SHARE)
+
+
+def is_small_count(values: Floats) -> bool:
+    return _is_count(values) and bool(values.mean() <= _SMALL_COUNT)
+
+
+def _is_count(values: Floats) -> bool:
+    return bool(values.min() >= 0 and not (values % 1).any())
+
+
+def usable_effect(group: Group) -> DriverEffect | None:
+    """The decanted effect, unless taking it out would spoil zeros or counts, or cross a bound.
+
+    The driver is then a covariate like any other.
+    """
+    series, effect = group.series, group.effect
+    values = series.value[series.observed]
+    if effect is None or is_intermittent(values) or is_small_count(values) or not np.ptp(values):
+        return None
+    low, high = find_bounds(values, group.settings.forecast.bounds)
+    adjusted = effect.remove(series.value)[series.observed]
+    return effect if low <= adjusted.min() and adjusted.max() <= high else None
+
+
 def known_steps(series: GroupSeries, name: str) -> int:
     """For how many periods after the last value a covariate is given."""
     given = np.flatnonzero(~np.isnan(series.covariates[name][series.last + 1 :]))
@@ -59,27 +89,32 @@ def make_problem(group: Group, horizon: int = 0) -> Problem:
     horizon = horizon or settings.forecast.horizon or default_horizon(series.freq)
     span = series.span
     bounds = find_bounds(values, settings.forecast.bounds)
-    y = series.value if group.effect is None else group.effect.remove(series.value)
+    effect = usable_effect(group)
+    y = (series.value if effect is None else effect.remove(series.value))[span]
+    rhythm = group.rhythm or find_seasons(y, series.freq)
     ts = series.ts[span].append(series.freq.after(series.ts[series.last], horizon))
     names = tuple(name for name in series.covariates if _is_usable(series, name, horizon))
     covariates = np.empty((len(ts), len(names)))
     for column, name in enumerate(names):
         covariates[:, column] = fill_gaps(series.covariates[name], "linear")[span.start : span.stop + horizon]
     return Problem(
-        y=fill_gaps(y[span], settings.calendar.fill).clip(*bounds),
-        observed=series.observed[span],
+        y=fill_gaps(y, settings.calendar.fill).clip(*bounds),
+        # Filling with zeros says that nothing happened in a gap, which is as good as a value.
+        observed=series.observed[span] | (settings.calendar.fill == "zero"),
         horizon=horizon,
         freq=series.freq,
         ts=ts,
         clock=series.clock(ts),
-        seasons=series.freq.seasons if group.rhythm is None else group.rhythm.periods,
+        seasons=rhythm.periods,
         holidays=settings.calendar.holidays,
         covariates=covariates,
         covariate_names=names,
         bounds=bounds,
         settings=settings.forecast,
         seed=group.seed,
-        is_count=bool(values.min() >= 0 and not (values % 1).any()),
+        n_paths=settings.forecast.paths,
+        is_count=_is_count(values),
+        shared=(group.shared or {}).get(series.freq.alias),
     )
 
 

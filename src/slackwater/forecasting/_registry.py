@@ -20,6 +20,9 @@ FORECASTERS: dict[str, str] = {
     "ets": "_ets",
     "theta": "_theta",
     "regression": "_regression",
+    "pooled": "_pooled",
+    "counts": "_counts",
+    "intermittent": "_intermittent",
     "structural": "structural._forecaster",
 }
 

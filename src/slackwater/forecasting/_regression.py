@@ -7,28 +7,36 @@ from slackwater._errors import Skipped
 from slackwater.forecasting._distribution import from_marginals
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._remainder import forecast_remainder
-from slackwater.forecasting._ridge import fit_ridge
+from slackwater.forecasting._ridge import fit_robust
 from slackwater.forecasting._scale import Scale, candidate_scales
-from slackwater.forecasting._terms import make_terms
+from slackwater.forecasting._spread import fit_spread
+from slackwater.forecasting._terms import make_terms, recent
 
-MIN_VALUES = 16
-P = dict(pref=0.05)
+MIN_VALUES = 14
+_LOG_PREFERENCE = 0.15
+"""In log likelihood a period. Effects on a positive series mostly multiply even where its noise adds."""
+
 
 def forecast(problem: Problem) -> Prediction:
     """Regress on seasons, holidays and covariates, and forecast the remainder from its own past."""
+    problem = recent(problem)
     if problem.observed.sum() < MIN_VALUES:
         raise Skipped(f"regression needs {MIN_VALUES} values; has {problem.observed.sum()}")
     scale = _choose_scale(problem)
     z = scale.forward(problem.y)
-    middle, unit = z.mean(), z.std() or 1.0
+    middle, unit = z.mean(), z.std()
+    if not unit:
+        raise Skipped("regression needs values that vary; the latest are all the same")
     z = (z - middle) / unit
     terms = make_terms(problem)
-    outlook = forecast_remainder(z, problem.observed, fit_ridge(z, problem.observed, terms), terms)
+    fit = fit_robust(z, problem.observed, terms)
+    remainder = forecast_remainder(z, problem.observed, fit, terms)
+    spread = fit_spread(z, remainder, fit.noise, terms)
 
     def quantiles(levels: Floats) -> Floats:
-        return scale.inverse(middle + unit * outlook.quantiles(levels))
+        return scale.inverse(middle + unit * (remainder.centre + spread.quantiles(levels)))
 
-    return from_marginals(problem, quantiles, outlook.response)
+    return from_marginals(problem, quantiles, spread.response)
 
 
 def _choose_scale(problem: Problem) -> Scale:
@@ -40,4 +48,4 @@ def _choose_scale(problem: Problem) -> Scale:
         z = scale.forward(problem.y)
         return float(np.log(np.abs(z[lag:] - z[:-lag]).mean() + 1e-12) - scale.log_slope(problem.y).mean())
 
-    return scales[-1] if cost(scales[-1]) < cost(scales[0]) - P["pref"] else scales[0]
+    return scales[-1] if cost(scales[-1]) < cost(scales[0]) - _LOG_PREFERENCE else scales[0]

@@ -44,7 +44,7 @@ def forecast_rows(problem: Problem, prediction: Prediction, model: str) -> dict[
         },
         "forecast_summary": {
             **periods(1),
-            "mean": paths.mean(axis=0).clip(*problem.bounds),
+            "mean": paths.mean(axis=0).clip(paths.min(axis=0), paths.max(axis=0)),
             **{column: at(level) for column, level in _SUMMARY_LEVELS.items()},
             "model": model,
         },
@@ -73,4 +73,10 @@ def forecast_rows(problem: Problem, prediction: Prediction, model: str) -> dict[
 
 
 def _possible(values: Floats, problem: Problem) -> Floats:
-    return (values.round() if problem.is_count else values).clip(*problem.bounds)
+    """Whole for counts, and within the bounds. A rate that never touched a bound stays short of it."""
+    low, high = problem.bounds
+    if problem.is_count:
+        return values.round().clip(low, high) + 0.0  # adding 0 turns -0 into 0
+    if np.isfinite(high - low):
+        low, high = low + 1e-3 * (problem.y.min() - low), high - 1e-3 * (high - problem.y.max())
+    return values.clip(low, high)

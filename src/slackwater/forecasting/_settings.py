@@ -5,7 +5,12 @@ from typing import Annotated
 from pydantic import AllowInfNan, Field, field_validator
 
 from slackwater._section import Section
-from slackwater.forecasting._model_settings import AutoSettings, EtsSettings, RegressionSettings, ThetaSettings
+from slackwater.forecasting._model_settings import (
+    AutoSettings,
+    EtsSettings,
+    RegressionSettings,
+    ThetaSettings,
+)
 from slackwater.forecasting._prophet_settings import ProphetModelSettings
 from slackwater.forecasting._qar_settings import QarSettings
 from slackwater.forecasting._registry import FORECASTERS
@@ -27,6 +32,8 @@ class ForecastSettings(Section):
     """Values whose probability of being passed is published in forecast_thresholds."""
     points: int = Field(50, ge=0, le=1000)
     """The number of equally likely points a period in forecast_points. 0: none."""
+    paths: int = Field(1000, ge=100, le=100_000)
+    """The joint paths behind totals and thresholds, and behind the quantiles of models that simulate."""
     auto: AutoSettings = AutoSettings()
     ets: EtsSettings = EtsSettings()
     theta: ThetaSettings = ThetaSettings()

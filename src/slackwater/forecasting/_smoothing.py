@@ -8,20 +8,26 @@ from numba import njit
 from slackwater._arrays import Floats
 from slackwater.forecasting._model import Problem
 
-P = dict(temper=1.0, shrink=1.0, recent=0.0, cap=4.0)
+_SEASON_SHRINKAGE = 2.0
+_OUTLIER = 4.0
+"""An error counts in full up to this many times the mean size of recent ones."""
 
 
 def whole_season(problem: Problem) -> int:
-    """The longest season of a whole number of periods that the history holds twice, or 1."""
-    fitting = [s for s in problem.seasons if 2 * round(s) <= len(problem.y) and s <= 360]
+    """The longest season of a whole number of periods that the history holds twice, or 1.
+
+    A year of months or quarters is tried even where it was too faint to be found, as it is shrunk to fit.
+    """
+    seasons = sorted({*problem.seasons, *(s for s in problem.freq.seasons if problem.freq.per_year <= 12)})
+    fitting = [s for s in seasons if 2 * round(s) <= len(problem.y) and s <= 360]
     whole = [s for s in fitting if abs(s - round(s)) < 0.01] or [s for s in fitting if s <= 60]
     return round(whole[-1]) if whole else 1
 
 
-def seasonal_means(z: Floats, season: int, weights: Floats | None = None) -> Floats:
+def seasonal_means(z: Floats, season: int, weights: Floats) -> Floats:
     """The mean departure of each phase from a centred moving average, shrunk by its own noise.
 
-    >>> seasonal_means(np.tile([1.0, 3.0], 4), 2)
+    >>> seasonal_means(np.tile([1.0, 3.0], 4), 2, np.ones(8))
     array([-1.,  1.])
     """
     if season == 1:
@@ -30,22 +36,25 @@ def seasonal_means(z: Floats, season: int, weights: Floats | None = None) -> Flo
     inner = np.arange(len(window) // 2, len(z) - len(window) // 2)
     departure = z[inner] - np.convolve(z, window / season, "valid")
     phase = inner % season
-    weight = np.ones(len(inner)) if weights is None else weights[inner]
+    weight = weights[inner] + 1e-9
     total = np.bincount(phase, weight, season)
     means = np.bincount(phase, weight * departure, season) / total
     scatter = np.sum((departure - means[phase]) ** 2) / max(len(inner) - season, 1)
     noise = scatter * np.mean(np.bincount(phase, weight**2, season) / total**2)
     means -= means.mean()
     signal = np.sum(means**2) / (season - 1)
-    return means * max(1 - P["shrink"] * noise / signal, 0.0) if signal else means
+    return means * max(1 - _SEASON_SHRINKAGE * noise / signal, 0.0) if signal else means
 
 
 @njit(cache=True)
-def smooth(z: Floats, weight: Floats, start: Floats, rates: Floats, horizon: int) -> tuple[Floats, Floats]:
-    """Additive Holt-Winters for each row of `rates`: its weighted squared one-step errors, and its forecast.
+def smooth(
+    z: Floats, weight: Floats, start: Floats, rates: Floats, horizon: int, usual: float
+) -> tuple[Floats, Floats]:
+    """Additive Holt-Winters for each row of `rates`: the Huber loss of its one-step errors, and its forecast.
 
     A row holds the rates of the level, slope and season, the damping, and a constant drift. `start` is the
     first season. The first level and slope come from smoothing backwards. A weight of 0 marks a gap.
+    `usual` is a first guess at the size of an error.
     """
     n, season = len(z), len(start)
     squares, forecasts = np.zeros(len(rates)), np.zeros((len(rates), horizon))
@@ -64,16 +73,18 @@ def smooth(z: Floats, weight: Floats, start: Floats, rates: Floats, horizon: int
         level -= phi * slope + drift
         for phase in range(season):
             shape[phase] = start[phase]
-        phase, total = 0, 0.0
+        phase, total, size = 0, 0.0, usual
         for t in range(n):
             slope *= phi
             level += slope + drift
             if weight[t] > 0:
                 error = z[t] - level - shape[phase]
-                total += weight[t] * error * error
-                level += alpha * error
-                slope += beta * error
-                shape[phase] += gamma * error
+                tamed = min(max(error, -_OUTLIER * size), _OUTLIER * size)
+                total += weight[t] * tamed * (2 * error - tamed)
+                size += 0.15 * (min(abs(error), 2 * _OUTLIER * size) - size) + 0.002 * usual
+                level += alpha * tamed
+                slope += beta * tamed
+                shape[phase] += gamma * tamed
             phase = phase + 1 if phase + 1 < season else 0
         squares[row] = total
         for step in range(horizon):
@@ -98,7 +109,7 @@ class Smoothed:
 def error_weights(problem: Problem) -> Floats:
     """How much each one-step error counts: none for a gap or the first, and less as it ages."""
     age = np.arange(len(problem.y))[::-1]
-    weight = problem.observed * 0.5 ** (age / max(P.get("half",5) * min(problem.freq.per_year, 100), 20))
+    weight = problem.observed * 0.5 ** (age / max(5 * min(problem.freq.per_year, 100), 20))
     weight[0] = 0.0
     return weight
 
@@ -107,10 +118,11 @@ def average_smoothers(
     z: Floats, weight: Floats, start: Floats, rates: Floats, log_prior: Floats, horizon: int
 ) -> Smoothed:
     """Run `smooth`, and average. The smoothers' disagreement is part of the spread."""
-    squares, forecasts = smooth(z, weight, start, rates, horizon)
+    usual = float(np.abs(np.diff(z - np.resize(start, len(z)))).mean())
+    squares, forecasts = smooth(z, weight, start, rates, horizon, usual)
     count = float(weight.sum())
     variance = squares / count + 1e-20
-    score = log_prior - P["temper"] * 0.5 * count * np.log(variance)
+    score = log_prior - 0.5 * count * np.log(variance)
     share = np.exp(score - score.max())
     log_evidence = float(score.max() + np.log(share.sum()))
     kept = share > 1e-3
@@ -124,5 +136,6 @@ def average_smoothers(
     # The first season was fitted to these very values, which flatters their errors.
     seen = np.count_nonzero(weight)
     fitted = 1 + (len(start) - 1) * bool(start.any())
-    spread *= (seen + fitted) / max(seen - fitted, 0.5 * seen)
-    return Smoothed(centre, np.sqrt(spread), share @ response, log_evidence, min(max(seen - fitted, 3), 12))
+    freedom = min(max(seen - fitted, 3), 8)
+    spread *= seen / max(seen - fitted, 0.5 * seen) * 0.75  # the t's own variance makes up the rest
+    return Smoothed(centre, np.sqrt(spread), share @ response, log_evidence, freedom)

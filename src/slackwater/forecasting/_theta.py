@@ -6,7 +6,8 @@ from slackwater._arrays import Floats
 from slackwater.forecasting._distribution import from_marginals, student_scores
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._scale import linear_scale
-from slackwater.forecasting._smoothing import P, average_smoothers, error_weights, seasonal_means, whole_season
+from slackwater.forecasting._smoothing import average_smoothers, error_weights, seasonal_means, whole_season
+from slackwater.forecasting._terms import recent
 
 _LEVEL_RATES = np.linspace(0.05, 1.0, 20)
 
@@ -16,11 +17,12 @@ def forecast(problem: Problem) -> Prediction:
 
     The season multiplies where every value is positive. The trend never does, so it cannot explode.
     """
+    problem = recent(problem)
     scale, season = linear_scale(problem), whole_season(problem)
     z = scale.forward(problem.y)
     n, horizon = len(z), problem.horizon
     phase = np.arange(n + horizon) % season
-    recency = 0.5 ** (np.arange(n)[::-1] / (P.get("late", 4) * season)) + 1e-9
+    recency = 0.5 ** (np.arange(n)[::-1] / (2.5 * season))
     factor, offset = np.ones(n + horizon), np.zeros(n + horizon)
     if z.min() > 0.01 * z.mean() > 0:
         factor = np.exp(seasonal_means(np.log(z), season, recency))[phase]
@@ -31,12 +33,16 @@ def forecast(problem: Problem) -> Prediction:
     slope = time @ adjusted / (time @ time)
     rates = np.zeros((len(_LEVEL_RATES), 5))
     rates[:, 0], rates[:, 4] = _LEVEL_RATES, problem.settings.theta.drift * slope
-    fit = average_smoothers(adjusted, error_weights(problem), np.zeros(1), rates, np.zeros(len(rates)), horizon)
+    fit = average_smoothers(
+        adjusted, error_weights(problem), np.zeros(1), rates, np.zeros(len(rates)), horizon
+    )
     # The slope that was left out may yet come true, and the season was fitted to these very values.
     doubt = (1 - problem.settings.theta.drift) * slope * np.arange(1, horizon + 1)
     sd = np.hypot(fit.sd * np.sqrt((n + season - 1) / (n - season + 1)), doubt)
 
     def quantiles(levels: Floats) -> Floats:
-        return scale.inverse((fit.centre + student_scores(levels, fit.freedom) * sd) * factor[n:] + offset[n:])
+        return scale.inverse(
+            (fit.centre + student_scores(levels, fit.freedom) * sd) * factor[n:] + offset[n:]
+        )
 
     return from_marginals(problem, quantiles, fit.response)

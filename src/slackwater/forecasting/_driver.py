@@ -1,0 +1,63 @@
+"""Put the driver's effect back into a forecast of the adjusted values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from slackwater._arrays import Bools, Floats
+from slackwater._errors import Skipped
+from slackwater._stage import Group
+from slackwater.calendar._filling import fill_gaps
+from slackwater.decanting._effect import DriverEffect
+from slackwater.forecasting._distribution import quantile_function, sorted_quantiles
+from slackwater.forecasting._model import Prediction, Problem
+from slackwater.forecasting._problem import known_steps
+from slackwater.forecasting._registry import forecaster
+
+
+def restore_effect(
+    prediction: Prediction, problem: Problem, group: Group, effect: DriverEffect
+) -> Prediction:
+    """Apply the known effect where the driver's future is given, and a forecast of the effect beyond."""
+    series = group.series
+    driver = next(iter(series.covariates))
+    known = min(known_steps(series, driver), problem.horizon)
+    stretch = slice(series.first, series.last + 1 + known)
+    given = ~np.isnan(series.covariates[driver][stretch])
+    factor = np.exp(_futures(np.log(effect.factor[stretch]), given, problem))
+    offset = _futures(effect.offset[stretch], given, problem)
+    paths = prediction.paths * factor + offset
+    adjusted, ordered = quantile_function(prediction, problem.bounds), np.sort(paths[:, known:], axis=0)
+
+    def quantiles(levels: Floats) -> Floats:
+        exact = (adjusted(levels) * factor[0] + offset[0])[:, :known]
+        return np.hstack([exact, sorted_quantiles(ordered, levels)])
+
+    return replace(prediction, paths=paths, quantiles=quantiles)
+
+
+def _futures(effect: Floats, given: Bools, problem: Problem) -> Floats:
+    """Paths of one part of the effect over the horizon: its known steps, then draws within its past range."""
+    n = len(problem.y)
+    unknown = n + problem.horizon - len(effect)
+    filled = fill_gaps(np.where(given, effect, np.nan), "linear") if given.any() else effect
+    paths = np.tile(np.append(filled[n:], np.full(unknown, filled[-1])), (problem.n_paths, 1))
+    if unknown and np.ptp(filled):
+        alone = replace(
+            problem,
+            y=filled,
+            observed=np.append(given[:-1], True),
+            horizon=unknown,
+            covariates=problem.covariates[:, :0],
+            covariate_names=(),
+            bounds=(-np.inf, np.inf),
+            seed=problem.seed + 1,
+            choices=None,
+            is_count=False,
+        )
+        try:
+            drawn = forecaster("regression")(alone).paths
+        except Skipped:
+            drawn = np.random.default_rng(alone.seed).choice(filled, (problem.n_paths, unknown))
+        paths[:, -unknown:] = drawn.clip(filled.min(), filled.max())
+    return paths
