@@ -7,13 +7,14 @@ import pandas as pd
 
 from slackwater._errors import Skipped
 from slackwater.calendar._series import GroupSeries
-from slackwater.decanting._guide import SIGNIFICANCE, Guide, fit_guide
+from slackwater.decanting._guide import Guide, fit_guide
 from slackwater.decanting._local import Windows, make_regression
 from slackwater.decanting._model import Model, make_layout, surface_edges
 from slackwater.decanting._past import Checkpoint, checkpoints
 from slackwater.decanting._record import Record
 from slackwater.decanting._scales import driver_scales
 from slackwater.decanting._settings import DecantSettings
+from slackwater.decanting._significance import SIGNIFICANCE
 from slackwater.decanting._windows import cross_validate, egret_windows
 
 _DRIFT_SAMPLES = 5
@@ -71,5 +72,5 @@ def _drifted(series: GroupSeries, model: Model, remembered: Choices) -> bool:
     new = record.period >= series.ts.searchsorted(remembered.through, side="right")
     if model.guide is None or new.sum() < _DRIFT_SAMPLES:
         return False
-    errors = model.guide.fit.response[new] - model.y_hat[record.period[new]]
+    errors = model.guide.fit.working.values[new] - model.y_hat[record.period[new]]
     return bool(np.median(np.abs(errors)) > _DRIFT_SPREADS * remembered.spread)

@@ -54,29 +54,36 @@ class Cycle:
     slot: Ints
     """For each period."""
     size: int
+    length: float
+    """In periods."""
 
 
 def finest_cycle(candidates: list[Cycle], sampled: Ints) -> Cycle:
-    """The most detailed rhythm whose slots the periods `sampled` fill at least twice over."""
+    """The most detailed rhythm whose slots the periods `sampled` fill twice over, in at least two turns."""
     for cycle in candidates[:-1]:
-        if len(sampled) >= 2 * np.count_nonzero(np.bincount(cycle.slot[sampled])) + 3:
+        slots = np.count_nonzero(np.bincount(cycle.slot[sampled]))
+        if len(sampled) >= slots + max(slots, 10) and sampled[-1] - sampled[0] + 1 >= 2 * cycle.length:
             return cycle
     return candidates[-1]
 
 
 def cycles(clock: pd.DatetimeIndex, freq: Frequency) -> list[Cycle]:
     """The rhythms that a frequency can show, from the most detailed down to none at all."""
-    return [*_cycles(clock, freq), Cycle("", np.zeros(len(clock), np.int64), 1)]
+    return [*_cycles(clock, freq), Cycle("", np.zeros(len(clock), np.int64), 1, 1.0)]
 
 
 def _cycles(clock: pd.DatetimeIndex, freq: Frequency) -> list[Cycle]:
     if freq.per_year < 13:
-        return [Cycle("month of year", months(clock) % 12, 12)] if freq.per_year > 1 else []
+        return [Cycle("month of year", months(clock) % 12, 12, freq.per_year)] if freq.per_year > 1 else []
     if freq.seconds >= 7 * DAY:
         return []
     day, second = np.divmod(clock.to_numpy().astype("datetime64[s]").astype(np.int64), int(DAY))
+    per_week = 7 * DAY / freq.seconds
     if not freq.is_subdaily:
-        return [Cycle("day of week", day % 7, 7)]
+        return [Cycle("day of week", day % 7, 7, per_week)]
     size = min(round(DAY / freq.seconds), _MOST_SLOTS_A_DAY)
     slot = second * size // int(DAY)
-    return [Cycle("time of week", day % 7 * size + slot, 7 * size), Cycle("time of day", slot, size)]
+    return [
+        Cycle("time of week", day % 7 * size + slot, 7 * size, per_week),
+        Cycle("time of day", slot, size, per_week / 7),
+    ]

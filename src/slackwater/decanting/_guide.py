@@ -12,11 +12,9 @@ import numpy as np
 from slackwater._arrays import Floats
 from slackwater.decanting._clock import Cycle, finest_cycle, harmonics
 from slackwater.decanting._record import Record
-from slackwater.decanting._ridge import FREE, TREND, Design, RidgeFit, driver_p_value, fit_ridge
+from slackwater.decanting._ridge import FREE, TREND, Design, RidgeFit, fit_ridge
 from slackwater.decanting._scales import DriverScale
-
-SIGNIFICANCE = 0.003
-"""A driver counts where its p-value is below this."""
+from slackwater.decanting._significance import driver_p_value
 
 _SEASON, _BEND, _DRIFT, _SWING = range(TREND + 1, TREND + 5)
 _HARMONICS = 4
@@ -111,7 +109,7 @@ def fit_guide(record: Record, scales: list[DriverScale]) -> Guide:
 
 def _cost(fit: RidgeFit) -> float:
     """Akaike's criterion, for as many independent samples as the residuals are worth."""
-    worth = len(fit.residual) * (1 - fit.correlation) / (1 + fit.correlation)
+    worth = len(fit.weight) * (1 - fit.correlation) / (1 + fit.correlation)
     return float(worth * np.log(fit.variance) + fit.kept.sum())
 
 
@@ -174,8 +172,14 @@ class _Terms:
         found = {name: fit.coefficients[place] for name, place in self.places.items()}
         low, high = self.range
         reach = high - low if self.scale.kind == "linear" else max(high - low, np.log(10))
-        knots = np.concatenate([[low - reach, low], self.bends, [high, high + reach]])
+        margin = (high - low) / 8
+        knots = np.concatenate([[low - margin, low], self.bends, [high, high + margin]])
         heights = found["slope"] * (knots - self.centre) / self.spread + self._hinges(knots) @ found["bends"]
+        # An end's own slope rests on few samples. Further out, the curve follows that of its whole side.
+        ends, middle = [0, -1], np.interp(self.centre, knots, heights)
+        far = np.array([low - reach, high + reach])
+        beyond = middle + (heights[ends] - middle) * (far - self.centre) / (knots[ends] - self.centre)
+        knots, heights = np.insert(far, 1, knots), np.insert(beyond, 1, heights)
         drift = np.append(0.0, np.cumsum(found["drift"])) - self.mean_drift @ found["drift"]
         swing = found["swing"] / self.spread
         curve = Curve(self.scale, knots, heights, self.centre, self.times, drift / self.spread, swing)

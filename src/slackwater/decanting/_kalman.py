@@ -12,7 +12,7 @@ from slackwater._arrays import Floats, Ints
 from slackwater.calendar._frequency import DAY
 from slackwater.decanting._model import Model
 from slackwater.decanting._residuals import LeftOut
-from slackwater.decanting._truncated import log_mass, truncated_mean
+from slackwater.decanting._truncated import log_mass, truncated_moments
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _anchors(model: Model, mean: Floats, sd: Floats) -> _Anchors:
     record = model.record
     value, cut = record.high.copy(), ~record.exact
     if cut.any():
-        value[cut] = truncated_mean(mean[cut], sd[cut], record.low[cut], record.high[cut])
+        value[cut] = truncated_moments(mean[cut], sd[cut], record.low[cut], record.high[cut])[0]
     first = np.flatnonzero(np.diff(record.period, prepend=-1))
     count = np.diff(first, append=len(value))
     lone = np.where((count == 1) & cut[first], first, -1)

@@ -38,6 +38,8 @@ class Regression:
     samples: Floats
     """A column a sample, and the rows that the kernel names."""
     guided: bool
+    seasonal: bool
+    """Whether the periods are short enough to show a season."""
     edges: tuple[float, float]
     """Near these times the time window widens."""
 
@@ -91,7 +93,8 @@ class Regression:
 
     def _waves(self, windows: Windows) -> int:
         """A guided fit has seasonal terms of its own only with a season window and a year to learn them."""
-        return int(not self.guided or (np.isfinite(windows.season) and self.t[-1] - self.t[0] >= 1))
+        wanted = not self.guided or (np.isfinite(windows.season) and self.t[-1] - self.t[0] >= 1)
+        return int(self.seasonal and wanted)
 
 
 def make_regression(
@@ -102,8 +105,9 @@ def make_regression(
     low, high, middle, weight = record.low, record.high, record.middle, record.count
     if guide:
         known = guide.curve.at(t, x) + guide.offset[record.period] + covariates @ guide.covariates
-        middle = guide.fit.response - known
+        middle = guide.fit.working.values - known
         low, high = (np.where(record.exact, middle, bound - known) for bound in (low, high))
-        weight = guide.fit.weight * (record.count.sum() / guide.fit.weight.sum())
+        weight = guide.design.trust * guide.fit.working.value_weights
+        weight *= record.count.sum() / weight.sum()
     rows = np.vstack([t, t - np.floor(t), x, low, high, middle, weight, record.count, covariates.T])
-    return Regression(rows, guide is not None, edges)
+    return Regression(rows, guide is not None, record.timeline.freq.per_year >= 4, edges)

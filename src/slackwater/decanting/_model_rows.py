@@ -111,5 +111,5 @@ def residual_rows(series: GroupSeries, model: Model, left_out: LeftOut) -> Colum
         "se": left_out.se,
         "fitted": left_out.fitted,
         "residual": left_out.residual,
-        "weight": model.guide.fit.discount[rows] if model.guide else 1.0,
+        "weight": model.guide.fit.working.discount[rows] if model.guide else 1.0,
     }

@@ -10,10 +10,11 @@ from slackwater._errors import Skipped
 from slackwater.calendar._series import GroupSeries
 from slackwater.config import Settings
 from slackwater.decanting._effect import DriverEffect
-from slackwater.decanting._guide import SIGNIFICANCE, Curve, fit_guide
+from slackwater.decanting._guide import Curve, fit_guide
 from slackwater.decanting._record import Timeline, make_record, make_timeline
 from slackwater.decanting._scales import driver_scales
 from slackwater.decanting._settings import DecantSettings
+from slackwater.decanting._significance import SIGNIFICANCE
 
 _LARGEST_LOG_FACTOR = np.log(1000.0)
 _FIRST_CHECKPOINT = 20

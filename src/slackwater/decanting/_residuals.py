@@ -9,7 +9,7 @@ from slackwater.decanting._local import DRIVER_SLOPE, ESTIMATE, SPREAD, make_reg
 from slackwater.decanting._model import Model
 from slackwater.decanting._scales import expected_value
 from slackwater.decanting._settings import DecantSettings
-from slackwater.decanting._truncated import truncated_mean
+from slackwater.decanting._truncated import truncated_moments
 from slackwater.decanting._windows import spread_sample
 
 
@@ -45,7 +45,7 @@ def leave_one_out(model: Model, settings: DecantSettings) -> LeftOut:
         return LeftOut(rows, y_hat, se, fitted, value / np.maximum(fitted, layout.limits[0]) - 1)
     cut = ~record.exact[rows]
     if cut.any():
-        value[cut] = truncated_mean(y_hat[cut], se[cut], record.low[rows][cut], value[cut])
+        value[cut] = truncated_moments(y_hat[cut], se[cut], record.low[rows][cut], value[cut])[0]
     return LeftOut(rows, y_hat, se, fitted, value - y_hat)
 
 

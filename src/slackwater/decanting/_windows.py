@@ -81,8 +81,7 @@ class _Search:
             [np.minimum(around[:, 0], self.blocks[:, 0]), np.maximum(around[:, 1], self.blocks[:, 1])]
         )
         self.scores: dict[Windows, Floats] = {}
-        # The guide only imputes censored samples; local slopes get their full likelihood.
-        local_slope = bool(settings.driver_window or settings.season_window or record.exact.mean() < 0.95)
+        local_slope = bool(settings.driver_window or settings.season_window)
         time = settings.time_window or min(record.span, _EGRET_YEARS)
         driver, season = settings.driver_window or np.inf, settings.season_window or np.inf
         self.best = self._with_minimums(Windows(time, driver, season, 0, 0, local_slope))

@@ -1,0 +1,141 @@
+"""What a least-squares step is to fit, for values that are plain, censored, or modelled through their mean."""
+
+import numpy as np
+
+from slackwater._arrays import Floats
+from slackwater.decanting._record import Record
+from slackwater.decanting._truncated import truncated_moments
+
+_OUTLIER = 4.0
+"""Beyond this many standard deviations, a sample's weight falls with the square of its residual."""
+_LOG_RANGE = 12.0
+"""Under log_link, how far the fit may fall below the log of the mean. A slot of zeros has no finite fit."""
+
+
+class Working:
+    """Exact values on their scale: only the weights of outliers change from step to step."""
+
+    rounds = 4
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self.response = record.middle
+        self.precision = np.ones(len(record.middle))
+        # Gross values are discounted from the start: a fit that has once bent to them no longer sees them.
+        self.discount = self._first_discount()
+
+    @property
+    def values(self) -> Floats:
+        """A stand-in for each sample on the value's scale, for the local regressions."""
+        return self.response
+
+    @property
+    def value_weights(self) -> Floats:
+        """The weight that goes with it."""
+        return self.discount * self.precision
+
+    def variance(self, fitted: Floats, mean_square: float, inflation: float) -> float:
+        """The noise variance. `inflation` is the samples over the residual degrees of freedom."""
+        return mean_square
+
+    def update(self, fitted: Floats, spread: float, inflation: float) -> None:
+        size = np.abs(self.response - fitted)
+        self.discount = _discount(size, max(_robust_spread(size) * np.sqrt(inflation), spread / 100))
+
+    def _first_discount(self) -> Floats:
+        size = np.abs(
+            self.response - np.partition(self.response, len(self.response) // 2)[len(self.response) // 2]
+        )
+        spread = _robust_spread(size)
+        return _discount(size, spread) if spread > 0 else np.ones(len(size))
+
+
+class _Censored(Working):
+    """Newton steps on the censored likelihood: a bound far from the fit says little, and weighs little."""
+
+    rounds = 10
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        self.cut = np.flatnonzero(~record.exact)
+        self.response, self.expected = record.middle.copy(), record.middle.copy()
+        self.spread = 0.0
+
+    @property
+    def values(self) -> Floats:
+        return self.expected
+
+    @property
+    def value_weights(self) -> Floats:
+        return self.discount
+
+    def variance(self, fitted: Floats, mean_square: float, inflation: float) -> float:
+        if self.spread:
+            self._expect(fitted, self.spread)
+        squares = self.discount @ (self.expected - fitted) ** 2
+        return max(float(squares / self.precision.sum() * min(inflation, 2.0)), mean_square / 1e4)
+
+    def update(self, fitted: Floats, spread: float, inflation: float) -> None:
+        self.spread, cut = spread, self.cut
+        self._expect(fitted, spread)
+        self.response[cut] = fitted[cut] + (self.expected - fitted)[cut] / self.precision[cut]
+        self.discount = _discount(np.abs(self.expected - fitted), spread)
+
+    def _expect(self, fitted: Floats, spread: float) -> None:
+        cut = self.cut
+        self.expected[cut], left = truncated_moments(
+            fitted[cut], spread, self.record.low[cut], self.record.high[cut]
+        )
+        self.precision[cut] = np.maximum(1 - left, 1e-3)
+
+    def _first_discount(self) -> Floats:
+        return np.ones(len(self.response))
+
+
+class _LogLink(Working):
+    """Scoring steps of a quasi-Poisson regression, which models the log of the mean and so allows zeros."""
+
+    rounds = 7
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        self.usual = float(np.average(np.abs(record.high), weights=self.discount))
+        self._linearise(np.log((np.maximum(record.high, 0.0) * self.discount + self.usual) / 2))
+
+    def update(self, fitted: Floats, spread: float, inflation: float) -> None:
+        size = np.abs(self.response - fitted) * np.sqrt(self.precision)
+        live = self.precision > 0.05
+        # Where zeros are common they crowd near their fit, and a quantile would understate the spread.
+        if live.any() and (self.record.high[live] <= 0).mean() <= 0.15:
+            spread = max(_robust_spread(size[live]) * np.sqrt(inflation), spread / 100)
+        self.discount = _discount(size, spread)
+        self._linearise(fitted)
+
+    def _linearise(self, log_mean: Floats) -> None:
+        value = self.record.high
+        log_mean = np.clip(log_mean, np.log(self.usual) - _LOG_RANGE, np.log(value.max()) + 1)
+        mean = np.exp(log_mean)
+        self.response, self.precision = log_mean + value / mean - 1, mean / self.usual
+
+    def _first_discount(self) -> Floats:
+        sizes = np.abs(self.record.high)
+        positive = np.sort(sizes[sizes > 0])
+        centre = positive[len(positive) // 2]
+        spread = max(_robust_spread(np.abs(positive - centre)), centre / 2)
+        return _discount(np.maximum(sizes - centre, 0.0), spread)
+
+
+def working_response(record: Record) -> Working:
+    if record.scale == "log_link":
+        return _LogLink(record)
+    return Working(record) if record.exact.all() else _Censored(record)
+
+
+def _robust_spread(size: Floats) -> float:
+    """A normal standard deviation, from the upper quartile of absolute deviations."""
+    place = 3 * len(size) // 4
+    return float(np.partition(size, place)[place]) / 1.15
+
+
+def _discount(size: Floats, spread: float) -> Floats:
+    return (_OUTLIER * spread / np.maximum(size, _OUTLIER * spread)) ** 2
