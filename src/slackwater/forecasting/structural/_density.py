@@ -28,7 +28,7 @@ SPREAD_SLOPE_PRIOR = (0.0, 0.15)
 LOG_TAIL_PRIOR = (1.5, 1.0)
 LOG_NOISE_SPREAD = 1.0
 SPARSE_SCALE = 1.5
-"""The scale at which the rounded Laplace prior, exp(-sqrt(1 + 4 u^2)), has variance 1."""
+"""Widens the rounded Laplace prior, exp(-sqrt(1 + 4 u^2)), to about the Gaussian whose scale was chosen."""
 NOISE_FLOOR = 1e-4
 """Values are taken to be this imprecise, so that a perfect fit still has a mode."""
 LEVEL_LIMIT = 2.0

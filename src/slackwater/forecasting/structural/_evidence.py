@@ -22,10 +22,11 @@ HYPERPRIORS: dict[Kind, tuple[float, float]] = {
     "slope_change": (1.7, 0.65),
     "level_change": (1.0, 1.5),
     "season": (1.0, 2.0),
-    "season_drift": (0.3, 1.0),
+    "season_drift": (0.4, 0.9),
     "regressor": (1.0, 2.0),
 }
 LOG_SCALE_LIMIT = 12.0
+DRIFT = 3.0
 
 
 @dataclass(frozen=True)
@@ -52,17 +53,20 @@ class Evidence:
         medians, spreads = np.transpose([HYPERPRIORS[term.kind] for term in design.terms])
         self.centre = np.append(np.log(medians), AR_PRIOR[0])
         self._spread = np.append(spreads, AR_PRIOR[1])
+        # A rough posterior standard deviation of each entry of the point.
+        self._unit = (np.append(np.bincount(self._term_of) / 2, self._n / 4) + self._spread**-2) ** -0.5
+
+    def has_drifted(self, solution: Solution) -> bool:
+        """Whether these data put the best point several standard deviations from that of `solution`."""
+        return bool(np.abs(solution.gradient * self._unit).max() > DRIFT)
 
     def maximise(self, start: Floats, response: int) -> Solution:
-        # Steps are measured in rough posterior standard deviations, which halves their number.
-        information = np.append(np.bincount(self._term_of) / 2, self._n / 4)
-        unit = (information + self._spread**-2) ** -0.5
         tried = []
 
         def objective(move: Floats) -> tuple[float, Floats]:
-            point = (start + unit * move).clip(-LOG_SCALE_LIMIT, LOG_SCALE_LIMIT)
+            point = (start + self._unit * move).clip(-LOG_SCALE_LIMIT, LOG_SCALE_LIMIT)
             tried.append(self.solve(point, response))
-            return tried[-1].loss, tried[-1].gradient * unit
+            return tried[-1].loss, tried[-1].gradient * self._unit
 
         descend(objective, len(start), tolerance=0.15)
         return min(tried, key=lambda solution: solution.loss)

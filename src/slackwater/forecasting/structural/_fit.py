@@ -16,6 +16,7 @@ from slackwater.forecasting.structural._terms import Kind
 
 LEVEL_SCALE = 5.0
 LOG_PREFERENCE = 3.0
+"""The log Bayes factor by which the identity must beat the log, whose spread suits a growing series."""
 HEAVY_KURTOSIS = 6.0
 MAX_TIES = 0.2
 
@@ -47,20 +48,19 @@ def prepare(problem: Problem) -> Fit:
     design = make_design(problem)
     y = problem.y[design.seen].clip(*problem.bounds)
     names = tuple(term.name for term in design.terms)
-    link_names = _link_candidates(settings, problem.bounds)
-    choices = problem.choices
-    links = [make_link(name, y, problem.bounds) for name in link_names]
-    evidence = Evidence(design, [link.to_standard(y) for link in links])
+    links = {name: make_link(name, y, problem.bounds) for name in _link_candidates(settings, problem.bounds)}
+    evidence = Evidence(design, [link.to_standard(y) for link in links.values()])
+    choices, solution = problem.choices, None
     if (
         isinstance(choices, Choices)
         and choices.terms == names
-        and choices.link in link_names
+        and choices.link in links
         and settings.likelihood in ("auto", choices.likelihood)
     ):
-        link = links[link_names.index(choices.link)]
-        solution = evidence.solve(np.array(choices.point), links.index(link))
-    else:
-        link, solution = _search(evidence, y, links)
+        link = links[choices.link]
+        solution = evidence.solve(np.array(choices.point), list(links).index(choices.link))
+    if solution is None or evidence.has_drifted(solution):
+        link, solution = _search(evidence, y, list(links.values()))
         likelihood = settings.likelihood
         if likelihood == "auto":
             likelihood = _choose_likelihood(design, link.to_standard(y), solution)

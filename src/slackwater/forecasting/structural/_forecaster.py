@@ -7,21 +7,33 @@ import numpy as np
 from slackwater._errors import Skipped
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting.structural._fit import prepare
-from slackwater.forecasting.structural._laplace import find_mode
+from slackwater.forecasting.structural._inference import infer
 from slackwater.forecasting.structural._paths import simulate
+from slackwater.forecasting.structural._rows import Tables
 
 MIN_VALUES = 6
 
 
 def forecast(problem: Problem) -> Prediction:
     """Fit trend, seasons, regressors and an AR(1) term, and simulate paths from their posterior."""
-    problem = _latest(problem, problem.settings.structural.max_periods)
+    settings = problem.settings.structural
+    length = len(problem.y)
+    problem = _latest(problem, settings.max_periods)
     if (count := int(problem.observed.sum())) < MIN_VALUES:
         raise Skipped(f"needs {MIN_VALUES} values; has {count}")
     rng = np.random.default_rng(problem.seed)
     fit = prepare(problem)
-    draws = find_mode(fit.model, fit.start).draws(problem.n_paths, rng)
-    return Prediction(simulate(fit, draws, len(problem.y), rng), choices=fit.choices)
+    posterior = infer(fit.model, fit.start, settings, problem.n_paths, rng)
+    draws = posterior.draws
+    if len(draws) != problem.n_paths:
+        draws = draws[np.arange(problem.n_paths) * len(draws) // problem.n_paths]
+    notes = []
+    if length > len(problem.y):
+        notes.append(f"fitted to the latest {len(problem.y)} of {length} periods (max_periods)")
+    if (unused := len(settings.changepoints) - len(fit.design.trend.changepoints)) > 0:
+        notes.append(f"{unused} of the given changepoints fall outside the history or share a period")
+    tables = Tables(problem, fit, posterior, tuple(notes))
+    return Prediction(simulate(fit, draws, len(problem.y), rng), choices=fit.choices, tables=tables)
 
 
 def _latest(problem: Problem, periods: int) -> Problem:

@@ -69,8 +69,8 @@ def make_link(name: LinkName, y: Floats, bounds: tuple[float, float]) -> Link:
         high += _margin(high - y)
     link = Link(name, bounds, low, high)
     x = link.apply(y)
-    # A constant series still needs a unit. Below the logit's, the Beta density would lose its digits.
-    least = 1e-9 * (float(np.abs(x).max()) or 1.0) if name == "identity" else 1e-3
+    # A constant series still needs a unit. With a smaller one for the logit, the Beta density loses its digits.
+    least = 1e-9 * (float(np.abs(x).max()) or 1.0) if name == "identity" else 1e-2
     return replace(link, centre=float(x.mean()), unit=max(float(x.std()), least), ceiling=float(x.max()) + 1)
 
 

@@ -50,6 +50,10 @@ def _future_changes(fit: Fit, shape: tuple[int, ...], rng: np.random.Generator) 
     if trend.chance < 1:
         size = size * (rng.random(shape) < trend.chance)
     slopes = _mirrored(shape, rng) * (size * fit.scales["slope_change"] / trend.span)
+    if trend.chance == 1:
+        # The slope has wandered since the last changepoint too, which the fit had no column to learn.
+        unresolved = fit.design.seen[-1] - trend.changepoints[-1]
+        slopes[0] *= np.sqrt(1 + (trend.damping ** (2 * np.arange(1, unresolved + 1))).sum())
     for step in range(1, len(slopes)):
         slopes[step] += trend.damping * slopes[step - 1]
     if "level_change" in fit.scales:
@@ -64,10 +68,15 @@ def _mirrored(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
     return np.hstack([half, -half])[:, :paths]
 
 
+def beta_shapes(model: Model, mean: Floats, spread: Floats) -> Floats:
+    """The two shapes of the Beta head, for a mean and a spread on the standard scale."""
+    odds = np.exp((model.centre + model.unit * mean).clip(-LOGIT_LIMIT, LOGIT_LIMIT))
+    return np.array([1 + odds, 1 + 1 / odds]) / (model.unit * spread) ** 2
+
+
 def _beta(model: Model, mean: Floats, spread: Floats, rng: np.random.Generator) -> Floats:
     """Beta draws on the standard scale. The logit of one is the log of a ratio of two gammas."""
-    odds = np.exp((model.centre + model.unit * mean).clip(-LOGIT_LIMIT, LOGIT_LIMIT))
-    shapes = np.array([1 + odds, 1 + 1 / odds]) / (model.unit * spread) ** 2
+    shapes = beta_shapes(model, mean, spread)
     # A gamma of small shape underflows; one of that shape plus 1, times a power of a uniform, does not.
     logs = np.log(rng.standard_gamma(shapes + 1)) - rng.standard_exponential(shapes.shape) / shapes
     return ((logs[0] - logs[1]).clip(-LOGIT_LIMIT, LOGIT_LIMIT) - model.centre) / model.unit

@@ -6,8 +6,9 @@ from slackwater._arrays import Floats
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting.structural._terms import Term
 
-DECAY = 0.75
-DRIFT_PIECES = 3
+DECAY = 0.9
+"""The prior scale of a harmonic falls as this power of its order."""
+DRIFT_PIECES = 4
 DRIFT_HARMONICS = 6
 CYCLES_TO_DRIFT = 3
 LONGEST_TO_DRIFT = 100
@@ -18,7 +19,7 @@ def season_terms(problem: Problem) -> list[Term]:
     time = _local_time(problem)
     taken: list[float] = []
     terms = []
-    for period, count in sorted(_seasons(problem).items()):
+    for period, count in sorted(harmonics_by_season(problem).items()):
         # Two frequencies that part by less than a tenth of a cycle over the history are the same one.
         orders = [
             order
@@ -35,8 +36,7 @@ def season_terms(problem: Problem) -> list[Term]:
     return terms
 
 
-def _seasons(problem: Problem) -> dict[float, int]:
-    """The number of harmonics, by period."""
+def harmonics_by_season(problem: Problem) -> dict[float, int]:
     settings = problem.settings.structural
     if settings.seasons == "auto":
         # A calendar season too faint for whitening's test still helps, and is shrunk away if it is absent.
