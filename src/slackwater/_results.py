@@ -1,10 +1,14 @@
 """What the DataFrame functions return."""
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from slackwater.config import Settings
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 class Results(Mapping[str, pd.DataFrame]):
@@ -17,6 +21,16 @@ class Results(Mapping[str, pd.DataFrame]):
         self.settings = settings
         self.notes = notes
         """What was remarked on while the data was read."""
+
+    def figures(self, group: str | None = None) -> dict[str, "Figure"]:
+        """The report's charts as Plotly figures, by name: `results.figures("north/001")["forecast"]`.
+
+        `group` is a `group_key`. Without it, several groups give the front page's charts, and a single
+        group gives its own. Stages that did not run or were skipped give none: see `stage_status`.
+        """
+        from slackwater.report._notebook import figures
+
+        return figures(self._tables, self.settings, group)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self._tables:

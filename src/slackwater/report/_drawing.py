@@ -1,0 +1,143 @@
+"""The look of every figure: colours, axes and the common marks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from slackwater.report._chart import Figure, Trace
+from slackwater.report._rows import Array
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, SKY, GREEN, ORANGE = "#0072b2", "#56b4e9", "#009e73", "#e69f00"
+VERMILION, PURPLE = "#d55e00", "#cc79a7"
+INK, SLATE, GREY, MIST = "#1c2b36", "#566573", "#a3aeb8", "#e8ecef"
+CATEGORIES = (BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, INK)
+DIVERGING = [[0, BLUE], [0.3, "#cfe5f3"], [0.5, "#f6f7f8"], [0.7, "#f9dcc4"], [1, VERMILION]]
+
+DIRECTIONS = {"high": (VERMILION, "triangle-up"), "low": (BLUE, "triangle-down"), "missing": (INK, "x")}
+"""The colour and the symbol of each direction of an anomaly: either one tells them apart."""
+
+_AXIS = {
+    "automargin": True,
+    "gridcolor": MIST,
+    "linecolor": GREY,
+    "zeroline": False,
+    "zerolinecolor": GREY,
+    "exponentformat": "SI",
+    "minexponent": 5,
+    "separatethousands": True,
+    "title": {"standoff": 8, "font": {"size": 12}},
+}
+
+TEMPLATE = {
+    "layout": {
+        "font": {"family": 'system-ui, "Segoe UI", Helvetica, Arial, sans-serif', "size": 12, "color": SLATE},
+        "paper_bgcolor": "#fff",
+        "plot_bgcolor": "#fff",
+        "colorway": CATEGORIES,
+        "margin": {"l": 8, "r": 12, "t": 8, "b": 8},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
+        "hoverlabel": {"bgcolor": "#fff", "bordercolor": GREY, "font": {"color": INK}, "namelength": -1},
+        "xaxis": _AXIS | {"showgrid": False, "showline": True, "ticks": "outside", "tickcolor": GREY},
+        "yaxis": _AXIS | {"ticklabelstandoff": 4},
+    }
+}
+
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;", "%": "&#37;"})
+
+
+def plain(text: str, longest: int = 40) -> str:
+    """Users' text for a figure, where Plotly would follow tags, TeX and `%{fields}`.
+
+    >>> plain("<b>$1"), plain("north/2024/001", longest=9)
+    ('&lt;b&gt;&#36;1', 'nort…/001')
+    """
+    if len(text) > longest:
+        kept = (longest - 1) // 2
+        text = f"{text[:kept]}…{text[-kept:]}"
+    return text.translate(_ENTITIES)
+
+
+def tint(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def axis(title: str, **options: Any) -> dict[str, Any]:
+    return {"title": {"text": plain(title)}, **options}
+
+
+def listing_axis(title: str, names: Sequence[str], longest: int = 18) -> dict[str, Any]:
+    """Names at 0, 1, 2, ... from the top. As categories, "007" would be read as a number."""
+    ticks = {"tickvals": list(range(len(names))), "ticktext": [plain(name, longest) for name in names]}
+    return axis(title, range=[len(names) - 0.5, -0.5], showgrid=False, fixedrange=True, **ticks)
+
+
+def plot(
+    traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], height: int = 300, **layout: Any
+) -> Figure:
+    """Traces with nothing to draw are left out, so that the legend lists only what is there."""
+    drawn = [trace for trace in traces if _has_points(trace)]
+    return {"data": drawn, "layout": {"xaxis": x, "yaxis": y, "height": height, **layout}}
+
+
+def line(x: Array, y: Array, name: str, colour: str, width: float = 1.5, dash: str = "solid") -> Trace:
+    style = {"color": colour, "width": width, "dash": dash}
+    return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": name, "line": style}
+
+
+def dots(x: Array, y: Array, name: str, colour: str, size: float = 5, symbol: str = "circle") -> Trace:
+    marker = {"color": colour, "size": size, "symbol": symbol}
+    return {"type": "scatter", "mode": "markers", "x": x, "y": y, "name": name, "marker": marker}
+
+
+def bars(x: Array, y: Array, name: str, colour: str) -> Trace:
+    return {"type": "bar", "x": x, "y": y, "name": name, "marker": {"color": colour, "line": {"width": 0}}}
+
+
+def observations(x: Array, y: Array, name: str, colour: str, width: float = 1.2) -> Trace:
+    """A line, or dots where the values are so sparse that a line would join few of them."""
+    seen = np.isfinite(y)
+    if (seen[1:] & seen[:-1]).sum() < 0.7 * seen.sum():
+        return dots(x[seen], y[seen], name, colour, size=4)
+    return line(x, y, name, colour, width)
+
+
+def band(x: Array, lower: Array, upper: Array, name: str, fill: str) -> Trace:
+    """One polygon for each stretch that has both limits. Plotly's own fill would bridge the gaps."""
+    known = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
+    stretches = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": np.concatenate([x[part] for s in stretches for part in (s, s[::-1], s[:1])]),
+        "y": np.concatenate([side for s in stretches for side in (upper[s], lower[s][::-1], s[:1] * np.nan)]),
+        "name": name,
+        "fill": "toself",
+        "fillcolor": fill,
+        "line": {"width": 0},
+        "hoverinfo": "skip",
+    }
+
+
+def heatmap(x: Array, y: Array, z: Array, title: str, **options: Any) -> Trace:
+    """With its colour bar lying above, where it takes no width from a phone."""
+    place = {"orientation": "h", "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom", "xpad": 0, "ypad": 4}
+    bar = {"thickness": 8, "outlinewidth": 0, "len": 200, "lenmode": "pixels", "nticks": 5}
+    colorbar = place | bar | {"title": {"text": plain(title), "side": "top", "font": {"size": 12}}}
+    return {"type": "heatmap", "x": x, "y": y, "z": z, "colorbar": colorbar, "hoverongaps": False, **options}
+
+
+def shade(start: np.datetime64, end: np.datetime64, name: str) -> dict[str, Any]:
+    """A stretch of time behind the marks, with an entry in the legend."""
+    place = {"x0": str(start), "x1": str(end), "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
+    look = {"fillcolor": tint(ORANGE, 0.16), "line": {"width": 0}, "name": name, "showlegend": True}
+    return {"type": "rect", **place, **look}
+
+
+def _has_points(trace: Trace) -> bool:
+    y = trace.get("y")
+    if not isinstance(y, np.ndarray):
+        return True
+    return bool(np.isfinite(y).any()) if y.dtype.kind == "f" else len(y) > 0

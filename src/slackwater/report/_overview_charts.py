@@ -1,0 +1,227 @@
+"""The charts of the front page."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import numpy as np
+
+from slackwater.calendar._frequency import DAY, YEAR, Frequency
+from slackwater.report._chart import Chart, Figure
+from slackwater.report._drawing import (
+    BLUE,
+    DIRECTIONS,
+    DIVERGING,
+    GREY,
+    INK,
+    MIST,
+    ORANGE,
+    axis,
+    bars,
+    dots,
+    heatmap,
+    listing_axis,
+    plain,
+    plot,
+    shade,
+)
+from slackwater.report._overview import Overview
+from slackwater.report._rows import Array, Rows, select
+from slackwater.report._thinning import thin
+from slackwater.report._verdict_marks import anomaly_marks, expectation_marks
+from slackwater.report._words import counted, stretch, time_label
+
+MAX_CARDS = 12
+_WORST = 5
+_MAX_TRENDS = 10
+_RECENT_VALUES = 60
+_MAX_BUCKETS = 130
+_UNITS = {"minute": 60, "hour": 3600, "day": DAY, "week": 7 * DAY, "month": YEAR / 12, "quarter": YEAR / 4}
+
+
+@dataclass(frozen=True)
+class _Window:
+    """The recent past, which holds every judged period, in buckets of one calendar unit."""
+
+    unit: str
+    buckets: Array
+    judged_from: np.datetime64
+
+
+def incident_charts(overview: Overview) -> list[Chart]:
+    """One small chart for each of the worst events."""
+    events = overview.events.take(slice(MAX_CARDS))
+    sql = """SELECT group_key, ts, value, expected, lower, upper, is_anomaly, is_evaluated, direction, reason
+             FROM anomalies WHERE group_key IN (SELECT unnest($keys::VARCHAR[])) ORDER BY ts"""
+    verdicts = select(overview.warehouse, sql, keys=list(events["group_key"]))
+    return [
+        Chart(
+            f"incident_{rank}",
+            f"{event.group_key}, {stretch(event.started, event.ended, event.freq)}: {event.reason}",
+            {"": _close_up(overview, verdicts.where("group_key", event.group_key), event)},
+        )
+        for rank, event in enumerate(events.records(), start=1)
+    ]
+
+
+def fleet_charts(overview: Overview) -> list[Chart]:
+    """All groups at once."""
+    charts = []
+    if len(overview.judged):
+        window = _window(overview)
+        charts += [_share_flagged(overview), _over_time(overview, window), _worst_groups(overview, window)]
+    return charts + _trends(overview)
+
+
+def _close_up(overview: Overview, verdicts: Rows, event: SimpleNamespace) -> Figure:
+    ts = verdicts["ts"]
+    before = ts[np.isfinite(verdicts["value"]) & (ts < event.started)][-28:]
+    after = np.searchsorted(ts, event.ended) + 8
+    rows = verdicts.take(slice(np.searchsorted(ts, before[0] if len(before) else event.started), after))
+    rows = thin(rows, "value")
+    own = rows.take((rows["ts"] >= event.started) & (rows["ts"] <= event.ended))
+    return plot(
+        [*expectation_marks(rows), *anomaly_marks(own)],
+        axis(time_label(overview.settings, event.freq), nticks=4, tickangle=0, fixedrange=True),
+        axis(overview.settings.source.value, nticks=4, fixedrange=True),
+        height=170,
+        showlegend=False,
+    )
+
+
+def _share_flagged(overview: Overview) -> Chart:
+    n, judged = len(overview.groups), len(overview.judged)
+    flagged = int((overview.groups["n_anomalies"] > 0).sum())
+    parts = (
+        ("flagged", flagged, ORANGE),
+        ("as expected", judged - flagged, MIST),
+        ("not judged", n - judged, GREY),
+    )
+    slices = [part for part in parts if part[1]]
+    pie = {
+        "type": "pie",
+        "labels": [f"{count:,} {name}" for name, count, _ in slices],
+        "values": [count for _, count, _ in slices],
+        "marker": {"colors": [colour for *_, colour in slices], "line": {"color": "#fff", "width": 2}},
+        "hole": 0.66,
+        "sort": False,
+        "direction": "clockwise",
+        "textinfo": "none",
+        "hoverinfo": "label+percent",
+    }
+    share = f"{flagged / n:.0%}" if flagged == 0 or flagged >= n / 10 else f"{100 * flagged / n:.2g}%"
+    centre = {"text": share, "showarrow": False, "font": {"size": 28, "color": INK}}
+    legend = {"x": 0.5, "xanchor": "center", "y": -0.04, "yanchor": "top"}
+    layout = {"height": 260, "annotations": [centre], "legend": legend, "showlegend": True}
+    return Chart("share_flagged", "How many groups are flagged?", {"": {"data": [pie], "layout": layout}})
+
+
+def _window(overview: Overview) -> _Window:
+    judged = overview.judged
+    first, last = judged["first_judged"].min(), judged["last_judged"].max()
+    period = Frequency(overview.freq).seconds
+    between_values = period / max(1 - float(np.median(judged["filled_share"])), 1e-3)
+    recent = last - np.timedelta64(int((_RECENT_VALUES - 1) * between_values), "s")
+    start = max(min(first, recent), judged["first_ts"].min())
+    finest = max(between_values / 1.5, (last - start) / np.timedelta64(1, "s") / _MAX_BUCKETS)
+    unit = next((name for name, seconds in _UNITS.items() if seconds >= finest), "year")
+    sql = f"""SELECT unnest(generate_series(date_trunc('{unit}', $start)::TIMESTAMP, $last, INTERVAL 1 {unit}))
+              AS bucket"""
+    buckets = select(overview.warehouse, sql, start=start.item(), last=last.item())["bucket"]
+    return _Window(unit, buckets, buckets[np.searchsorted(buckets, first, side="right") - 1])
+
+
+def _half_bucket(window: _Window) -> np.timedelta64:
+    return np.timedelta64(int(_UNITS.get(window.unit, YEAR) / 2), "s")
+
+
+def _time_axis(overview: Overview, window: _Window) -> dict[str, object]:
+    half = _half_bucket(window)
+    ends = [str(window.buckets[0] - half), str(window.buckets[-1] + half)]
+    return axis(time_label(overview.settings, overview.freq), type="date", range=ends)
+
+
+def _over_time(overview: Overview, window: _Window) -> Chart:
+    sql = f"""SELECT date_trunc('{window.unit}', ts)::TIMESTAMP AS bucket, direction, count(*) AS n
+              FROM anomalies WHERE is_anomaly AND ts >= $start GROUP BY 1, 2 ORDER BY 1, 2"""
+    counts = select(overview.warehouse, sql, start=window.buckets[0].item())
+    title = "Are anomalies becoming more frequent?"
+    if not len(counts):
+        return Chart(
+            "anomalies_over_time", title, note=f"None in {counted(len(window.buckets), window.unit)}."
+        )
+    half = _half_bucket(window)
+    width = {"width": 1.6 * half / np.timedelta64(1, "ms")}
+    by_direction = {direction: counts.where("direction", direction) for direction in DIRECTIONS}
+    stacks = [bars(r["bucket"], r["n"], d, DIRECTIONS[d][0]) | width for d, r in by_direction.items()]
+    tallest = np.bincount(np.unique(counts["bucket"], return_inverse=True)[1], counts["n"]).max()
+    figure = plot(
+        stacks,
+        _time_axis(overview, window),
+        axis(f"anomalies per {window.unit}", **({"dtick": 1} if tallest < 6 else {})),
+        height=260,
+        barmode="stack",
+        showlegend=True,
+        shapes=[shade(window.judged_from - half, window.buckets[-1] + half, "judged in this run")],
+    )
+    return Chart("anomalies_over_time", title, {"": figure})
+
+
+def _worst_groups(overview: Overview, window: _Window) -> Chart:
+    keys = list(overview.judged["group_key"][:_WORST])
+    sql = f"""SELECT list_position($keys, group_key) - 1 AS position,
+                     date_trunc('{window.unit}', ts)::TIMESTAMP AS bucket,
+                     arg_max(score * sign(value - expected), (score, ts)) FILTER (value IS NOT NULL) AS signed,
+                     arg_max(direction, (score, ts)) FILTER (is_anomaly) AS flagged
+              FROM anomalies WHERE group_key IN (SELECT unnest($keys)) AND ts >= $start
+              GROUP BY 1, 2 ORDER BY 1, 2"""
+    cells = select(overview.warehouse, sql, keys=keys, start=window.buckets[0].item())
+    grid = np.full((len(keys), len(window.buckets)), np.nan)
+    grid[cells["position"], np.searchsorted(window.buckets, cells["bucket"], side="right") - 1] = cells[
+        "signed"
+    ]
+    scores = heatmap(window.buckets, np.arange(len(keys)), grid, "score, below or above expected")
+    scores |= {"colorscale": DIVERGING, "zmin": -6, "zmax": 6, "ygap": 3}
+    traces = [scores | {"hovertemplate": "%{x}<br>score %{z:.1f}<extra></extra>"}]
+    for direction, (_, symbol) in DIRECTIONS.items():
+        flagged = cells.where("flagged", direction)
+        traces.append(
+            dots(flagged["bucket"], flagged["position"], direction, INK, 7, symbol) | {"hoverinfo": "skip"}
+        )
+    figure = plot(
+        traces,
+        _time_axis(overview, window),
+        listing_axis("group", keys),
+        130 + 32 * len(keys),
+        showlegend=False,
+    )
+    subject = f"the {len(keys)} worst groups" if len(keys) > 1 else "the group"
+    note = "Strong colour is far from what was expected. ▲ high, ▼ low and ✕ missing mark the anomalies."
+    return Chart(
+        "worst_groups", f"When did {subject} stray, and which way?", {"": figure}, note, is_wide=True
+    )
+
+
+def _trends(overview: Overview) -> list[Chart]:
+    sql = f"""SELECT group_key, first_year, last_year, total_percent, count(*) OVER () AS n
+              FROM decant_change WHERE quantity = 'value' AND isfinite(total_percent)
+              ORDER BY abs(total_percent) DESC, group_key LIMIT {_MAX_TRENDS}"""
+    changes = select(overview.warehouse, sql)
+    if not len(changes) or not overview.settings.source.covariates:
+        return []
+    changes = changes.take(np.argsort(-changes["total_percent"], kind="stable"))
+    rows = changes.records()
+    trace = bars(changes["total_percent"], np.arange(len(rows)), "change", BLUE) | {
+        "orientation": "h",
+        "text": [f"{row.total_percent:+.1f}%" for row in rows],
+        "hovertext": [f"{plain(row.group_key)}: {row.first_year} to {row.last_year}" for row in rows],
+        "hoverinfo": "text",
+        "width": 0.65,
+    }
+    source = overview.settings.source
+    x = axis(f"change in decanted {source.value}", ticksuffix="%", zeroline=True, showgrid=True)
+    figure = plot([trace], x, listing_axis("group", list(changes["group_key"])), 70 + 28 * len(rows))
+    years = {f"{row.first_year} to {row.last_year}" for row in rows}
+    note = f"Annual means, {years.pop() if len(years) == 1 else 'between two years of each group'}."
+    note += f" The {len(rows)} largest changes of {rows[0].n:,}." if rows[0].n > len(rows) else ""
+    title = f"Which groups changed most, once {source.covariates[0]} is taken out?"
+    return [Chart("trends", title, {"": figure}, note, is_wide=True)]

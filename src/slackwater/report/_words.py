@@ -1,0 +1,81 @@
+"""Numbers and times as a reader would write them."""
+
+import numpy as np
+import pandas as pd
+
+from slackwater.anomalies._reasons import figure
+from slackwater.calendar._frequency import DAY, YEAR, Frequency
+from slackwater.config import Settings
+
+_UNITS = (("year", YEAR), ("month", YEAR / 12), ("day", DAY), ("hour", 3600.0), ("minute", 60.0))
+
+
+def number(value: float) -> str:
+    """As in the reasons of anomalies, and a dash for NULL."""
+    return "–" if np.isnan(value) else figure(value)
+
+
+def counted(n: float, noun: str, plural: str = "") -> str:
+    return f"{n:,.0f} {noun if n == 1 else plural or noun + 's'}"
+
+
+def sentence(words: str) -> str:
+    """A reason from the tables, closed with a full stop."""
+    return words if not words or words[-1] in ".?!" else f"{words}."
+
+
+def moment(ts: np.datetime64, freq: str) -> str:
+    """A period, no more finely than its frequency warrants.
+
+    >>> [moment(np.datetime64("2025-06-01"), freq) for freq in ("h", "D", "MS", "YS")]
+    ['1 Jun 2025 00:00', '1 Jun 2025', 'Jun 2025', '2025']
+    """
+    if np.isnat(ts):
+        return "–"
+    time, seconds = pd.Timestamp(ts), Frequency(freq or "D").seconds
+    if seconds >= YEAR / 12:
+        return f"{time:%Y}" if seconds >= YEAR else f"{time:%b %Y}"
+    return f"{time.day} {time:%b %Y}" + (f" {time:%H:%M}" if seconds < DAY else "")
+
+
+def stretch(first: np.datetime64, last: np.datetime64, freq: str) -> str:
+    """From one period to another, with a shared month or year said once.
+
+    >>> stretch(np.datetime64("2025-06-08"), np.datetime64("2025-06-14"), "D")
+    '8 to 14 Jun 2025'
+    """
+    start, end = moment(first, freq).split(), moment(last, freq).split()
+    if start == end:
+        return " ".join(end)
+    shared = 0
+    while ":" not in end[-1] and start[-1 - shared] == end[-1 - shared]:
+        shared += 1
+    return " ".join([*start[: len(start) - shared], "to", *end])
+
+
+def period_name(freq: str) -> str:
+    """What one period is called.
+
+    >>> [period_name(freq) for freq in ("h", "B", "W-SUN", "15min")]
+    ['hour', 'business day', 'week', 'period']
+    """
+    names = {seconds: name for name, seconds in _UNITS}
+    names |= {DAY * 7 / 5: "business day", 7 * DAY: "week", YEAR / 4: "quarter"}
+    return names.get(Frequency(freq).seconds, "period")
+
+
+def duration(periods: float, freq: str) -> str:
+    """A length in periods, in the unit that suits it.
+
+    >>> duration(7.02, "D"), duration(365, "D"), duration(168, "h"), duration(6, "MS")
+    ('7.02 days', '12 months', '7 days', '6 months')
+    """
+    seconds = periods * Frequency(freq).seconds
+    name, unit = next(((name, unit) for name, unit in _UNITS if seconds >= 1.5 * unit), _UNITS[-1])
+    return f"{figure(seconds / unit)} {name}{'' if seconds == unit else 's'}"
+
+
+def time_label(settings: Settings, freq: str) -> str:
+    """The title of a time axis. Periods shorter than a day are published in UTC where a zone is set."""
+    in_utc = getattr(settings.calendar, "timezone", "") and Frequency(freq or "D").is_subdaily
+    return f"{settings.source.time or 'time'}{' (UTC)' if in_utc else ''}"

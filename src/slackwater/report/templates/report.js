@@ -1,0 +1,75 @@
+// Draws each chart when it comes near the screen. `_payload.py` writes what this reads.
+const [{ template, figures }, blocks] = JSON.parse(document.getElementById("figures").textContent);
+const plots = [...document.querySelectorAll(".plot")];
+const isTouch = matchMedia("(pointer: coarse)").matches;
+
+// The script is large, so it is asked for only once the words are on the screen.
+const plotly = new Promise((resolve, reject) => {
+  const script = Object.assign(document.createElement("script"), { src: document.body.dataset.plotly });
+  script.onload = () => resolve(window.Plotly);
+  script.onerror = () => reject(new Error(`${document.body.dataset.plotly} is missing. Copy the report's whole folder.`));
+  requestAnimationFrame(() => setTimeout(() => document.head.append(script)));
+});
+
+function unpack({ array, isTime, width }) {
+  const bytes = Uint8Array.from(atob(blocks[array]), (letter) => letter.charCodeAt(0));
+  const cells = Array.from(new Float64Array(bytes.buffer), (cell) => (Number.isFinite(cell) ? cell : null));
+  // Plotly would shift a number to the reader's time zone, and takes text as it stands.
+  if (isTime) return cells.map((cell) => new Date(cell).toISOString().slice(0, -1));
+  if (!width) return cells;
+  return Array.from({ length: cells.length / width }, (_, row) => cells.slice(row * width, (row + 1) * width));
+}
+
+function revive(node) {
+  if (Array.isArray(node)) return node.map(revive);
+  if (node === null || typeof node !== "object") return node;
+  if ("isTime" in node) return unpack(node);
+  return Object.fromEntries(Object.entries(node).map(([key, value]) => [key, revive(value)]));
+}
+
+async function draw(plot, view) {
+  const { data, layout } = revive(figures[plot.dataset.figures.split(" ")[view]]);
+  plot.dataset.view = view;
+  plot.style.height = `${layout.height}px`;
+  // A finger on a chart should scroll the page.
+  const fitted = { ...layout, template, height: undefined, autosize: true, dragmode: isTouch ? false : "zoom" };
+  try {
+    await (await plotly).newPlot(plot, data, fitted, { responsive: true, displayModeBar: false, showTips: false });
+    plot.dataset.drawn = view;
+  } catch (error) {
+    plot.textContent = `This chart could not be drawn: ${error.message}`;
+    throw error;
+  }
+}
+
+const drawOnce = (plot) => plot.dataset.view ?? draw(plot, 0);
+
+// One chart a task, so that the page stays responsive and the first shows before the last is drawn.
+let queue = plotly.catch(() => {});
+const nearby = new IntersectionObserver(
+  (entries) => {
+    for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
+      nearby.unobserve(target);
+      queue = queue.then(() => new Promise((resolve) => setTimeout(resolve))).then(() => drawOnce(target)).catch(reportError);
+    }
+  },
+  { rootMargin: "300px" },
+);
+
+for (const plot of plots) {
+  nearby.observe(plot);
+  const buttons = [...plot.parentElement.querySelectorAll(".views button")];
+  buttons.forEach((button, view) =>
+    button.addEventListener("click", () => {
+      buttons.forEach((other) => other.setAttribute("aria-pressed", other === button));
+      draw(plot, view);
+    }),
+  );
+}
+addEventListener("beforeprint", () => plots.forEach(drawOnce));
+
+// A report that stopped being written looks like a quiet night, unless it says how old it is.
+const hours = (Date.now() - Date.parse(document.querySelector(".published time").dateTime)) / 3.6e6;
+if (hours > 36) {
+  Object.assign(document.getElementById("age"), { hidden: false, textContent: `${Math.round(hours / 24)} days ago` });
+}
