@@ -12,7 +12,7 @@ from slackwater.anomalies._model import Model
 
 @dataclass(frozen=True)
 class Prior:
-    """The mean lag weights of the groups that have these seasons."""
+    """The pooled lag weights of the groups that have these seasons."""
 
     layers: tuple[Layer, ...]
     weights: Floats

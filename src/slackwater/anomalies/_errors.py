@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats
+from slackwater._arrays import Floats
 from slackwater.anomalies import _kernels
 from slackwater.anomalies._filter import Filter
 from slackwater.anomalies._model import Reading
@@ -14,6 +14,7 @@ _OUTAGE = 3.5
 """A common move of this many times its own usual size is an outage: it explains nothing away."""
 _SMALLEST_OUTAGE = 1.5
 """And it must move the typical group by this many of that group's standard deviations."""
+_BOOST = 1.5
 _FEWEST_SHARED = 20
 
 
@@ -28,7 +29,7 @@ class Errors:
     shift: Floats
     """The size of the level shift that starts here and has not been undone. Else 0."""
     outage: Floats
-    """The common move where it is an outage. Else 0."""
+    """Where the groups have an outage, its sign times the factor by which errors on that side count. Else 0."""
 
     def standardised(self, image: Floats) -> Floats:
         """Signed errors in standard deviations. NaN in gaps."""
@@ -47,9 +48,8 @@ def errors_beside_others(reading: Reading, fitted: Filter, common: Floats, known
     fitted on the first `known` periods.
     """
     alone = own_errors(reading, fitted)
-    is_outage = _outages(common)
-    common = np.nan_to_num(common)
-    outage = np.where(is_outage, common, 0.0)
+    outage = _outages(common)
+    is_outage, common = outage != 0, np.nan_to_num(common)
     own = alone.standardised(reading.image)
     rows = np.flatnonzero((reading.is_scored & (common != 0) & ~is_outage)[:known])
     loading, left = _loading(own[rows], common[rows])
@@ -65,10 +65,12 @@ def errors_beside_others(reading: Reading, fitted: Filter, common: Floats, known
     return replace(errors, forecast=errors.forecast + move)
 
 
-def _outages(common: Floats) -> Bools:
+def _outages(common: Floats) -> Floats:
+    """Score the common move against its own past. A group's part in an outage is judged nearer that scale."""
     size = np.abs(common)
     usual = _kernels.trailing_quantile(size, 0.8, 4 * _kernels.WINDOW) / 1.2816
-    return size > np.fmax(_OUTAGE * usual, _SMALLEST_OUTAGE)
+    is_outage = size > np.fmax(_OUTAGE * usual, _SMALLEST_OUTAGE)
+    return np.where(is_outage, np.sign(common) / np.nan_to_num(usual, nan=1.0).clip(1 / _BOOST, 1), 0.0)
 
 
 def _loading(own: Floats, common: Floats) -> tuple[float, float]:

@@ -69,6 +69,7 @@ def walk(
     floor: float,
     slots: Ints,
     gains: Floats,
+    twins: Floats,
     weights: Floats,
     long_run: float,
     burn_in: int,
@@ -79,7 +80,8 @@ def walk(
 
     The change to the next period is a weighted sum of `terms`: fading sums of past changes, and for each
     seasonal layer its mean change at this slot with fading sums of those means. A layer learns from what
-    the layers before it left, at no less than its gain. Each row of `slots` indexes one table of states;
+    the layers before it left, at no less than its gain. A twin has the season of the layer before it, and
+    holds the difference between a faster mean and that layer's. Each row of `slots` indexes one table of states;
     the last row gives the slots that have a scale of their own.
 
     `image` is NaN where nothing may be learned, but not at its start. `move` is the part of each error that other groups explain,
@@ -158,15 +160,17 @@ def walk(
             step, gap = change + move[t] + error, 0
         previous += step
 
+        learned = 0.0
         for j in range(layers):
             cell = slots[j, t]
             mean = means[cell]
             for a in range(fades):
                 k = (j + 1) * (fades + 1) + a
                 sums[k] = DECAYS[a] * sums[k] + mean
-            if t > 0 and gap <= MEMORY and (j == 0 or t >= burn_in):
+            if t > 0 and gap <= MEMORY and (j == 0 or twins[j] or t >= burn_in):
                 visits[cell] += 1
-                means[cell] += (step - mean) * max(1 / visits[cell], gains[j])
+                learned = (step - mean) * max(1 / visits[cell], gains[j]) - twins[j] * learned
+                means[cell] += learned
             step -= mean
             if j == 0:
                 for a in range(fades):

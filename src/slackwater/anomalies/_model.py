@@ -10,22 +10,25 @@ from slackwater.anomalies._filter import Filter, Inputs, Layer, fit_filter
 from slackwater.anomalies._record import MIN_HISTORY, Record
 from slackwater.anomalies._regressors import Regression, fit_regression
 from slackwater.anomalies._robust import spread
-from slackwater.anomalies._transform import Transform, choose_transform
+from slackwater.anomalies._transform import choose_transform
 from slackwater.calendar._frequency import DAY
 from slackwater.decanting._effect import DriverEffect
 from slackwater.decanting._past import effect_as_of
+from slackwater.whitening._box_cox import BoxCox
 from slackwater.whitening._seasons import find_seasons
 
 _TRAINING = 2500
 """A model is fitted on this many periods at most, or on four of its longest season."""
-_SLOW, _FAST = 0.03, 0.3
+_SLOW, _FAST = 0.03, 0.4
+_HOLIDAY_ERROR = 0.3
+"""A holiday's effect differs from year to year by about this share of itself."""
 
 
 @dataclass(frozen=True)
 class Form:
     """How a series is read before its lags are fitted."""
 
-    transform: Transform
+    transform: BoxCox
     layers: tuple[Layer, ...]
     regression: Regression
     zeros_are_gaps: bool
@@ -103,18 +106,20 @@ def fit_model(record: Record, origin: int, effect: DriverEffect) -> Model:
     reach = max([_TRAINING, *(4 * round(layer.season) for layer in layers)])
     begin = int(np.flatnonzero(usable)[-reach:][0])
     main = layers[0].season if layers else 1.0
-    recent = past[begin:]
-    transform = choose_transform(recent[usable[begin:]] if is_sparse else recent, round(main))
-    image = transform.apply(past)
+    recent, are_counts = past[begin:], bool((raw == raw.round()).all())
+    transform = choose_transform(recent[usable[begin:]] if is_sparse else recent, round(main), are_counts)
+    image = transform.forward(past)
     years = (stop - begin) / record.freq.per_year
-    harmonics = years >= 1.5 and record.freq.per_year >= 12 and main < 0.9 * record.freq.per_year
+    # Weekly means by slot are too few to tell a holiday from its week, so there a smooth year stands in.
+    by_slot = 1.0 if record.holidays.periods and main > 0.9 * record.freq.per_year else main
+    harmonics = years >= 1.5 and record.freq.per_year >= 12 and by_slot < 0.9 * record.freq.per_year
     harmonics = harmonics and usable[begin:].sum() >= 24
-    regression = fit_regression(record, image, begin, record.slots(main), harmonics)
+    regression = fit_regression(record, image, begin, record.slots(by_slot), harmonics)
 
-    explained = regression.smooth_effect(record, stop) + image - transform.apply(record.value[:stop])
+    explained = regression.smooth_effect(record, stop) + image - transform.forward(record.value[:stop])
     changes = np.diff((image - regression.holiday_effect(record, stop))[begin:][usable[begin:]])
     lag = round(main)
-    floor = _floor(record.value[:stop][usable], transform)
+    floor = _floor(record.value[:stop][usable], transform, are_counts)
     roughness = max(spread(changes[lag:] - changes[:-lag]) / 2, floor)
     covariate_spread = float(np.nanstd(explained[begin:])) if regression.covariates else 0.0
     form = Form(
@@ -126,7 +131,7 @@ def fit_model(record: Record, origin: int, effect: DriverEffect) -> Model:
 def read(record: Record, form: Form, effect: DriverEffect, stop: int, begin: int = 0) -> Reading:
     holiday_effect = form.regression.holiday_effect(record, stop)
     known_part = holiday_effect + form.regression.smooth_effect(record, stop)
-    image = form.transform.apply(effect.remove(record.value)[:stop]) - known_part
+    image = form.transform.forward(effect.remove(record.value)[:stop]) - known_part
     usable = _usable(record, form.zeros_are_gaps)[:stop]
     rows = begin + np.flatnonzero(usable[begin:])
     if form.is_sparse:
@@ -139,7 +144,7 @@ def read(record: Record, form: Form, effect: DriverEffect, stop: int, begin: int
     slots = np.array(
         [start + record.slots(season)[rows] for start, season in zip(starts, seasons, strict=True)]
     )
-    doubt = _doubt(record, form, holiday_effect)
+    doubt = _doubt(record, form, stop)
     inputs = Inputs(np.where(usable, image, np.nan)[rows], doubt[rows], slots, form.layers, form.floor)
     return Reading(effect, known_part, image, doubt, rows, inputs)
 
@@ -182,33 +187,37 @@ def _choose_layers(record: Record, past: Floats) -> tuple[Layer, ...]:
 
 
 def _scale_season(record: Record, form: Form) -> float:
-    """Each time of day, weekday or time of year has a scale of its own."""
-    return 1.0 if form.is_sparse or not record.freq.seasons else record.freq.seasons[0]
+    """Each time of day, or each weekday, has a scale of its own. Years are too few for that."""
+    return (
+        1.0
+        if form.is_sparse or not record.freq.seasons or record.freq.seconds >= 2 * DAY
+        else record.freq.seasons[0]
+    )
 
 
-def _floor(known: Floats, transform: Transform) -> float:
+def _floor(known: Floats, transform: BoxCox, are_counts: bool) -> float:
     """The least scale: half a unit for counts, and half the largest value where nearly all are zero."""
     typical = np.median(np.abs(known))
-    least = max(0.5 if (known == known.round()).all() else 0.0, 1e-4 * transform.unit)
+    least = max(0.5 if are_counts else 0.0, 1e-4 * transform.unit)
     if typical == 0:
         least = max(least, float(np.abs(known).max()) / 2)
-    return float(least * transform.slope(typical))
+    return float(least * np.exp(transform.log_slope(typical)))
 
 
-def _doubt(record: Record, form: Form, holiday_effect: Floats) -> Floats:
+def _doubt(record: Record, form: Form, stop: int) -> Floats:
     """How many times wider the scale is on holidays, and where a covariate is not given."""
-    stop, holidays = len(holiday_effect), record.holidays
-    variance = 1 + (0.2 * holiday_effect / form.roughness) ** 2
+    holidays = record.holidays
+    variance = (
+        1 + form.regression.holiday_effect(record, stop, power=2) * (_HOLIDAY_ERROR / form.roughness) ** 2
+    )
     if holidays.periods:
         is_daily = record.freq.seconds < 2 * DAY
         variance += holidays.is_holiday[:stop] * (3.0 if is_daily else 0.3)
         variance += holidays.is_beside[:stop] * (0.5 if is_daily else 0.0)
         for term, rows in holidays.periods.items():
-            if term not in form.regression.coefficients:
-                rows = rows[rows < stop]
-                variance[rows] += ((0.15 if is_daily else 0.02) / form.roughness) ** 2 * holidays.is_holiday[
-                    rows
-                ]
+            # A working day of a kind not seen before may well be a tenth off.
+            if term not in form.regression.coefficients and "weekend" not in term:
+                variance[rows[rows < stop]] += ((0.1 if is_daily else 0.02) / form.roughness) ** 2
     for covariate in form.regression.covariates:
         absent = np.isnan(record.aligned(record.group.series.covariates[covariate.name], np.nan)[:stop])
         variance += absent * (form.covariate_spread / form.roughness) ** 2

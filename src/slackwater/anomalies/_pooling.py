@@ -13,7 +13,7 @@ from slackwater.anomalies._calibrated import find_errors, judged_span, model_at
 from slackwater.anomalies._checkpoints import stretches
 from slackwater.anomalies._cohort import Attendance, Cohort, CommonMove, Epoch, Member, Prior
 from slackwater.anomalies._common import medians
-from slackwater.anomalies._filter import Layer
+from slackwater.anomalies._filter import Filter, Layer, pool_filters
 from slackwater.anomalies._model import Model, Reading, driver_effect, fit_model
 from slackwater.anomalies._record import Record, make_record
 from slackwater.anomalies._scores import HISTORY, find_threshold, score_errors
@@ -164,13 +164,13 @@ def _fit(group: Group, origin: int) -> tuple[Model, ...]:
 
 
 def _priors(models: list[Model]) -> tuple[Prior, ...]:
-    alike: dict[tuple[Layer, ...], list[Floats]] = defaultdict(list)
+    alike: dict[tuple[Layer, ...], list[Filter]] = defaultdict(list)
     for model in models:
-        alike[model.form.layers].append(model.filter.weights)
+        alike[model.form.layers].append(model.filter)
     return tuple(
-        Prior(layers, np.mean(weights, axis=0))
-        for layers, weights in alike.items()
-        if len(weights) >= _FEWEST_FOR_PRIOR
+        Prior(layers, pool_filters(filters))
+        for layers, filters in alike.items()
+        if len(filters) >= _FEWEST_FOR_PRIOR
     )
 
 

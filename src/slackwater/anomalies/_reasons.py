@@ -40,9 +40,7 @@ def occasion(record: Record, period: int) -> str:
     if seconds < 2 * DAY:
         words = f" for {holiday}" if holiday else f" for a {clock.day_name()}"
         words += f" at {clock:%H:%M}" if seconds < DAY else ""
-    elif seconds < 27 * DAY:
-        words = f" for the time of {holiday}" if holiday else " for this time of year"
-    elif seconds < 32 * DAY:
+    elif 27 * DAY < seconds < 32 * DAY:
         words = f" for {clock.month_name()}"
     else:
         words = " for this time of year" if seconds < 360 * DAY else ""

@@ -7,7 +7,8 @@ import numpy as np
 from slackwater._arrays import Floats, Ints
 from slackwater.anomalies._record import Record
 from slackwater.anomalies._robust import spread
-from slackwater.anomalies._transform import Transform
+from slackwater.anomalies._transform import power_scale
+from slackwater.whitening._box_cox import BoxCox
 
 _HARMONICS = 3
 _ROUNDS = 4
@@ -18,13 +19,13 @@ class Covariate:
     """How one covariate enters: transformed, standardised, and with its square."""
 
     name: str
-    transform: Transform
+    transform: BoxCox
     centre: float
     scale: float
 
     def terms(self, record: Record, stop: int) -> dict[str, Floats]:
         given = record.aligned(record.group.series.covariates[self.name], np.nan)[:stop]
-        standard = np.nan_to_num((self.transform.apply(given) - self.centre) / self.scale)
+        standard = np.nan_to_num((self.transform.forward(given) - self.centre) / self.scale)
         # A curve fitted on the usual range says nothing about what lies beyond it.
         return {f"[{self.name}]": standard, f"[{self.name}] squared": standard.clip(-3, 3) ** 2}
 
@@ -36,10 +37,11 @@ class Regression:
     coefficients: dict[str, float]
     """By term. A holiday that the past did not hold is absent."""
 
-    def holiday_effect(self, record: Record, stop: int) -> Floats:
+    def holiday_effect(self, record: Record, stop: int, power: int = 1) -> Floats:
+        """The sum of each period's holiday coefficients, raised to `power`."""
         effect = np.zeros(len(record))
         for term, rows in record.holidays.periods.items():
-            effect[rows] += self.coefficients.get(term, 0.0)
+            effect[rows] += self.coefficients.get(term, 0.0) ** power
         return effect[:stop]
 
     def smooth_effect(self, record: Record, stop: int) -> Floats:
@@ -84,10 +86,8 @@ def _describe_covariates(record: Record, rows: Ints) -> tuple[Covariate, ...]:
         known = known[~np.isnan(known)]
         if len(known) < 4 or known.min() == known.max():
             continue
-        unit = float(np.abs(known).mean())
-        is_logged = place == 0 and known.min() > 0
-        transform = Transform(0.0, unit, float(known.min()) / unit) if is_logged else Transform(1.0, unit)
-        image = transform.apply(known)
+        transform = power_scale(known, 0.0 if place == 0 and known.min() > 0 else 1.0)
+        image = transform.forward(known)
         if image.std() > 0:
             described.append(Covariate(name, transform, float(image.mean()), float(image.std())))
     return tuple(described)

@@ -49,14 +49,14 @@ class Scores:
     def in_units(self, image: Floats) -> Floats:
         """From the model's scale to the value's."""
         effect, stop = self.reading.effect, len(image)
-        adjusted = self.form.transform.invert(image + self.reading.known_part)
+        adjusted = self.form.transform.inverse(image + self.reading.known_part)
         return adjusted * effect.factor[:stop] + effect.offset[:stop]
 
     def limits(self, threshold: float) -> tuple[Floats, Floats]:
         """In the value's units."""
         lower, upper = self.step.limits(threshold)
         if self.level:
-            least, most = map(self.form.transform.apply, self.level.limits(threshold))
+            least, most = map(self.form.transform.forward, self.level.limits(threshold))
             lower, upper = np.maximum(lower, least), np.minimum(upper, most)
         return self.in_units(lower), self.in_units(upper)
 
@@ -68,15 +68,16 @@ class Scores:
 def score_errors(record: Record, form: Form, reading: Reading, errors: Errors) -> Scores:
     low = errors.forecast + np.minimum(errors.old_level, 0)
     high = errors.forecast + np.maximum(errors.old_level, 0)
-    step = Scale(low, high, errors.sigma, errors.sigma)
+    below, above = (errors.sigma / np.maximum(side * errors.outage, 1.0) for side in (-1, 1))
+    step = Scale(low, high, below, above)
     choice = record.group.settings.anomalies.machine_metrics
     if choice == "no" or (choice == "auto" and not record.freq.is_subdaily):
         return Scores(reading, form, step, None, step.score(reading.image))
     learnable = reading.is_scored
     bursts = _own_tail(np.abs(step.score(reading.image)), learnable)
-    sigma = errors.sigma * np.fmax(bursts / normal_limit(1 - _BURSTS), 1.0)
-    step = Scale(low, high, sigma, sigma)
-    adjusted = form.transform.invert(reading.image)
+    wider = np.fmax(bursts / normal_limit(1 - _BURSTS), 1.0)
+    step = Scale(low, high, below * wider, above * wider)
+    adjusted = form.transform.inverse(reading.image)
     level = _level_scale(form, adjusted, learnable)
     by_step, by_level = step.score(reading.image), level.score(adjusted)
     return Scores(reading, form, step, level, np.where(np.abs(by_level) > np.abs(by_step), by_level, by_step))
@@ -92,7 +93,7 @@ def _level_scale(form: Form, adjusted: Floats, learnable: Bools) -> Scale:
     """The raw level against its own past, each side scaled by its own tail."""
     side = (1 - _BURSTS) / 2
     least, centre, most = (_own_tail(adjusted, learnable, share) for share in (side, 0.5, 1 - side))
-    floor = form.floor / form.transform.slope(centre)
+    floor = form.floor / np.exp(form.transform.log_slope(centre))
     below, above = (
         np.maximum(reach / normal_limit(2 * side), floor) for reach in (centre - least, most - centre)
     )

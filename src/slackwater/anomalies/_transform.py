@@ -1,74 +1,48 @@
 """The scale on which a series' errors are about equally large at every level."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from slackwater._arrays import Floats
+from slackwater.whitening._box_cox import BoxCox
 
-_EVIDENCE = 6.0
-"""The gain in log likelihood at which another power is preferred to the logarithm."""
-
-
-@dataclass(frozen=True)
-class Transform:
-    """A Box-Cox power of value / unit, continued as a straight line below `knee`, so any value has an image.
-
-    >>> log = Transform(power=0.0, unit=100.0, knee=0.5)
-    >>> log.invert(log.apply(np.array([-5.0, 0.0, 200.0]))).round(9) + 0
-    array([ -5.,   0., 200.])
-    """
-
-    power: float
-    unit: float
-    knee: float = 1.0
-
-    def apply(self, value: Floats) -> Floats:
-        ratio = value / self.unit
-        above = np.maximum(ratio, self.knee)
-        return self._curve(above) + (ratio - above) * self.knee ** (self.power - 1)
-
-    def invert(self, image: Floats) -> Floats:
-        bend = self._curve(np.float64(self.knee))
-        above = np.maximum(image, bend)
-        ratio = (
-            np.exp(np.minimum(above, 100))
-            if self.power == 0
-            else (1 + self.power * above) ** (1 / self.power)
-        )
-        return self.unit * (ratio + (image - above) * self.knee ** (1 - self.power))
-
-    def slope(self, value: Floats) -> Floats:
-        return np.maximum(value / self.unit, self.knee) ** (self.power - 1) / self.unit
-
-    def _curve(self, ratio: Floats | np.float64) -> Floats:
-        return np.log(ratio) if self.power == 0 else (ratio**self.power - 1) / self.power
+_EVIDENCE = 20.0
+"""The gain in log likelihood at which another power is preferred to the usual one."""
+_SMALL_COUNT = 100
+_FEWEST_PER_SLOT = 20
 
 
-def choose_transform(past: Floats, season: int) -> Transform:
-    """The logarithm where values are positive, unless a square root or no transform clearly fits better.
+def power_scale(known: Floats, power: float) -> BoxCox:
+    """A power about the typical size of `known`, which bends down to half their least and far above them."""
+    unit = float(np.median(np.abs(known))) or float(np.abs(known).max()) or 1.0
+    if power == 1:
+        return BoxCox(1.0, 0.0, unit, 1.0, 1.0)
+    return BoxCox(power, 0.0, unit, float(known.min()) / unit / 2, 1000 * float(known.max()) / unit)
 
-    The fit is the Laplace likelihood of the changes over one season, with the wildest trimmed. `past` has
-    NaN for gaps.
+
+def choose_transform(past: Floats, season: int, are_counts: bool) -> BoxCox:
+    """The logarithm where values are positive, or the root of small counts, unless another clearly fits better.
+
+    The fit is the Laplace likelihood of the changes over one season, with the wildest trimmed, and a scale
+    for each slot as the scores have. `past` has NaN for gaps.
     """
     known = past[~np.isnan(past)]
-    unit = float(np.median(np.abs(known))) or float(np.abs(known).max()) or 1.0
     if known.min() <= 0:
-        return Transform(1.0, unit)
-    knee = float(known.min()) / unit / 2
-    candidates = [Transform(power, unit, knee) for power in (0.0, 0.5, 1.0)]
-    now, then = past[season:], past[:-season]
-    paired = ~np.isnan(now + then)
-    now, then = now[paired], then[paired]
-    if len(now) < 20:
-        return candidates[0]
-    fits = []
-    for transform in candidates:
-        change = transform.apply(now) - transform.apply(then)
-        change = np.diff(change) if season > 1 else change
-        size = np.abs(change)
-        cap = np.partition(size, int(0.95 * len(size)))[int(0.95 * len(size))]
-        spread = max(float(np.minimum(size, cap).mean()), 1e-12)
-        jacobian = np.log(transform.slope((now + then) / 2)).mean()
-        fits.append(len(now) * (jacobian - np.log(spread)) - (_EVIDENCE if transform.power else 0.0))
-    return candidates[int(np.argmax(fits))]
+        return power_scale(known, 1.0)
+    usual = 0.5 if are_counts and np.median(known) < _SMALL_COUNT else 0.0
+    rows = np.flatnonzero(~np.isnan(past[season:] + past[:-season]))
+    if len(rows) < _FEWEST_PER_SLOT:
+        return power_scale(known, usual)
+    now, then = past[rows + season], past[rows]
+    slots = rows % (season if len(rows) >= _FEWEST_PER_SLOT * season else 1)
+    counts = np.bincount(slots)
+
+    def likelihood(scale: BoxCox) -> float:
+        change = scale.forward(now) - scale.forward(then)
+        size = np.abs(np.diff(change, prepend=0.0) if season > 1 else change)
+        rank = int(0.95 * len(size))
+        spreads = np.bincount(slots, np.minimum(size, np.partition(size, rank)[rank])) / np.maximum(counts, 1)
+        fit = scale.log_slope((now + then) / 2).sum() - counts @ np.log(np.maximum(spreads, 1e-12))
+        return float(fit) + _EVIDENCE * (scale.power == usual)
+
+    candidates = [power_scale(known, power) for power in (0.0, 0.5, 1.0)]
+    return max(candidates, key=likelihood) if known.min() < known.max() else power_scale(known, usual)
