@@ -61,7 +61,7 @@ class Cycle:
 def finest_cycle(candidates: list[Cycle], sampled: Ints) -> Cycle:
     """The most detailed rhythm whose slots the periods `sampled` fill twice over, in at least two turns."""
     for cycle in candidates[:-1]:
-        slots = np.count_nonzero(np.bincount(cycle.slot[sampled]))
+        slots = int(np.count_nonzero(np.bincount(cycle.slot[sampled])))
         if len(sampled) >= slots + max(slots, 10) and sampled[-1] - sampled[0] + 1 >= 2 * cycle.length:
             return cycle
     return candidates[-1]

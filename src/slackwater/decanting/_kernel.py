@@ -5,7 +5,7 @@ given no weight rather than passed over.
 """
 
 import numpy as np
-from numba import int64, njit
+from numba import njit
 
 from slackwater._arrays import Floats, Ints
 from slackwater.decanting._tobit import fit_gram
@@ -87,9 +87,23 @@ def fit_targets(
     inexact = np.flatnonzero(~exact)
     out = np.full((*levels.shape, p + 1), np.nan)
     # Allocated here, since each kind of allocation inside a kernel adds to its compile time.
-    scratch = np.ones((p + 3, n)), np.empty((len(inexact), p + 4)), np.empty((3, p + 1, p + 1))
-    given = (np.array(part, order="C") for part in (samples, targets, levels, skip))
-    _fit(*given, windows, ridge, samples[COUNT] * exact, inexact, *scratch, np.empty((4, p + 1)), out)
+    columns, censored = np.ones((p + 3, n)), np.empty((len(inexact), p + 4))
+    squares, vectors = np.empty((3, p + 1, p + 1)), np.empty((4, p + 1))
+    _fit(
+        np.ascontiguousarray(samples),
+        np.ascontiguousarray(targets),
+        np.array(levels, order="C"),
+        np.ascontiguousarray(skip),
+        windows,
+        ridge,
+        samples[COUNT] * exact,
+        inexact,
+        columns,
+        censored,
+        squares,
+        vectors,
+        out,
+    )
     return out
 
 
@@ -143,7 +157,8 @@ def _fit(
                         _centre(samples[TERMS + j - 3][start:stop], targets[target, j - 1], columns[j])
                 _centre(x, x0, columns[2])
                 _weigh_by_driver(columns[2], width, by_time, samples[WEIGHT][start:stop], weight)
-                count = int64(0)
+                # Not the literal 0, for which the fit would be compiled a second time.
+                count = stop - stop
                 for sample in inexact:
                     i = sample - start
                     if start <= sample < stop and weight[i] > 0.0:

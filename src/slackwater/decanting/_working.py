@@ -1,4 +1,4 @@
-"""What a least-squares step is to fit, for values that are plain, censored, or modelled through their mean."""
+"""What a least-squares step is to fit, for values that are exact, censored or under a log link."""
 
 import numpy as np
 
