@@ -4,16 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater._arrays import Floats, Ints
+from slackwater.whitening._columns import build_columns, clipped_scores
+from slackwater.whitening._correlation import acf
 from slackwater.whitening._cycles import least_squares
 from slackwater.whitening._filters import autoregress
-from slackwater.whitening._pilot import Footing, Pilot, fit_pilot
-from slackwater.whitening._record import CONSTANT, LAG_KINDS, Record, Whitened
-from slackwater.whitening._scale import NO_ERROR, recent_scale, seasonal_scale
-from slackwater.whitening._terms import Term, build_columns
+from slackwater.whitening._pilot import Footing, Pilot
+from slackwater.whitening._reach import last_lag
+from slackwater.whitening._record import CONSTANT, LAG_KINDS, Kind, Record, Regressor, Whitened
+from slackwater.whitening._scale import NO_ERROR, Memory, recent_scale, seasonal_scale
+from slackwater.whitening._terms import Term
 
 _FULL_SAY = 4.0
 """An error beyond this many standard deviations pulls on the fit no harder than one of this size."""
+
+
+_ECHO = 3.7
+_MOST_ECHOES = 20
 
 
 @dataclass(frozen=True)
@@ -22,54 +29,81 @@ class Model:
 
     footing: Footing
     terms: tuple[Term, ...]
-    memory: tuple[float, float] | None
-    """The running variance in the errors' scale, if there is one."""
+    memory: Memory
 
 
 def evidence_weights(errors: Floats, scale: Floats) -> Floats:
     """What to multiply each period's row by in least squares: 0 in a gap."""
-    return np.nan_to_num(1 / np.maximum(scale, np.abs(errors) / _FULL_SAY))
+    return np.where(np.isnan(errors), 0.0, 1 / np.maximum(scale, np.abs(errors) / _FULL_SAY))
 
 
-def fit_auto(record: Record, model: Model) -> Whitened:
-    """Weighted least squares, first with the pilot's scale and then with that of its own errors."""
-    n_train = record.n_train
-    pilot = fit_pilot(record, model.footing, n_train)
-    rows = np.ones((len(model.terms) + 1, len(record.value)))
-    build_columns(pilot, model.terms, out=rows[1:])
+def fit_auto(pilot: Pilot, model: Model) -> Whitened:
+    """Regress the pilot's deviations on the model's terms, and take out any echo that they leave."""
+    rows = np.ones((len(model.terms) + 1, len(pilot.deviation)))
+    build_columns(pilot, model.terms, 0, out=rows[1:])
     target = pilot.deviation.copy()
-    if any(term.kind in LAG_KINDS for term in model.terms):
+    has_lags = any(term.kind in LAG_KINDS for term in model.terms)
+    if has_lags:
         target[0] = np.nan
-    train = np.flatnonzero(~np.isnan(target[:n_train]))
-    known = rows.take(train, axis=1)
-    widening = _widening(pilot)
+    train = np.flatnonzero(~np.isnan(target[: pilot.n_train]))
+    coefficients, errors, scale = _regress(rows, target, train, pilot, model.memory)
+    terms = [CONSTANT, *(term.regressor(min(model.footing.periods, default=0.0)) for term in model.terms)]
+    if has_lags and (lags := _echoes((errors / scale)[: pilot.n_train], pilot.record)):
+        scores = clipped_scores(errors, scale)
+        echoes = np.array([np.concatenate([np.zeros(lag), scores[:-lag]]) for lag in lags])
+        strengths = least_squares(echoes[:, train], scores[train])
+        errors = errors - scale * (strengths @ echoes)
+        coefficients, rows = np.append(coefficients, strengths), np.vstack([rows, scale * echoes])
+        terms += [Regressor(f"own standardized residual[t-{k}] * scale", "lagged_residual", k) for k in lags]
+    return Whitened(
+        fitted=pilot.restore(target - errors),
+        standardized=errors / scale,
+        terms=tuple(terms),
+        coefficients=coefficients,
+        columns=rows[1:].take(train, axis=1),
+        description=_describe(pilot, model, terms),
+        box_cox=pilot.box_cox.power,
+        uses_effect=model.footing.uses_effect or any(term.signal.source == "effect" for term in model.terms),
+    )
+
+
+def _regress(
+    rows: Floats, target: Floats, train: Ints, pilot: Pilot, memory: Memory
+) -> tuple[Floats, Floats, Floats]:
+    """The coefficients, the errors and their scale, by least squares weighted with the pilot's scale.
+
+    Where the terms explain much that the pilot did not, those were poor weights, and the fit is repeated.
+    """
+    known, widening = rows.take(train, axis=1), _widening(pilot)
     errors, scale = pilot.errors, pilot.scale * widening
+    scale *= recent_scale(errors / scale, memory)
     for _ in range(2):
         weights = evidence_weights(errors[train], scale[train])
         weighted = known * weights
         size = np.sqrt(np.einsum("ij,ij->i", weighted, weighted)) + 1e-150
         coefficients = least_squares(weighted / size[:, None], target[train] * weights) / size
-        prediction = coefficients @ rows
-        errors = target - prediction
+        before, errors = errors[train] * weights, target - coefficients @ rows
         errors[np.abs(errors) < NO_ERROR] = 0.0
-        scale = seasonal_scale(errors / widening, n_train, pilot.slotings) * widening
-        scale *= recent_scale(errors / scale, model.memory)
-    shortest = min(model.footing.periods, default=0.0)
-    return Whitened(
-        fitted=np.where(np.isnan(errors), np.nan, pilot.restore(prediction)),
-        standardized=errors / scale,
-        terms=(CONSTANT, *(term.regressor(shortest) for term in model.terms)),
-        coefficients=coefficients,
-        columns=known[1:],
-        description=_describe(pilot, model),
-        box_cox=pilot.box_cox.power,
-        uses_effect=model.footing.uses_effect,
-    )
+        scale = seasonal_scale(errors / widening, pilot.n_train, pilot.slotings) * widening
+        scale *= recent_scale(errors / scale, memory)
+        change = errors[train] * weights - before
+        if change @ change <= 0.1 * before @ before:
+            break
+    return coefficients, errors, scale
+
+
+def _echoes(scores: Floats, record: Record) -> list[int]:
+    """The lags at which the model's own standardized residuals are still correlated beyond doubt."""
+    correlations = acf(scores.clip(-_FULL_SAY, _FULL_SAY), last_lag(record.freq, len(scores)))[1:]
+    limit = _ECHO / np.sqrt(np.count_nonzero(~np.isnan(scores)))
+    return [1 + int(index) for index in np.flatnonzero(np.abs(correlations) > limit)[:_MOST_ECHOES]]
 
 
 def _widening(pilot: Pilot) -> Floats:
     """How much larger an error is after a gap, where the prediction is from several steps back."""
     gaps = np.isnan(pilot.deviation)
+    if not gaps.any():
+        return np.ones(len(gaps))
     index = np.arange(len(gaps))
     missed = np.append(0, (index - np.maximum.accumulate(np.where(gaps, 0, index)))[:-1])
     shock = np.concatenate([[0.0, 1.0], np.full(missed.max(), np.nan)])
@@ -77,10 +111,10 @@ def _widening(pilot: Pilot) -> Floats:
     return np.sqrt(np.cumsum(echo[1:] ** 2))[missed]
 
 
-def _describe(pilot: Pilot, model: Model) -> str:
-    kinds = [term.kind for term in model.terms]
+def _describe(pilot: Pilot, model: Model, terms: list[Regressor]) -> str:
+    kinds = [term.kind for term in terms]
     seasons = " and ".join(f"{period:g}" for period in model.footing.periods)
-    counted = {
+    counted: dict[Kind, str] = {
         "lag": "lags",
         "lagged_residual": "lagged residuals",
         "varying_lag": "lags that vary with the season",
@@ -91,6 +125,7 @@ def _describe(pilot: Pilot, model: Model) -> str:
         f"seasonal means of period {seasons}": bool(seasons),
         "holidays": pilot.baseline.holiday.any(),
         "a trend": pilot.baseline.has_trend,
+        "a level and shape that adapt": model.footing.adapts,
         **{f"{words} ({kinds.count(kind)})": kind in kinds for kind, words in counted.items()},
         "a running variance": model.memory is not None,
     }

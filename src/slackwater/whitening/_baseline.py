@@ -1,18 +1,20 @@
-"""The part of a series that the calendar fixes: its seasons, its holidays and a straight trend."""
+"""The part of a series that the calendar explains: its seasons, its holidays, and a trend or a drift."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import rfft
+from numpy.fft import rfft
 
 from slackwater._arrays import Floats, Ints
 from slackwater.calendar._filling import fill_gaps
 from slackwater.calendar._frequency import DAY
-from slackwater.whitening._cleaning import without_shifts, without_spikes
+from slackwater.whitening._cleaning import robust_spread, without_shifts, without_spikes
 from slackwater.whitening._cycles import Cycle, fit_cycle, has_profile, waves
+from slackwater.whitening._filters import follow
 from slackwater.whitening._record import Record
 
 _HOLIDAY_HARMONICS = 6
+_SEASON_RATE = 0.06
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,13 @@ class Baseline:
     has_trend: bool
 
 
-def fit_baseline(values: Floats, record: Record, periods: tuple[float, ...], n_train: int) -> Baseline:
-    """Fit on the first `n_train` of `values`, with outliers held back."""
+def fit_baseline(
+    values: Floats, record: Record, periods: tuple[float, ...], n_train: int, adapts: bool
+) -> Baseline:
+    """Fit on the first `n_train` of `values`, with outliers held back.
+
+    One that `adapts` has no trend: its level and its shape follow the periods before each.
+    """
     known = without_spikes(values[:n_train], periods)
     ordinary = record.holidays[:n_train] == 0
     if np.isnan(known[ordinary]).all():
@@ -38,6 +45,9 @@ def fit_baseline(values: Floats, record: Record, periods: tuple[float, ...], n_t
     if not ordinary.all():
         weekly = sum((s for p, s in shapes.items() if p * record.freq.seconds <= 7 * DAY), holiday)
         holiday = _holiday_effect((values - season)[:n_train], record, weekly)
+    if adapts:
+        drift = _drift(np.where(record.holidays == 0, values - season, np.nan), periods, n_train)
+        return Baseline(season + holiday + drift, season, holiday, has_trend=False)
     seen = np.flatnonzero(~np.isnan(known) & ordinary)
     rest = known[seen] - season[seen]
     time = np.arange(len(values)) - seen.mean()
@@ -45,6 +55,18 @@ def fit_baseline(values: Floats, record: Record, periods: tuple[float, ...], n_t
     explained = slope**2 * time[seen].var()
     has_trend = bool(explained * len(seen) > 12 * (rest.var() - explained) and len(seen) > 4)
     return Baseline(season + holiday + rest.mean() + has_trend * slope * time, season, holiday, has_trend)
+
+
+def adaptable_season(periods: tuple[float, ...], n_train: int) -> int:
+    """The longest season of whole periods that has come round often enough to follow; 0 if there is none."""
+    return int(max((p for p in periods if p == round(p) and 4 * p <= n_train), default=0))
+
+
+def _drift(deviations: Floats, periods: tuple[float, ...], n_train: int) -> Floats:
+    period = adaptable_season(periods, n_train) or 1
+    known = deviations[:n_train]
+    limit = 2.5 * robust_spread(known[period:] - known[:-period]) or np.inf
+    return follow(deviations, period, 1 / (3 * periods[0]), _SEASON_RATE, limit)
 
 
 def _cycles(values: Floats, ticks: Ints, periods: tuple[float, ...]) -> list[Cycle]:
@@ -87,8 +109,7 @@ def _holiday_effect(deviations: Floats, record: Record, weekly: Floats) -> Float
 
     common = [np.ones(len(days))]
     if record.freq.seconds <= DAY and weekly.any():
-        weekday = (record.clock.to_numpy()[days].astype("datetime64[D]").astype(np.int64) + 3) % 7
-        sunday = days + (6 - weekday) * per_day
+        sunday = days + (6 - record.weekdays[days]) * per_day
         step = weekly[np.where(sunday < len(weekly), sunday, sunday - 7 * per_day).clip(0)] - weekly[days]
         common.append(step / weekly[:n].std())
     names = record.holidays[days]

@@ -13,7 +13,7 @@ def calendar_slots(clock: pd.DatetimeIndex, freq: Frequency) -> dict[str, Ints]:
     times = clock.to_numpy()
     hours = times.astype("datetime64[h]").astype(np.int64)
     hour_of_week = (hours + 3 * 24) % 168  # The epoch was a Thursday.
-    slots = {}
+    slots: dict[str, Ints] = {}
     if freq.is_subdaily:
         slots |= {"hour_of_day": hours % 24, "hour_of_week": hour_of_week}
     if freq.seconds < 7 * DAY:

@@ -1,4 +1,4 @@
-"""Choose the model of `auto`: its scale and richness on held-back periods, and its terms by BIC."""
+"""Choose the model of `auto`: its footing and richness on held-back periods, and its terms stepwise."""
 
 from dataclasses import dataclass, replace
 
@@ -6,20 +6,23 @@ import numpy as np
 
 from slackwater._arrays import Floats
 from slackwater.whitening._auto import Model, evidence_weights
+from slackwater.whitening._baseline import adaptable_season
 from slackwater.whitening._box_cox import can_bend
-from slackwater.whitening._cleaning import log_if_multiplicative
+from slackwater.whitening._cleaning import is_multiplicative
+from slackwater.whitening._columns import build_columns
 from slackwater.whitening._pilot import Footing, Pilot, fit_pilot
 from slackwater.whitening._record import LAG_KINDS, Record
-from slackwater.whitening._scale import NO_ERROR, choose_memory, recent_scale
+from slackwater.whitening._scale import NO_ERROR, Memory, choose_memory, recent_scale
 from slackwater.whitening._selection import select
-from slackwater.whitening._terms import DEVIATION, Term, build_columns, candidates
+from slackwater.whitening._terms import DEVIATION, Term, candidates
 
 _HELD_BACK = 0.2
 _FEWEST_HELD_BACK = 6
-_POWERS = (1.0, 0.5, 0.25, 0.0)
+_STRONG_EFFECT = 0.05
+"""An effect that shrinks the errors by this share is taken out whole. A weaker one gets a coefficient."""
 _MOST_PERIODS = 20_000
 """Terms are chosen on this many of the latest periods, and then fitted on all."""
-_RICHNESS = (("lag", "lagged_residual", "varying_lag"), ("lag", "lagged_residual"), ("lag",))
+_RICHNESS: tuple[tuple[str, ...], ...] = (LAG_KINDS, ("lag", "lagged_residual"), ("lag",))
 
 
 @dataclass(frozen=True)
@@ -27,9 +30,10 @@ class _Contest:
     """The candidates as weighted rows, between the constant and the target."""
 
     terms: list[Term]
-    rows: Floats
     gram: Floats
     n_fitted: int
+    later: Floats
+    """The rows over the periods that were not fitted."""
     short_lags: list[int]
 
     def choose(self, lag_kinds: tuple[str, ...]) -> list[int]:
@@ -38,48 +42,76 @@ class _Contest:
         allowed = ~is_lag | np.array([kind in lag_kinds for kind in kinds])
         return select(self.gram, self.n_fitted, [0, *self.short_lags], allowed, is_lag)
 
+    def winners(self, lag_kinds: tuple[str, ...]) -> tuple[Term, ...]:
+        return tuple(self.terms[row - 1] for row in sorted(self.choose(lag_kinds)[1:]))
 
-def choose_model(record: Record, periods: tuple[float, ...]) -> Model:
-    """Nothing beyond the record's training periods is looked at."""
-    record = record.training()
-    seen = np.flatnonzero(~np.isnan(record.value))
+
+def choose_model(record: Record, periods: tuple[float, ...]) -> tuple[Model, Pilot]:
+    """The model, and the pilot that it stands on. No value beyond the record's training periods has a say."""
+    seen = np.flatnonzero(~np.isnan(record.value[: record.n_train]))
     footing = Footing(periods, uses_effect=record.effect is not None)
     held_back = int(_HELD_BACK * len(seen))
-    if held_back < _FEWEST_HELD_BACK:
-        return _model(fit_pilot(record, footing, record.n_train), _RICHNESS[1])
-    split = int(seen[-held_back])
-    trial = _best_footing(record, footing, split)
-    return _model(fit_pilot(record, trial.footing, record.n_train), _best_richness(trial))
+    trial = None
+    if held_back >= _FEWEST_HELD_BACK:
+        trial = _best_footing(record.training(), footing, int(seen[-held_back]))
+        footing = trial.footing
+    pilot = fit_pilot(record, footing, record.n_train)
+    return _model(pilot, trial), pilot
 
 
-def choose_plain_model(record: Record, periods: tuple[float, ...]) -> Model:
+def choose_plain_model(record: Record, periods: tuple[float, ...]) -> tuple[Model, Pilot]:
     """A quicker choice with constant coefficients, for series that are only to be compared with others."""
-    power = 1.0 if log_if_multiplicative(record.value) is record.value else 0.0
-    return _model(fit_pilot(record, Footing(periods, power), record.n_train), _RICHNESS[1])
+    pilot = fit_pilot(
+        record, Footing(periods, 0.0 if is_multiplicative(record.value) else 1.0), record.n_train
+    )
+    return _model(pilot, None), pilot
+
+
+def _model(pilot: Pilot, trial: Pilot | None) -> Model:
+    """Coefficients vary with the season only if there is a `trial` to check them on."""
+    if pilot.scale.max() <= NO_ERROR and not len(pilot.coefficients):
+        return Model(pilot.footing, (), None)
+    memory = choose_memory((pilot.errors / pilot.scale)[: pilot.n_train])
+    contest = _contest(pilot, trial is not None, memory)
+    terms = contest.winners(LAG_KINDS)
+    if trial and any(term.kind in LAG_KINDS and term.kind != "lag" for term in terms):
+        kinds = _best_richness(trial)
+        terms = terms if kinds == LAG_KINDS else contest.winners(kinds)
+    return Model(pilot.footing, terms, memory)
 
 
 def _best_footing(record: Record, footing: Footing, split: int) -> Pilot:
-    """Go down the powers while the held-back values grow likelier; then ask whether the effect helps them."""
+    """Lower the power while the held-back values grow likelier; then try adapting, and leaving the effect."""
     best = fit_pilot(record, footing, split)
     lowest = _surprise(best)
     if can_bend(best.adjusted[~np.isnan(best.adjusted)]):
-        for power in _POWERS[1:]:
+        for power in _powers(len(lowest)):
             pilot = fit_pilot(record, replace(footing, power=power), split)
             surprise = _surprise(pilot)
             if surprise.sum() >= lowest.sum():
                 break
             best, lowest = pilot, surprise
+    if adaptable_season(footing.periods, split):
+        pilot = fit_pilot(record, replace(best.footing, adapts=True), split)
+        surprise = _surprise(pilot)
+        if _is_better(surprise, lowest, by=1.0):
+            best, lowest = pilot, surprise
     if footing.uses_effect:
         pilot = fit_pilot(record, replace(best.footing, uses_effect=False), split)
-        if _is_better(_surprise(pilot), lowest, by=2.0):
+        if _surprise(pilot).mean() < lowest.mean() + _STRONG_EFFECT:
             return pilot
     return best
+
+
+def _powers(n_held_back: int) -> tuple[float, ...]:
+    """As many powers below 1 as so many values can tell apart."""
+    return (0.0,) if n_held_back < 60 else (0.5, 0.0) if n_held_back < 300 else (0.5, 0.25, 0.0)
 
 
 def _surprise(pilot: Pilot) -> Floats:
     """Minus the log density of each held-back value, under Student's t with 6 degrees of freedom."""
     held = pilot.n_train + np.flatnonzero(~np.isnan(pilot.errors[pilot.n_train :]))
-    scale = 0.82 * pilot.scale[held]
+    scale = np.sqrt(4 / 6) * pilot.scale[held]
     return 3.5 * np.log1p((pilot.errors[held] / scale) ** 2 / 6) + np.log(scale) - pilot.log_slope()[held]
 
 
@@ -90,10 +122,9 @@ def _is_better(losses: Floats, others: Floats, by: float) -> bool:
 
 
 def _best_richness(trial: Pilot) -> tuple[str, ...]:
-    """The richest kinds of lag, unless a plainer model predicts the held-back periods better."""
-    contest = _contest(trial, thorough=True)
-    held = contest.rows[:, trial.n_train - len(trial.errors) :]
-    held = held[:, held[0] > 0]
+    """The richest kinds of lag, unless a plainer model clearly predicts the held-back periods better."""
+    contest = _contest(trial, thorough=True, memory=None)
+    held = contest.later[:, contest.later[0] > 0]
     losses = {}
     for kinds in _RICHNESS:
         chosen = contest.choose(kinds)
@@ -101,34 +132,23 @@ def _best_richness(trial: Pilot) -> tuple[str, ...]:
         losses[kinds] = np.log1p((held[-1] - coefficients @ held[chosen]) ** 2 / 6)
     best = _RICHNESS[0]
     for kinds in _RICHNESS[1:]:
-        if _is_better(losses[kinds], losses[best], by=1.0):
+        if _is_better(losses[kinds], losses[best], by=2.0):
             best = kinds
     return best
 
 
-def _contest(pilot: Pilot, thorough: bool, memory: tuple[float, float] | None = None) -> _Contest:
+def _contest(pilot: Pilot, thorough: bool, memory: Memory) -> _Contest:
     terms = candidates(pilot, thorough)
     start = max(0, pilot.n_train - _MOST_PERIODS)
+    periods = slice(start, pilot.n_train + _MOST_PERIODS // 4)
     scale = pilot.scale * recent_scale(pilot.errors / pilot.scale, memory)
-    weights = evidence_weights(pilot.errors, scale)[start:]
+    weights = evidence_weights(pilot.errors, scale)[periods]
     if start == 0 and len(pilot.coefficients):
         weights[0] = 0.0
     rows = np.empty((len(terms) + 2, len(weights)))
-    rows[0], rows[-1] = 1.0, np.nan_to_num(pilot.deviation[start:])
-    build_columns(pilot, terms, out=rows[1:-1])
+    rows[0], rows[-1] = 1.0, np.where(weights > 0, pilot.deviation[periods], 0.0)
+    build_columns(pilot, terms, start, out=rows[1:-1])
     rows *= weights
-    fitted = rows[:, : pilot.n_train - start]
-    short = [1 + k for k, t in enumerate(terms) if t.signal == DEVIATION and t.kind == "lag"]
-    return _Contest(
-        terms, rows, fitted @ fitted.T, int(np.count_nonzero(fitted[0])), short[: len(pilot.coefficients)]
-    )
-
-
-def _model(pilot: Pilot, lag_kinds: tuple[str, ...]) -> Model:
-    if pilot.scale.max() <= NO_ERROR and not len(pilot.coefficients):
-        return Model(pilot.footing, (), None)
-    memory = choose_memory(pilot.errors / pilot.scale)
-    contest = _contest(pilot, "varying_lag" in lag_kinds, memory)
-    return Model(
-        pilot.footing, tuple(contest.terms[k - 1] for k in sorted(contest.choose(lag_kinds)[1:])), memory
-    )
+    fitted, later = np.split(rows, [pilot.n_train - start], axis=1)
+    short = [1 + terms.index(Term("lag", DEVIATION, 1 + k)) for k in range(len(pilot.coefficients))]
+    return _Contest(terms, fitted @ fitted.T, int(np.count_nonzero(fitted[0])), later, short)

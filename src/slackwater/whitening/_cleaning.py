@@ -17,18 +17,18 @@ def robust_spread(errors: Floats) -> float:
     return float(np.partition(sizes, rank)[rank]) / 1.645
 
 
-def log_if_multiplicative(values: Floats) -> Floats:
-    """Logarithms, where the values are positive and their steps grow with their level."""
+def is_multiplicative(values: Floats) -> bool:
+    """Whether the values are positive and their steps grow with their level."""
     known = values[~np.isnan(values)]
     if len(known) < 24 or known.min() <= 0:
-        return values
+        return False
     blocks = known[len(known) % 4 :].reshape(4, -1)
     level = np.log(blocks.mean(axis=1))
     steps = np.abs(np.diff(blocks, axis=1)).mean(axis=1)
     if np.ptp(level) < 0.4 or steps.min() == 0:
-        return values
+        return False
     level -= level.mean()
-    return np.log(values) if level @ np.log(steps) > 0.5 * level @ level else values
+    return bool(level @ np.log(steps) > 0.5 * level @ level)
 
 
 def without_spikes(values: Floats, periods: tuple[float, ...]) -> Floats:
@@ -50,7 +50,7 @@ def without_spikes(values: Floats, periods: tuple[float, ...]) -> Floats:
     spread = robust_spread(np.diff(values)) / np.sqrt(2)
     if spread == 0:
         return values
-    spikes = _unrepeated(np.nan_to_num(excess), 4 * spread, periods)
+    spikes = _unrepeated(np.where(np.isnan(excess), 0.0, excess), 4 * spread, periods)
     cleaned = values.copy()
     cleaned[spikes] -= excess[spikes] - 2 * spread * np.sign(excess[spikes])
     return cleaned
@@ -77,6 +77,12 @@ def without_shifts(values: Floats, periods: tuple[float, ...]) -> Floats:
 def _unrepeated(excess: Floats, limit: float, periods: tuple[float, ...]) -> Ints:
     """Where `excess` is beyond `limit`, with nothing like it one period before or after."""
     found = np.flatnonzero(np.abs(excess) > limit)
+    if len(found) > 3:
+        # Evenly spaced outliers are a season too, of a period that nobody named.
+        spacings, counts = np.unique(np.diff(found), return_counts=True)
+        counts[spacings == 1] = 0
+        if counts.max() >= max(3, len(found) // 3):
+            periods = (*periods, spacings[counts.argmax()] - 0.5, spacings[counts.argmax()] + 0.5)
     if not len(found) or not periods:
         return found
     lags = np.unique([(np.floor(period), np.ceil(period)) for period in periods]).astype(np.int64)

@@ -1,7 +1,8 @@
 """Autocorrelation, partial autocorrelation and cross-correlation, of series that may have gaps."""
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
+from numpy.fft import irfft, rfft
+from scipy.fft import next_fast_len
 from scipy.special import chdtrc
 
 from slackwater._arrays import Floats, Ints

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.fft import ifft, rfft
 from numpy.typing import NDArray
-from scipy.fft import ifft, rfft
 
 from slackwater._arrays import Floats, Ints
 
@@ -28,7 +28,7 @@ def least_squares(rows: Floats, target: Floats) -> Floats:
     """The coefficients of `target` on `rows`, which are of like size. Redundant rows share their part."""
     gram = rows @ rows.T
     gram.flat[:: len(gram) + 1] += 1e-11 * gram.trace() / max(len(gram), 1) + 1e-300
-    return np.linalg.solve(gram, rows @ target)
+    return np.asarray(np.linalg.solve(gram, rows @ target), dtype=np.float64)
 
 
 def has_profile(period: float) -> bool:

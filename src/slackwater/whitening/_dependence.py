@@ -1,5 +1,6 @@
 """How two series move together: their rank copula and their cross-correlation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,7 +65,9 @@ def compare(y: Floats, x: Floats, basis: str, last_lag: int, bins: int) -> Compa
     )
 
 
-def comparison_tables(comparisons: list[tuple[Columns, Comparison]], prefix: str = "") -> dict[str, Columns]:
+def comparison_tables(
+    comparisons: Sequence[tuple[Columns, Comparison]], prefix: str = ""
+) -> dict[str, Columns]:
     """The three tables of `comparisons`, each of which comes with the columns that say what was compared."""
     parts = {
         "dependence": [{**names, **found.summary} for names, found in comparisons],

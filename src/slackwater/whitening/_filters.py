@@ -1,4 +1,4 @@
-"""The two recursions of whitening. Each output at t uses nothing later than t."""
+"""The recursions of whitening. Each output at t uses nothing later than t."""
 
 import numpy as np
 from numba import njit
@@ -8,7 +8,7 @@ from slackwater._arrays import Floats
 
 @njit(cache=True)
 def running_average(values: Floats, stride: int, rate: float, start: float) -> Floats:
-    """An exponential average of the values `stride` apart, each new one counting `rate`. Gaps are passed over."""
+    """An exponential average of the values `stride` apart, each new one counting `rate`, skipping gaps."""
     averages = np.empty(len(values))
     for t in range(len(values)):
         before = averages[t - stride] if t >= stride else start
@@ -25,10 +25,11 @@ def autoregress(values: Floats, coefficients: Floats, limits: Floats) -> tuple[F
     """
     filled, errors = np.empty(len(values)), np.empty(len(values))
     largest, doubted = 0.0, False
+    start = 0.0 if np.isnan(values[0]) else values[0]
     for t in range(len(values)):
         prediction = 0.0
         for lag in range(1, len(coefficients) + 1):
-            prediction += coefficients[lag - 1] * (filled[t - lag] if t >= lag else values[0])
+            prediction += coefficients[lag - 1] * (filled[t - lag] if t >= lag else start)
         errors[t] = values[t] - prediction
         if np.isnan(values[t]):
             # An explosive fit must not run away in a long gap.
@@ -38,3 +39,23 @@ def autoregress(values: Floats, coefficients: Floats, limits: Floats) -> tuple[F
             filled[t] = prediction if doubted else values[t]
             largest = max(largest, abs(filled[t]))
     return filled, errors
+
+
+@njit(cache=True)
+def follow(values: Floats, period: int, level_rate: float, season_rate: float, limit: float) -> Floats:
+    """Each period as exponential smoothing of a level and a season expects it, from the periods before.
+
+    Both start as plain means of what has come so far. No error moves them by more than `limit` would.
+    """
+    expected, season = np.empty(len(values)), np.zeros(period)
+    level, count = 0.0, 0
+    for t in range(len(values)):
+        if count == 0 and not np.isnan(values[t]):
+            level = values[t]
+        expected[t] = level + season[t % period]
+        if not np.isnan(values[t]):
+            count += 1
+            error = min(max(values[t] - expected[t], -limit), limit)
+            level += max(level_rate, 1 / count) * error
+            season[t % period] += max(season_rate, 1 / (t // period + 3)) * error
+    return expected

@@ -7,7 +7,8 @@ is set against its neighbouring frequencies, whose slope is unknown and is avera
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import next_fast_len, rfft
+from numpy.fft import rfft
+from scipy.fft import next_fast_len
 from scipy.special import gammaincc
 
 from slackwater._arrays import Floats, Ints

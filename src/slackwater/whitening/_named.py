@@ -44,7 +44,7 @@ _RECIPES = {
 
 
 def fit_named(record: Record, settings: WhitenSettings, fill: Fill) -> Whitened:
-    """Fit the design `settings.design` with the calendar's two shortest seasons that the record holds twice."""
+    """Fit `settings.design` with the calendar's two shortest seasons that the record holds twice."""
     recipe = _RECIPES[settings.design]
     seasons = [period for period in record.freq.seasons if 2 * period <= record.n_train][:2]
     lags = sorted(set(settings.lags or (1, *map(round, seasons[:1])))) if recipe.lags else []
@@ -103,7 +103,7 @@ def _regress(rows: Floats, target: Floats, train: Bools) -> tuple[Floats, Floats
 
 
 def _seasonal_means(record: Record, seasons: list[float]) -> Floats:
-    """The training mean of each period's place in the longest season of whole periods, or else the shortest."""
+    """The training mean of each place in the longest season of whole periods, or else in the shortest."""
     period = max((p for p in seasons if p == round(p)), default=min(seasons, default=1.0))
     slots = (record.ticks % period / period * round(period) + 1e-9).astype(np.int64) % round(period)
     seen = np.flatnonzero(~np.isnan(record.value[: record.n_train]))

@@ -51,8 +51,8 @@ def _require_groups(keys: list[str], known: Sequence[str]) -> None:
     for key in sorted(set(keys).difference(known)):
         nearest = ", ".join(map(repr, get_close_matches(key, known, n=3, cutoff=0))) or "none"
         raise InputError(
-            f"whiten.pairs names {key!r}, which is not the key of a usable group. The nearest keys: {nearest}. "
-            "Spell it as in the column group_key of the table groups, or remove the pair."
+            f"whiten.pairs names {key!r}, which is not the key of a usable group. "
+            f"The nearest keys: {nearest}. Spell it as in groups.group_key, or remove the pair."
         )
 
 
@@ -63,7 +63,8 @@ def _member(group: Group) -> _Member:
     except Skipped as skipped:
         return _Member(record.freq, record.ts, {"raw": record.value}, str(skipped))
     rhythm = group.rhythm or find_seasons(record.value, record.freq)
-    whitened = fit_auto(record, choose_plain_model(record, rhythm.periods))
+    model, pilot = choose_plain_model(record, rhythm.periods)
+    whitened = fit_auto(pilot, model)
     return _Member(record.freq, record.ts, {"raw": record.value, "whitened": whitened.standardized})
 
 

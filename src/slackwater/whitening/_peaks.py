@@ -3,7 +3,7 @@
 import numpy as np
 
 from slackwater._arrays import Bools, Floats
-from slackwater.whitening._cycles import harmonic_count
+from slackwater.whitening._cycles import SMOOTH_HARMONICS, harmonic_count
 from slackwater.whitening._lines import Periodogram, periodogram
 
 FEWEST_CYCLES = 3
@@ -42,11 +42,16 @@ def propose_period(rest: Floats, whole: Periodogram, known: list[float], passed:
     return whole_number if abs(order / whole_number - frequency) < doubt else round(period, 4)
 
 
-def is_harmonic(period: float, longer: float, whole: Periodogram) -> bool:
-    """Whether `period` divides `longer` and stands out no more than that season's other harmonics."""
+def is_harmonic(period: float, longer: float, whole: Periodogram, is_calendar: bool) -> bool:
+    """Whether `period` is part of the season `longer`.
+
+    One of the calendar's, or a small fraction of `longer`, is not if it stands out among the other harmonics.
+    """
     order = round(longer / period)
     if order < 2 or abs(longer / period - order) > 0.01:
         return False
+    if not is_calendar and order <= SMOOTH_HARMONICS:
+        return True
     own = np.arange(1, min(3, int(period // 2)) + 1) / period
     beside = whole.unfiltered(own - 1 / longer) + whole.unfiltered(
         np.minimum(own + 1 / longer, 1 - own - 1 / longer)
@@ -85,16 +90,24 @@ def _summit(spectrum: Periodogram, peak: int) -> float:
     return float(peak + 0.5 * (left - right) / (left - 2 * top + right)) / spectrum.size
 
 
+def _is_whole(order: int, frequency: float, n: int) -> bool:
+    return abs(order / round(order / frequency) - frequency) * n < 0.2
+
+
 def _order(frequency: float, ratio: Periodogram, n: int) -> int:
     """Which harmonic of its season a peak is: the comb that gathers most other lines, and few blanks."""
     best, most = 1, 0.0
     for order in range(1, min(60, int(frequency * n / (FEWEST_CYCLES - 0.1))) + 1):
         teeth = np.arange(1, min(int(0.5 * order / frequency + 0.01), 4 * order) + 1)
         heights = ratio.at(teeth * frequency / order)
-        new = heights[teeth % best != 0] if order % best == 0 else heights[teeth % order != 0]
+        new = heights[teeth % (best if order % best == 0 else order) != 0]
         gain = float((np.minimum(heights, 2 * _CLEAR) - 3).clip(-2).sum())
-        rooted = order <= 6 and heights[0] > 1.5 * _CLEAR
-        dense = len(new) > 0 and (new > _CLEAR).sum() >= max(2, len(new) / 3)
-        if order == 1 or (rooted and order % best == 0) or (dense and gain > most):
+        dense = (new > _CLEAR).sum() >= max(2, len(new) / 3) and gain > most
+        # A low order needs only one more line: its fundamental, or any if that makes the period whole.
+        rooted = heights[0] > 1.5 * _CLEAR and order % best == 0
+        completes = (
+            _is_whole(order, frequency, n) > _is_whole(best, frequency, n) and (new > 1.5 * _CLEAR).any()
+        )
+        if order == 1 or dense or (order <= 6 and (rooted or completes)):
             best, most = order, gain
     return best

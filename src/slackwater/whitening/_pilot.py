@@ -30,6 +30,8 @@ class Footing:
     periods: tuple[float, ...]
     power: float = 1.0
     uses_effect: bool = False
+    adapts: bool = False
+    """Whether the baseline follows a drifting level and shape."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def fit_pilot(record: Record, footing: Footing, n_train: int) -> Pilot:
     adjusted = record.effect.remove(record.value) if record.effect and footing.uses_effect else record.value
     scale = box_cox(adjusted[:n_train][~np.isnan(adjusted[:n_train])], footing.power)
     values = scale.forward(adjusted)
-    baseline = fit_baseline(values, record, footing.periods, n_train)
+    baseline = fit_baseline(values, record, footing.periods, n_train, footing.adapts)
     deviation = values - baseline.total
     coefficients = _short_autoregression(without_spikes(deviation[:n_train], ()))
     _, errors = autoregress(deviation, coefficients, np.full(len(values), np.inf))

@@ -1,6 +1,7 @@
 """What a whitening design is given, and what it hands back."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -38,6 +39,11 @@ class Record:
     covariates: dict[str, Floats]
     """Without gaps."""
     effect: DriverEffect | None = None
+
+    @cached_property
+    def weekdays(self) -> Ints:
+        """Monday is 0."""
+        return (self.clock.to_numpy().astype("datetime64[D]").astype(np.int64) + 3) % 7
 
     def training(self) -> "Record":
         """The record cut off where its held-out periods begin."""

@@ -1,6 +1,7 @@
 """The size of the errors: by place in the season, and by how large they have lately been."""
 
 import numpy as np
+from numba import njit
 
 from slackwater._arrays import Floats, Ints
 from slackwater.whitening._cleaning import robust_spread
@@ -11,8 +12,9 @@ NO_ERROR = 1e-7
 _WILD = 25.0
 """A squared error counts as no more than this many variances."""
 _QUIETEST = 0.01
+Memory = tuple[float, float] | None
+"""The rate of a running variance and its share beside the long-run one, or None to do without."""
 _MEMORIES = ((0.02, 0.9), (0.1, 0.6), (0.25, 0.5))
-"""The rate of a running variance, and its share beside the long-run one."""
 
 
 def seasonal_scale(errors: Floats, n_train: int, slotings: list[Ints]) -> Floats:
@@ -30,28 +32,44 @@ def seasonal_scale(errors: Floats, n_train: int, slotings: list[Ints]) -> Floats
     relative = np.ones(len(errors))
     for slots in slotings:
         ratios = np.minimum(squares / (level * relative[seen]), _WILD)
-        relative *= _factors(ratios, slots[seen], int(slots.max()) + 1)[slots]
-        relative = relative.clip(_QUIETEST)
-    return np.sqrt(level * relative * np.minimum(squares / (level * relative[seen]), _WILD).mean())
+        relative = np.maximum(
+            relative * slot_factors(ratios, slots[seen], int(slots.max()) + 1)[slots], _QUIETEST
+        )
+    return np.sqrt(relative * (np.minimum(squares / relative[seen], _WILD * level).sum() / len(seen)))
 
 
-def _factors(ratios: Floats, slots: Ints, length: int) -> Floats:
-    counts = np.bincount(slots, minlength=length)
-    if len(ratios) < 4 * np.count_nonzero(counts):
-        return np.ones(length)
-    means = (np.bincount(slots, ratios, length) / counts.clip(1) / ratios.mean()).clip(_QUIETEST)
-    # The variance of a slot's log mean, were all slots alike; 2 / count for normal errors.
-    spread = max(2.0, float(np.var(ratios / ratios.mean() / means[slots])))
-    chance = spread / counts.clip(1)
-    logs = np.where(counts > 0, np.log(means) + chance / 2, 0.0)
-    used = counts > 0
-    real = max(0.0, logs[used].var() - chance[used].mean() * (1 + np.sqrt(2 / used.sum())))
-    centre = logs[used].mean()
-    return np.exp((logs - centre) * used * real / (real + chance))
+@njit(cache=True)
+def slot_factors(squares: Floats, slots: Ints, length: int) -> Floats:
+    """How much larger `squares` are in each slot than elsewhere, shrunk by empirical Bayes on logarithms."""
+    counts, means, factors = np.zeros(length), np.zeros(length), np.zeros(length)
+    overall, used = 1e-300, 0
+    for k in range(len(squares)):
+        used += counts[slots[k]] == 0
+        counts[slots[k]] += 1
+        means[slots[k]] += (squares[k] - means[slots[k]]) / counts[slots[k]]
+        overall += squares[k] / len(squares)
+    # The variance of one square about its slot's mean: 2 for normal errors, and more for heavy tails.
+    spread = 0.0
+    for k in range(len(squares)):
+        spread += (squares[k] / max(means[slots[k]], _QUIETEST * overall) - 1) ** 2 / len(squares)
+    spread = max(spread, 2.0)
+    centre, moment, chance = 0.0, 0.0, 0.0
+    for slot in range(length):
+        if counts[slot]:
+            factors[slot] = np.log(max(means[slot] / overall, _QUIETEST)) + spread / counts[slot] / 2
+            centre += factors[slot] / used
+            moment += factors[slot] ** 2 / used
+            chance += spread / counts[slot] / used
+    real = max(0.0, moment - centre**2 - chance * (1 + np.sqrt(2 / used))) * (len(squares) >= 4 * used)
+    for slot in range(length):
+        factors[slot] = np.exp(
+            (factors[slot] - centre) * real * counts[slot] / (real * counts[slot] + spread)
+        )
+    return factors
 
 
-def recent_scale(scores: Floats, memory: tuple[float, float] | None) -> Floats:
-    """What to multiply the seasonal scale by, from the `scores` (errors over that scale) before each period."""
+def recent_scale(scores: Floats, memory: Memory) -> Floats:
+    """A factor on the seasonal scale, from the `scores` (errors over that scale) before each period."""
     if memory is None:
         return np.ones(len(scores))
     rate, share = memory
@@ -59,12 +77,12 @@ def recent_scale(scores: Floats, memory: tuple[float, float] | None) -> Floats:
     return np.sqrt(1 - share + share * np.concatenate([[1.0], variance[:-1]]))
 
 
-def choose_memory(scores: Floats) -> tuple[float, float] | None:
+def choose_memory(scores: Floats) -> Memory:
     """The running variance that makes `scores` likeliest, if any earns its two parameters."""
     seen = ~np.isnan(scores)
     squares = np.minimum(scores[seen] ** 2, _WILD)
 
-    def cost(memory: tuple[float, float] | None) -> float:
+    def cost(memory: Memory) -> float:
         variance = recent_scale(scores, memory)[seen] ** 2
         penalty = 0.0 if memory is None else 2 * np.log(len(squares))
         return float(np.log(variance).sum() + len(squares) * np.log((squares / variance).mean()) + penalty)

@@ -11,7 +11,7 @@ import numpy as np
 from slackwater._arrays import Floats
 from slackwater.calendar._filling import fill_gaps
 from slackwater.calendar._frequency import Frequency
-from slackwater.whitening._cleaning import log_if_multiplicative, without_shifts, without_spikes
+from slackwater.whitening._cleaning import is_multiplicative, without_shifts, without_spikes
 from slackwater.whitening._cycles import detrended, fit_cycle, harmonic_count
 from slackwater.whitening._lines import chance, periodogram, surprises
 from slackwater.whitening._peaks import is_harmonic, propose_period
@@ -99,7 +99,7 @@ def find_seasons(values: Floats, freq: Frequency) -> Rhythm:
             passed.append(proposed)
     shapes: dict[float, Floats] = {}
     for period in sorted(search.shapes, reverse=True):
-        owner = next((longer for longer in shapes if is_harmonic(period, longer, whole)), period)
+        owner = next((p for p in shapes if is_harmonic(period, p, whole, period in calendar)), period)
         shapes[owner] = shapes.get(owner, 0.0) + search.shapes[period]
     return Rhythm(_with_strengths(shapes, search.rest, calendar))
 
@@ -109,7 +109,8 @@ def _prepared(values: Floats, periods: tuple[float, ...]) -> Floats | None:
     size = np.nanmax(np.abs(values))
     if size == 0:
         return None
-    cleaned = without_shifts(without_spikes(log_if_multiplicative(values / size), periods), periods)
+    scaled = np.log(values / size) if is_multiplicative(values) else values / size
+    cleaned = without_shifts(without_spikes(scaled, periods), periods)
     seen = ~np.isnan(values)
     centred = cleaned - cleaned[seen].mean()
     rest = detrended(centred)

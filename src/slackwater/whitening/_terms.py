@@ -3,20 +3,24 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from slackwater._arrays import Floats
 from slackwater.calendar._frequency import DAY
-from slackwater.whitening._filters import running_average
 from slackwater.whitening._pilot import Pilot
 from slackwater.whitening._reach import last_lag
 from slackwater.whitening._record import Kind, Regressor
 
-Source = Literal["deviation", "residual", "score", "covariate", "squared", "holiday", "season"]
-Carrier = Literal["", "cos", "sin", "scale", "season", "step"]
+Source = Literal["deviation", "residual", "score", "covariate", "squared", "holiday", "season", "effect"]
+Carrier = Literal["", "cos", "sin", "scale", "season", "step", "unrest", "day off"]
 
+_CARRIERS = {
+    "scale": "seasonal scale",
+    "season": "seasonal mean",
+    "step": "seasonal step",
+    "unrest": "log running scale",
+    "day off": "day off",
+}
 _DENSE_LAGS = 200
-_CLIP = 5.0
+_PERIODS_A_HARMONIC = 150
+"""The periods needed for each harmonic by which a coefficient may vary."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Signal:
     covariate: str = ""
     stride: int = 1
     rate: float = 0.0
+    like_days: bool = False
+    """Whether the average is over working days for a working day, and over weekends for a day off."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class Term:
     lag: int
     carrier: Carrier = ""
     """What the coefficient varies with: a harmonic of the shortest season, the errors' seasonal scale, the
-    seasonal mean, or its step from the period before."""
+    seasonal mean or its last step, the size of recent errors, or whether it is a day off."""
     harmonic: int = 0
 
     def regressor(self, shortest: float) -> Regressor:
@@ -46,14 +52,17 @@ class Term:
             "squared": f"squared {signal.covariate}",
             "score": "standardized residual",
             "season": "seasonal mean",
+            "effect": "decanted effect",
         }.get(signal.source, signal.source)
         name += f"[t{-self.lag:+d}]" if self.lag else "[t]"
         if signal.rate:
             name = f"average of {name}, every {signal.stride} at rate {signal.rate:g}"
+        if signal.like_days:
+            name += " on like days"
         if self.harmonic:
             name += f" * {self.carrier}(2 pi {self.harmonic} t / {shortest:g})"
         elif self.carrier:
-            name += f" * seasonal {'mean' if self.carrier == 'season' else self.carrier}"
+            name += f" * {_CARRIERS[self.carrier]}"
         return Regressor(name, self.kind, self.lag)
 
 
@@ -75,14 +84,19 @@ def candidates(pilot: Pilot, thorough: bool) -> list[Term]:
     seasonal = sorted({lag + step for lag in multiples for step in (-1, 0, 1)} | {1, 2, 3})
     dense = range(1, min(reach, _DENSE_LAGS if thorough else 26) + 1)
 
-    terms = [Term("lag", DEVIATION, lag) for lag in sorted({*dense[:8], *multiples})]
+    terms = [
+        Term("lag", DEVIATION, lag)
+        for lag in sorted({*range(1, len(pilot.coefficients) + 1), *dense[:8], *multiples})
+    ]
     terms += [
         Term("lag", Signal("deviation", rate=rate), 1) for rate in (0.3, 0.1, 0.03, 0.01) if rate * n > 3
     ]
     terms += [
         Term("lagged_residual", RESIDUAL, lag) for lag in sorted({*dense[:26], *seasonal}) if lag < n // 2
     ]
-    averages = [Signal("residual", stride=c, rate=r) for c in cycles for r in (0.3, 0.1) if r * n > 1.5 * c]
+    averages = [Signal("residual", stride=c, rate=r) for c in cycles for r in (0.3, 0.1) if r * n > 6 * c]
+    if thorough and record.freq.is_subdaily and found and found[0] * record.freq.seconds == DAY:
+        averages += [Signal("residual", stride=found[0], rate=r, like_days=True) for r in (0.5, 0.2, 0.07)]
     terms += [Term("lagged_residual", s, s.stride + step) for s in averages for step in (-1, 0, 1, 2)]
     if pilot.baseline.holiday.any():
         per_day = max(1, round(DAY / record.freq.seconds))
@@ -93,7 +107,9 @@ def candidates(pilot: Pilot, thorough: bool) -> list[Term]:
         plain, squared = Signal("covariate", name), Signal("squared", name)
         terms += [Term("covariate", plain, lag) for lag in sorted({0, 1, 2, 3, 4, *found[:1]}) if 8 * lag < n]
         terms += [Term("covariate", squared, lag) for lag in (0, 1, 2) if n >= 50]
-    if thorough and found:
+    if record.effect and not pilot.footing.uses_effect:
+        terms += [Term("covariate", Signal("effect"), lag) for lag in (0, 1, 2)]
+    if thorough and found and n >= _PERIODS_A_HARMONIC:
         terms += [Term("varying_lag", SCORE, lag, "scale") for lag in dense]
         terms += _varying(pilot, found, averages)
     return terms
@@ -102,7 +118,7 @@ def candidates(pilot: Pilot, thorough: bool) -> list[Term]:
 def _varying(pilot: Pilot, found: list[int], averages: list[Signal]) -> list[Term]:
     """Coefficients that change through the shortest season: the morning follows the night only loosely."""
     shortest = pilot.footing.periods[0]
-    count = min(int(shortest // 2), pilot.n_train // 150)
+    count = min(int(shortest // 2), pilot.n_train // _PERIODS_A_HARMONIC)
 
     def carriers(most: int) -> list[tuple[Carrier, int]]:
         names: tuple[Carrier, ...] = ("cos", "sin")
@@ -115,58 +131,13 @@ def _varying(pilot: Pilot, found: list[int], averages: list[Signal]) -> list[Ter
     lags += [(RESIDUAL, cycle, 3) for cycle in found if cycle > 2]
     lags += [(signal, signal.stride, 2) for signal in averages]
     terms = [Term("varying_lag", signal, lag, *c) for signal, lag, most in lags for c in carriers(most)]
+    # An unusual stretch, such as a storm or a bridge day, persists more than ordinary noise does.
+    states: list[Carrier] = ["unrest", "day off"] if pilot.record.freq.seconds <= DAY else ["unrest"]
+    recent = [(DEVIATION, 1), (DEVIATION, 2), (RESIDUAL, 1), (Signal("deviation", rate=0.3), 1)]
+    recent += [(signal, signal.stride) for signal in averages]
+    terms += [Term("varying_lag", signal, lag, state) for signal, lag in recent for state in states]
     for name in pilot.record.covariates:
         terms += [
             Term("covariate", Signal("covariate", name), lag, *c) for lag in (0, 1) for c in carriers(2)
         ]
     return terms
-
-
-def build_columns(pilot: Pilot, terms: tuple[Term, ...] | list[Term], out: Floats) -> None:
-    """Write one row of `out` for each term, over as many of the latest periods as it has room for."""
-    n = len(pilot.filled)
-    start = n - out.shape[1]
-    signals = {signal: _signal(pilot, signal) for signal in {term.signal for term in terms}}
-    carriers = {
-        key: _carrier(pilot, *key)[start:] for key in {(t.carrier, t.harmonic) for t in terms if t.carrier}
-    }
-    for row, term in zip(out, terms, strict=True):
-        signal = signals[term.signal]
-        low, high = min(max(start, term.lag), n), max(min(n, n + term.lag), start)
-        # Before the record a level is taken to have been where it starts, and anything else to have been 0.
-        row[: low - start] = signal[0] if term.signal.source in ("deviation", "covariate", "squared") else 0.0
-        row[low - start : high - start] = signal[low - term.lag : high - term.lag]
-        row[high - start :] = 0.0
-        if term.carrier:
-            row *= carriers[term.carrier, term.harmonic]
-
-
-def _signal(pilot: Pilot, signal: Signal) -> Floats:
-    match signal.source:
-        case "deviation":
-            values = pilot.filled
-        case "residual" | "score":
-            scores = np.nan_to_num(pilot.errors / pilot.scale).clip(-_CLIP, _CLIP)
-            values = scores if signal.source == "score" else scores * pilot.scale
-        case "holiday":
-            values = pilot.baseline.holiday
-        case "season":
-            values = pilot.baseline.season
-        case "covariate" | "squared":
-            column = pilot.record.covariates[signal.covariate]
-            known = column[: pilot.n_train]
-            values = (column - known.mean()) / (known.std() if np.ptp(known) else np.inf)
-            if signal.source == "squared":
-                # A parabola is not to be trusted beyond the values that it was fitted to.
-                values = values.clip(values[: pilot.n_train].min(), values[: pilot.n_train].max()) ** 2
-    if not signal.rate:
-        return values
-    return running_average(values, signal.stride, signal.rate, values[0] if signal.stride == 1 else 0.0)
-
-
-def _carrier(pilot: Pilot, carrier: Carrier, harmonic: int) -> Floats:
-    season = pilot.baseline.season + pilot.baseline.holiday
-    if harmonic:
-        angle = 2 * np.pi * harmonic / pilot.footing.periods[0] * pilot.record.ticks
-        return np.cos(angle) if carrier == "cos" else np.sin(angle)
-    return {"scale": pilot.scale, "season": season, "step": np.diff(season, prepend=season[0])}[carrier]
