@@ -25,7 +25,7 @@ def forecast(problem: Problem) -> Prediction:
     lags = settings.lags
     usable = problem.observed[lags:]
     if usable.sum() < (needed := ROWS_PER_COEFFICIENT * (lags + 1)):
-        raise Skipped(f"needs {needed + lags} values; has {problem.observed.sum()}")
+        raise Skipped(f"qar_grid needs {needed + lags} values; has {problem.observed.sum()}")
     windows = sliding_window_view(problem.y, lags + 1)[usable, ::-1]
     design = np.column_stack([np.ones(len(windows)), windows[:, 1:]])
     coefficients = fit_quantiles(design, windows[:, 0], inner_levels(settings.levels))

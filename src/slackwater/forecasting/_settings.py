@@ -1,8 +1,8 @@
 """The `[forecast]` settings."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AllowInfNan, Field, field_validator
+from pydantic import AllowInfNan, Field, field_validator, model_validator
 
 from slackwater._section import Section
 from slackwater.forecasting._model_settings import (
@@ -67,3 +67,9 @@ class ForecastSettings(Section):
         if bounds and (len(bounds) != 2 or not bounds[0] < bounds[1]):
             raise ValueError("give the lowest possible value and then a higher one, such as [0, 100]")
         return bounds
+
+    @model_validator(mode="after")
+    def _grid_fits_in_memory(self) -> Self:
+        if self.model == "qar_grid" and (refusal := self.qar.grid_refusal()):
+            raise ValueError(refusal)
+        return self

@@ -1,0 +1,138 @@
+"""The forecasts on which settings are compared: earlier origins for the search, later ones held out."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from slackwater._errors import InputError, Skipped
+from slackwater._stage import Group, Groups
+from slackwater.backtesting._origins import horizon_of, plan_origins
+from slackwater.backtesting._past import group_at, pool_for, pool_the_past
+from slackwater.backtesting._replay import replay
+from slackwater.backtesting._scores import Replay, Truth, truth_after
+from slackwater.config import Settings
+
+SEARCH_SHARE = 0.75
+"""The held-out origins leave at least this share of a group's history to the search."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """One group at one origin. Decant, whiten and pooling are done once, as no trial changes them."""
+
+    past: Group
+    truth: Truth
+    default_loss: float = np.nan
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        return self.past.series.ts[self.past.series.last]
+
+
+Fold = Mapping[str, Case]
+"""One origin of each group, by key."""
+
+
+def make_folds(groups: Groups, settings: Settings) -> tuple[list[Fold], list[Fold]]:
+    """The folds of the search and those held out, cut down to what the untuned settings can forecast."""
+    lengths = dict(groups.map(_extent, settings))
+    # Hashed order is a sample that stays much the same as groups come and go.
+    keys = sorted(
+        (key for key in lengths if lengths[key][1]), key=lambda key: hashlib.sha256(key.encode()).digest()
+    )
+    cases = dict(groups.map(_cases, settings, keys=sorted(keys[: settings.tune.max_groups])))
+    origins = [case.origin for parts in cases.values() for part in parts for case in part]
+    pools = pool_the_past(groups, settings, {key: start for key, (start, _) in lengths.items()}, origins)
+    reasons = []
+    halves: tuple[list[Fold], list[Fold]] = ([], [])
+    for half, folds in enumerate(halves):
+        for rank in range(max((len(parts[half]) for parts in cases.values()), default=0)):
+            fold = {key: parts[half][rank] for key, parts in cases.items() if rank < len(parts[half])}
+            for key, case in fold.items():
+                fold[key] = replace(case, past=replace(case.past, shared=pool_for(pools, case.origin).shared))
+            results = _evaluate(groups, fold, settings)
+            reasons += [f"{key}: {result}" for key, result in results.items() if isinstance(result, str)]
+            scored = {
+                k: replace(fold[k], default_loss=r) for k, r in results.items() if not isinstance(r, str)
+            }
+            folds += [scored] if scored else []
+    if not all(halves):
+        example = f" ({reasons[0]})" if reasons else ""
+        raise InputError(
+            f"no group can be scored with {settings.forecast.model} both at earlier origins and at held-out "
+            f"ones{example}; tuning needs a longer history of values that vary, or another tune.model"
+        )
+    return halves
+
+
+def losses(groups: Groups, fold: Fold, settings: Settings) -> list[float]:
+    """The loss of every case. Settings that cannot forecast one of them are `Skipped`."""
+    found = []
+    for key, result in _evaluate(groups, fold, settings).items():
+        if isinstance(result, str):
+            raise Skipped(f"{key}: {result}")
+        found.append(result)
+    return found
+
+
+def default_losses(fold: Fold) -> list[float]:
+    return [case.default_loss for case in fold.values()]
+
+
+def fingerprint(folds: Sequence[Fold], *descriptions: str) -> str:
+    """The same only where trials would have the same losses."""
+    digest = hashlib.sha256("\n".join(descriptions).encode())
+    for fold in folds:
+        for key, case in fold.items():
+            series = case.past.series
+            digest.update(f"{key} {case.origin} {case.default_loss:.6g}".encode())
+            for column in (series.value, case.truth.outcome, *series.covariates.values()):
+                digest.update(np.nan_to_num(column).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _split(group: Group, settings: Settings) -> tuple[list[int], list[int]]:
+    series, horizon = group.series, horizon_of(group.series, settings)
+    held_out = plan_origins(series, horizon, settings.tune.holdout_origins, keep=SEARCH_SHARE)
+    if not held_out:
+        return [], []
+    return plan_origins(series.as_of(held_out[-1]), horizon, settings.tune.origins), held_out
+
+
+def _extent(group: Group, settings: Settings) -> tuple[pd.Timestamp, bool]:
+    """When the group starts, and whether it has anything to tune on."""
+    series = group.series
+    varies = np.ptp(series.value[series.observed]) > 0
+    has_calendar = series.filled_share <= settings.calendar.max_filled or settings.calendar.fill == "zero"
+    return series.ts[series.first], bool(varies and has_calendar and all(_split(group, settings)))
+
+
+def _cases(group: Group, settings: Settings) -> tuple[list[Case], list[Case]]:
+    group = replace(group, settings=settings)
+    series, horizon = group.series, horizon_of(group.series, settings)
+    search, held_out = _split(group, settings)
+    # The search is not even scored on a period that a held-out origin forecasts.
+    seen = series.as_of(held_out[-1])
+    return (
+        [Case(group_at(group, at)[0], truth_after(seen, at, horizon, settings)) for at in search],
+        [Case(group_at(group, at)[0], truth_after(series, at, horizon, settings)) for at in held_out],
+    )
+
+
+def _evaluate(groups: Groups, fold: Fold, settings: Settings) -> dict[str, float | str]:
+    results = dict(groups.map(_loss, fold, settings, keys=sorted(fold)))
+    return {key: results.get(key, "its worker died or ran out of time") for key in fold}
+
+
+def _loss(group: Group, fold: Fold, settings: Settings) -> float | str:
+    """The scaled pinball loss of the group's case, or why it has none."""
+    case = fold[group.series.key]
+    if np.isnan(case.truth.outcome).all() or np.isnan(case.truth.scale):
+        return "needs a past that varies and a value after the origin"
+    result = replay(replace(case.past, settings=settings), case.truth)
+    if not isinstance(result, Replay):
+        return result.reason
+    return float(2 * np.nanmean(result.pinball(settings.forecast.quantiles)) / case.truth.scale)

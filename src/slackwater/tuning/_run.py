@@ -1,0 +1,94 @@
+"""`slackwater tune`: search a forecaster's settings, and keep them only if they win on unseen origins."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from slackwater._errors import InputError
+from slackwater._stage import Groups
+from slackwater._version import code_version
+from slackwater.backtesting._replay import with_forecast
+from slackwater.config import Settings
+from slackwater.tables._schema import Columns
+
+
+@dataclass(frozen=True)
+class Tuned:
+    overrides: dict[str, Any]
+    """Nested settings to lay over the given ones. Empty unless they won on the held-out origins."""
+    tables: Mapping[str, Columns]
+    summary: tuple[str, ...]
+    """Sentences to print."""
+
+
+def tune(
+    groups: Groups,
+    settings: Settings,
+    storage: Path,
+    start_from: str = "",
+    progress: Callable[[int, int], None] | None = None,
+) -> Tuned:
+    """Add trials to the study in the folder `storage`, and judge its best against `settings`.
+
+    `settings` hold no earlier tuning. `progress` is told the trials done and planned after each one.
+    """
+    if find_spec("optuna") is None:
+        raise InputError('tuning needs Optuna; install the extra with: pip install "slackwater[tune]"')
+    from slackwater.tuning import _cases, _search, _space, _studies, _verdict
+
+    started, plan, nightly = time.monotonic(), settings.tune, settings.forecast.model
+    model = plan.model or nightly
+    name = plan.study or model
+    settings = with_forecast(settings, model=model)
+    _space.require_tunable(settings.forecast)
+    path = storage / f"{name}{_studies.SUFFIX}"
+    said = []
+    with _studies.quiet_optuna(), _studies.sole_use(path):
+        borrowed = _studies.borrow(start_from, storage, name) if start_from else {}
+        database = _studies.open_storage(path)
+        folds, held_out = _cases.make_folds(groups, settings)
+        sample = [case.past for case in folds[0].values()]
+        space = _space.make_space(settings, sample)
+        sections = settings.model_dump_json(include={"calendar", "decant", "whiten", "forecast"})
+        mark = _cases.fingerprint(folds, sections, repr(space), code_version())
+        earlier = _studies.best_changes(database)
+        search = _search.Search(_search.open_study(database, mark, plan.seed), space, groups, folds, settings)
+
+        given: list[_space.Changes] = [{}]
+        if count := len(search.study.trials):
+            said.append(f"Resumed the study {name} after trial {count - 1}.")
+        elif earlier is not None:
+            said.append(
+                f"The data or the settings have changed, so the study {name} starts again from its best."
+            )
+            given.append(space.relevant(earlier))
+        if start_from:
+            given.append(space.relevant(borrowed))
+            if not given[-1]:
+                said.append(f"The best trial of {start_from} changes no setting of {model}.")
+        done = 0
+        for changes in given:
+            if not search.has_tried(changes):
+                search.try_given(changes)
+                done += 1
+        while done < plan.trials and not 0 < plan.timeout < time.monotonic() - started:
+            search.try_next()
+            done += 1
+            if progress:
+                progress(done, plan.trials)
+        if done < plan.trials:
+            said.append(
+                f"Time ran out (tune.timeout) after {done} of {plan.trials} trials; run again to resume."
+            )
+        verdict = _verdict.judge(search.study.trials, groups, held_out, settings)
+
+    said.insert(0, f"Tuned {model} on {verdict.n_groups} of {len(groups.keys)} groups.")
+    said += verdict.sentences()
+    if verdict.wins and model not in _space.models_in(with_forecast(settings, model=nightly), sample):
+        said.append(f'Runs use {nightly}; set forecast.model = "{model}" to benefit.')
+    return Tuned(
+        _space.nest(verdict.changes) if verdict.wins else {}, verdict.tables(name, model), tuple(said)
+    )

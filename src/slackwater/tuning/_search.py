@@ -1,0 +1,82 @@
+"""The search: Optuna's TPE, with trials that fall behind the median stopped early."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import optuna
+from optuna.storages import RDBStorage
+from optuna.trial import TrialState
+from pydantic import ValidationError
+
+from slackwater._errors import Skipped
+from slackwater._stage import Groups
+from slackwater.config import Settings
+from slackwater.tuning._cases import Fold, default_losses, losses
+from slackwater.tuning._space import Changes, Space, apply
+
+RANDOM_TRIALS = 8
+UNPRUNED_TRIALS = 5
+
+
+def open_study(storage: RDBStorage, name: str, seed: int) -> optuna.Study:
+    pruner = optuna.pruners.MedianPruner(n_startup_trials=UNPRUNED_TRIALS)
+    study = optuna.create_study(
+        storage=storage, study_name=name, direction="minimize", pruner=pruner, load_if_exists=True
+    )
+    for trial in study.get_trials(states=[TrialState.RUNNING]):
+        study.tell(trial.number, state=TrialState.FAIL)
+    # With the same seed, a resumed study would draw its first trials again.
+    study.sampler = optuna.samplers.TPESampler(seed=seed + len(study.trials), n_startup_trials=RANDOM_TRIALS)
+    return study
+
+
+@dataclass(frozen=True)
+class Search:
+    study: optuna.Study
+    space: Space
+    groups: Groups
+    folds: Sequence[Fold]
+    settings: Settings
+    remembered: dict[tuple[str, int], list[float]] = field(default_factory=dict)
+    """Losses by changes and fold: in a small space, the sampler often draws a trial again."""
+
+    def has_tried(self, changes: Changes) -> bool:
+        complete = self.study.get_trials(states=[TrialState.COMPLETE])
+        return any(trial.user_attrs["changes"] == changes for trial in complete)
+
+    def try_given(self, changes: Changes) -> None:
+        """A trial of exactly these changes, which may lie outside the ranges. It is never pruned."""
+        parameters = self.space.parameters(changes)
+        self.study.enqueue_trial(parameters)
+        self._run(self.study.ask({key: self.space.distributions[key] for key in parameters}), changes, False)
+
+    def try_next(self) -> None:
+        trial = self.study.ask(self.space.distributions)
+        self._run(trial, self.space.changes(trial.params), True)
+
+    def _run(self, trial: optuna.Trial, changes: Changes, may_prune: bool) -> None:
+        trial.set_user_attr("changes", changes)
+        found: list[float] = []
+        try:
+            for index in range(len(self.folds)):
+                found += self._losses(changes, index)
+                trial.report(float(np.mean(found)), index)
+                if may_prune and index < len(self.folds) - 1 and trial.should_prune():
+                    self.study.tell(trial, state=TrialState.PRUNED)
+                    return
+        except (Skipped, ValidationError) as error:
+            reason = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
+            trial.set_user_attr("reason", reason)
+            self.study.tell(trial, state=TrialState.FAIL)
+        else:
+            self.study.tell(trial, float(np.mean(found)))
+
+    def _losses(self, changes: Changes, index: int) -> list[float]:
+        if not changes:
+            return default_losses(self.folds[index])
+        key = (json.dumps(changes, sort_keys=True), index)
+        if key not in self.remembered:
+            self.remembered[key] = losses(self.groups, self.folds[index], apply(self.settings, changes))
+        return self.remembered[key]
