@@ -7,11 +7,12 @@ from dagster import AssetsDefinition, BetaWarning
 from slackwater._stages import POOLINGS, STAGES
 from slackwater.assets._checks import warehouse_checks
 from slackwater.assets._raw_observations import raw_observations
+from slackwater.assets._report import report
 from slackwater.assets._stages import pool_asset, stage_asset
 from slackwater.assets._warehouse import warehouse
 from slackwater.resources._workspace import INGEST, Pipeline
 
-PUBLISHING = ("warehouse", "checks")
+PUBLISHING = ("warehouse", "checks", "report")
 """The steps that end every run."""
 
 
@@ -25,5 +26,6 @@ def build_assets(pipeline: Pipeline) -> dict[str, AssetsDefinition]:
         **stages,
         **{name: pool_asset(pipeline, name) for name in POOLINGS},
         "warehouse": warehouse(pipeline),
+        "report": report(pipeline),
         "checks": warehouse_checks(pipeline),
     }

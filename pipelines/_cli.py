@@ -143,6 +143,55 @@ def sql(
     print_query(output_folder(out), query, form.value)
 
 
+@app.command()
+def backtest(
+    source: Source = None,
+    time: Time = None,
+    value: Value = None,
+    group: Groups = None,
+    covariate: Covariates = None,
+    out: Out = None,
+    assignments: Assignments = None,
+) -> None:
+    """Forecast from past origins, with everything refitted on the past alone, and publish the scores."""
+    from slackwater.pipelines._study_commands import run_backtest
+
+    raise typer.Exit(run_backtest(_settings(source, time, value, group, covariate, out, assignments)))
+
+
+@app.command()
+def tune(
+    source: Source = None,
+    time: Time = None,
+    value: Value = None,
+    group: Groups = None,
+    covariate: Covariates = None,
+    out: Out = None,
+    assignments: Assignments = None,
+    start_from: Annotated[
+        str, typer.Option("--from", metavar="STUDY", help="Start from the best of this study, or folder.")
+    ] = "",
+) -> None:
+    """Search a forecaster's settings, and keep them for later runs if they win on unseen origins."""
+    from slackwater.pipelines._study_commands import run_tuning
+
+    run_tuning(_settings(source, time, value, group, covariate, out, assignments), start_from)
+
+
+@app.command()
+def report(
+    out: Out = None,
+    group: Annotated[
+        list[str] | None, typer.Option(metavar="KEY", help="Also write this group's page; repeatable.")
+    ] = None,
+    assignments: Assignments = None,
+) -> None:
+    """Write the report again, from the warehouse alone."""
+    from slackwater.pipelines._report_command import write_pages
+
+    write_pages(out, group or [], assignments or [])
+
+
 def _settings(
     source: str | None,
     time: str | None,

@@ -22,7 +22,8 @@ _OFTEN_CHANGED = {
     "calendar.timezone", "decant.preset", "decant.pool", "decant.window_years", "whiten.design",
     "forecast.horizon", "forecast.model", "forecast.quantiles",
     "anomalies.eval_periods", "anomalies.rule", "anomalies.alert_rate", "anomalies.detectors",
-    "run.out", "run.schedule", "run.timezone", "run.pooling", "run.workers", "alerts.url_env", "alerts.format",
+    "run.out", "run.schedule", "run.timezone", "run.pooling", "run.workers",
+    "alerts.url_env", "alerts.format",
 }  # fmt: skip
 
 
@@ -44,7 +45,7 @@ def _lines(settings: Settings) -> Iterator[str]:
     """What was given or guessed, and the usual other settings commented out at their defaults."""
     given, every = dict(dotted(explicit(settings))), settings.model_dump(mode="json")
     shown = [(key, field) for key, field in declared() if key in given or key in _OFTEN_CHANGED]
-    yield "# Settings for Slackwater. Paths are relative to this file. A line with # before it shows a default."
+    yield "# Settings for Slackwater. Paths are relative to this file. Lines with one # show defaults."
     for section, fields in groupby(
         sorted(shown, key=lambda item: _order(item[0])), lambda i: i[0].rpartition(".")[0]
     ):

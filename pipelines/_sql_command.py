@@ -35,7 +35,7 @@ def print_query(folder: Folder, query: str, form: str) -> None:
             {"table": _table, "csv": _csv, "json": _json}[form](names, _rows(warehouse))
         except duckdb.Error as error:
             raise InputError(
-                f'{error}\nThe warehouse is read-only here; "SHOW TABLES" and "DESCRIBE name" say what it holds.'
+                f'{error}\nThe warehouse is read-only; "SHOW TABLES" and "DESCRIBE name" list its parts.'
             ) from None
 
 

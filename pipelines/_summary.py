@@ -61,7 +61,8 @@ def _stages(warehouse: Connection) -> Iterator[str]:
     skipped = warehouse.execute(
         """SELECT stage, count(*), mode(s.reason ORDER BY s.reason), count(DISTINCT s.reason)
            FROM stage_status s JOIN groups g ON g.group_key = s.group_key
-           WHERE s.status = 'skipped' AND g.status = 'ok' AND is_current GROUP BY stage ORDER BY min(s.rowid)"""
+           WHERE s.status = 'skipped' AND g.status = 'ok' AND is_current
+           GROUP BY stage ORDER BY min(s.rowid)"""
     )
     for stage, n, reason, n_reasons in skipped.fetchall():
         yield f"{stage} skipped {counted(n, 'group')}{', for example' if n_reasons > 1 else ''}: {reason}"
@@ -86,7 +87,8 @@ def _incidents(warehouse: Connection) -> Iterator[str]:
         "SELECT group_key, started, reason FROM incidents WHERE is_evaluated ORDER BY score DESC, group_key"
     ).fetchall()
     if judged:
-        yield f"Judged {counted(judged, 'period')} and found {counted(len(rows), 'incident')}{':' if rows else '.'}"
+        found = counted(len(rows), "incident") + (":" if rows else ".")
+        yield f"Judged {counted(judged, 'period')} and found {found}"
     for key, started, reason in rows[:_LISTED]:
         yield f"  {key}, {started.isoformat(' ', 'minutes').removesuffix(' 00:00')}: {reason}"
     if rows[_LISTED:]:

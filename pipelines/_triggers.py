@@ -86,7 +86,7 @@ def failure_sensor(pipeline: Pipeline) -> dg.SensorDefinition:
 
     @dg.run_failure_sensor(name=f"{name}_failures", default_status=_RUNNING)
     def failures(context: dg.RunFailureSensorContext) -> None:
-        """Tells the webhook of runs that could not tell it themselves: backfills, and those that were killed."""
+        """Tells the webhook of runs that could not tell it themselves: backfills, and killed ones."""
         run = context.dagster_run
         is_ours = run.job_name in (f"{name}_nightly", f"{name}_republish") or any(
             key.path[0] == name for key in run.asset_selection or ()

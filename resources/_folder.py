@@ -70,6 +70,13 @@ class Folder:
                 "Upgrade Slackwater, or choose another folder with --out."
             )
 
+    def require_warehouse(self) -> None:
+        self.check_format()
+        if not self.warehouse.is_file():
+            raise InputError(
+                f"There is no warehouse in {self.root}. Do `slackwater run` first, or name a folder with --out."
+            )
+
     def create(self) -> None:
         self.check_format()
         try:
@@ -81,14 +88,14 @@ class Folder:
             ) from None
 
     @contextmanager
-    def locked(self, on_wait: Callable[[], None]) -> Iterator[None]:
+    def locked(self, say: Callable[[str], None]) -> Iterator[None]:
         """One writer at a time. The system frees the lock when its holder dies."""
         self.create()
         lock = self._lock()
         try:
             lock.acquire(blocking=False)
         except Timeout:
-            on_wait()
+            say(f"Waiting for another run on {self.root} to end.")
             lock.acquire()
         try:
             yield

@@ -27,7 +27,8 @@ SELECT group_key, started, ended, kind, direction, value, expected, score, reaso
 FROM draft.incidents WHERE is_evaluated;
 INSERT INTO open_incidents BY NAME
 SELECT group_key, last_ts AS started, last_ts AS ended, 'missing' AS kind, 'missing' AS direction,
-       false AS is_common, 'its rows are no longer in the source; if it is gone, list it in run.retired' AS reason
+       false AS is_common,
+       'its rows are no longer in the source; if it is gone, list it in run.retired' AS reason
 FROM draft.groups
 WHERE NOT in_source AND last_ts IS NOT NULL
   AND group_key NOT IN (SELECT group_key FROM open_incidents WHERE direction = 'missing')

@@ -19,7 +19,14 @@ from slackwater.resources._journal import mark_sent, pending_alerts, record_nigh
 from slackwater.resources._saved_settings import save_settings
 from slackwater.resources._sql import Connection
 from slackwater.resources._store import WHOLE
-from slackwater.resources._warehouse import copy_from_history, create_tables, drafting, insert, stored_rows
+from slackwater.resources._warehouse import (
+    copy_from_history,
+    create_tables,
+    drafting,
+    insert,
+    register_labels,
+    stored_rows,
+)
 from slackwater.resources._webhook import DeliveryError, has_webhook, queue_failure, send_digest
 from slackwater.resources._workspace import INGEST, Workspace
 from slackwater.tables._catalogue import TABLES, WRITTEN_BY
@@ -58,12 +65,6 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
     store.set_notes(unpublished=None, edition=store.note("edition", 0) + 1, seconds={}, started_at=None)
     store.sweep()
     return run
-
-
-def register_labels(connection: Connection, by_key: Mapping[str, Any]) -> None:
-    """Make the table `labelled`, from which kept rows take their labels."""
-    labels = pa.array(list(by_key.values()), pa.list_(pa.string()))
-    connection.register("labelled", pa.table({"group_key": list(by_key), "labels": labels}))
 
 
 def _now() -> datetime:

@@ -41,11 +41,7 @@ def attach_for_writing(connection: Connection, path: Path, alias: str) -> None:
 @contextmanager
 def read_warehouse(folder: Folder) -> Iterator[Connection]:
     """The published warehouse, read-only."""
-    folder.check_format()
-    if not folder.warehouse.is_file():
-        raise InputError(
-            f"There is no warehouse in {folder.root}. Run `slackwater run` first, or name its folder with --out."
-        )
+    folder.require_warehouse()
     # Attached, not opened by path: DuckDB would hand back an older file that this process still holds.
     with duckdb.connect() as connection:
         try:

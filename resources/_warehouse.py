@@ -5,7 +5,7 @@ The file that people query is never written, since even an idle reader would blo
 
 import shutil
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import pyarrow as pa
@@ -74,6 +74,12 @@ def insert(connection: Connection, target: str, rows: pa.Table) -> None:
     connection.register("incoming", rows)
     connection.execute(f"INSERT INTO {target} BY NAME FROM incoming")
     connection.unregister("incoming")
+
+
+def register_labels(connection: Connection, by_key: Mapping[str, Sequence[str]]) -> None:
+    """Make the table `labelled`, from which kept rows take their labels."""
+    labels = pa.array(list(by_key.values()), pa.list_(pa.string()))
+    connection.register("labelled", pa.table({"group_key": list(by_key), "labels": labels}))
 
 
 def copy_from_history(connection: Connection, tables: Iterable[Table], settings: Settings) -> None:

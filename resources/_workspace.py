@@ -122,9 +122,8 @@ class Pipeline:
         if self._open is not None:
             yield self._open
             return
-        waiting = f"Waiting for another run on {self.folder.root} to end."
         with ExitStack() as stack:
-            stack.enter_context(self.folder.locked(lambda: self.observer.say(waiting)))
+            stack.enter_context(self.folder.locked(self.observer.say))
             shutil.rmtree(self.folder.scratch, ignore_errors=True)
             self.folder.scratch.mkdir()
             stack.callback(shutil.rmtree, self.folder.scratch, ignore_errors=True)

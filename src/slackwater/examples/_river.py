@@ -38,5 +38,5 @@ def river(seed: int = 0, years: int = 15) -> Example:
         data=rows.drop(columns="baseline"),
         truth=rows.drop(columns=["flow", "nitrate"]),
         settings={"source": {"time": "date", "value": "nitrate", "groups": ["site"], "covariates": ["flow"]}},
-        query="SELECT site, year(ts) AS year, avg(decanted) AS nitrate FROM decanted GROUP BY ALL ORDER BY ALL",
+        query="SELECT site, year(ts) AS year, avg(decanted) FROM decanted GROUP BY ALL ORDER BY ALL",
     )

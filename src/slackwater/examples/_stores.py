@@ -29,7 +29,7 @@ def stores(seed: int = 0, n_stores: int = 9, days: int = 1095) -> Example:
     parts = []
     for store in range(n_stores):
         year = 0.12 * np.sin(2 * np.pi * (t / 365.25 + rng.uniform()))
-        week = _WEEK[dates.dayofweek] * rng.uniform(0.7, 1.2)
+        week = _WEEK[dates.day_of_week] * rng.uniform(0.7, 1.2)
         baseline = rng.uniform(600, 3000) * np.exp(rng.normal(0.04, 0.06) * t / 365.25 + year + week) * closed
         campaigns = 0.35 * np.sin(2 * np.pi * (t / rng.uniform(70, 160) + rng.uniform()))
         spend = 200 * np.exp(campaigns + rng.normal(0, 0.3, days))

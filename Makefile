@@ -1,0 +1,41 @@
+# Each target does its own set-up in .venv, and needs only Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint ui docs install clean
+
+demo: install
+	$(BIN)/slackwater demo
+
+test: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python .ci/check_imports.py
+
+ui: install
+	$(BIN)/dagster dev
+
+docs: install
+	$(BIN)/python docs/generate.py
+
+# The strict editable install, which mypy and editors can follow, links file by file. So it is done again
+# whenever a file has come or gone.
+install: $(BIN)/uv
+	@{ find src/slackwater assets resources pipelines -type f -not -path '*/__pycache__/*' | sort; \
+	   cat pyproject.toml constraints.txt; pwd; } > .venv/wanted
+	@cmp -s .venv/wanted .venv/installed && test -d build || { \
+	   $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt --compile-bytecode \
+	     --editable '.[test,lint]' --config-settings-package slackwater:editable_mode=strict \
+	     --reinstall-package slackwater && cp .venv/wanted .venv/installed; }
+
+$(BIN)/uv:
+	$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Python 3.11 or later is needed: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
+
+clean:
+	rm -rf .venv build src/*.egg-info *.egg-info slackwater_demo

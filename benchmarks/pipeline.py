@@ -1,0 +1,137 @@
+"""The cost of whole runs of `slackwater run`, on groups of three daily years with a driver.
+
+    python benchmarks/pipeline.py [cost] [nights] [workers] [scale] [monthly] [--peer-python PATH]
+
+`cost` needs statsforecast, in this Python or in `--peer-python`.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import psutil
+
+from slackwater.examples._churn import churn
+from slackwater.examples._stores import stores
+
+STAGES = ("decant", "whiten", "forecast", "anomalies")
+COLUMNS = ["--time", "date", "--value", "sales", "--group", "store", "--covariate", "ad_spend"]
+LIGHT = 'anomalies.detectors=["percentile","sd","mad","iqr","ewma","dbscan"]'
+
+PEER = """
+import sys, time, pandas as pd
+from statsforecast.models import AutoETS
+series = [rows.sales.to_numpy() for _, rows in pd.read_csv(sys.argv[1]).groupby("store")][:11]
+AutoETS(season_length=7).forecast(series.pop(), h=28, level=[80])
+began = time.process_time()
+for y in series:
+    AutoETS(season_length=7).forecast(y, h=28, level=[80])
+print((time.process_time() - began) / len(series))
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    wall: float
+    stage_wall: float
+    worker_cpu: float
+    own_cpu: float
+    """Of the process that runs Dagster, reads, publishes and reports."""
+    peak_gb: float
+    """Of the largest process."""
+    disk_mb: float
+
+
+def run(data: pd.DataFrame, out: Path, *settings: str, columns: list[str] = COLUMNS) -> Run:
+    source = out.with_suffix(".csv")
+    data.to_csv(source, index=False)
+    command = [sys.executable, "-m", "slackwater", "run", str(source), *columns, "--out", str(out)]
+    began, peak, own = time.perf_counter(), 0, 0.0
+    with psutil.Popen([*command, *(f"--set={s}" for s in settings)], stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            try:
+                own = sum(process.cpu_times()[:2])
+                peak = max(peak, *(p.memory_info().rss for p in (process, *process.children())))
+            except psutil.Error:
+                continue
+            time.sleep(0.25)
+    wall = time.perf_counter() - began
+    if process.returncode:
+        sys.exit(f"the run exited with status {process.returncode}")
+    with duckdb.connect(out / "warehouse.duckdb", read_only=True) as warehouse:
+        stages = " + ".join(f"{stage}_seconds" for stage in STAGES)
+        [(stage_wall, cpu)] = warehouse.sql(
+            f"SELECT {stages}, worker_cpu_seconds FROM runs ORDER BY finished_at DESC LIMIT 1"
+        ).fetchall()
+    disk = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
+    return Run(wall, stage_wall, cpu, own, peak / 2**30, disk / 2**20)
+
+
+def daily(n_groups: int, days: int = 1095) -> pd.DataFrame:
+    rows = stores(seed=1, n_stores=n_groups, days=1096).data
+    return rows[rows.date < rows.date.min() + pd.Timedelta(days=days)]
+
+
+def cost(folder: Path, options: argparse.Namespace) -> None:
+    n = options.groups
+    full, light = run(daily(n), folder / "full"), run(daily(n), folder / "light", LIGHT)
+    peer = float(subprocess.check_output([options.peer_python, "-c", PEER, folder / "full.csv"]))
+    print(f"AutoETS: {peer:.2f} CPU s a group. As a share of that, at {n} groups:")
+    print(f"  the stages: {full.worker_cpu / n / peer:.2f}")
+    print(f"  without Prophet and the isolation forest: {light.worker_cpu / n / peer:.2f}")
+    print(f"  orchestration, with reading, the warehouse and the report: {full.own_cpu / n / peer:.2f}")
+
+
+def nights(folder: Path, options: argparse.Namespace) -> None:
+    first, night, rerun = (run(daily(options.groups, days), folder / "nights") for days in (1095, 1096, 1096))
+    print(
+        f"First run: {first.wall:.0f} s, {first.stage_wall:.0f} s of it in the stages; {first.disk_mb:.0f} MB"
+    )
+    print(
+        f"  a night's share of that stage time: {night.stage_wall / first.stage_wall:.2f} ({night.wall:.0f} s in all)"
+    )
+    print(f"  an unchanged rerun's share of the whole: {rerun.wall / first.wall:.2f}; {rerun.disk_mb:.0f} MB")
+
+
+def workers(folder: Path, options: argparse.Namespace) -> None:
+    one, two = (run(daily(options.groups // 2), folder / f"workers{n}", f"run.workers={n}") for n in (1, 2))
+    print(f"Two workers finish the stages {one.stage_wall / two.stage_wall:.2f} times as fast as one")
+
+
+def scale(folder: Path, options: argparse.Namespace) -> None:
+    small, large = (run(daily(n), folder / f"scale{n}") for n in (options.groups, 10 * options.groups))
+    print(f"Ten times the groups: {large.wall / small.wall:.1f} times the time ({large.wall:.0f} s)")
+    print(f"  largest process {large.peak_gb:.2f} GB; {large.disk_mb:.0f} MB on disk")
+
+
+def monthly(folder: Path, options: argparse.Namespace) -> None:
+    n = 100 * options.groups
+    parts = (churn(seed, months=60).data.assign(seed=seed) for seed in range(n // 6 + 1))
+    columns = ["--time", "month", "--value", "rate", "--group", "seed", "--group", "plan"]
+    done = run(pd.concat(parts).head(60 * n), folder / "monthly", columns=columns)
+    print(
+        f"{n:,} monthly groups: {done.wall:.0f} s; largest process {done.peak_gb:.2f} GB; {done.disk_mb:.0f} MB"
+    )
+
+
+PARTS: dict[str, Callable[[Path, argparse.Namespace], None]] = {
+    part.__name__: part for part in (cost, nights, workers, scale, monthly)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
+    parser.add_argument("--groups", type=int, default=200)
+    parser.add_argument("--peer-python", default=sys.executable)
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        run(daily(4), Path(scratch) / "warm")
+        for name in given.parts:
+            PARTS[name](Path(scratch), given)

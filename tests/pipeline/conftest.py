@@ -1,0 +1,53 @@
+import uuid
+
+import pytest
+from running import InProcess, Webhook, write_project
+
+from slackwater._loading import load_settings
+from slackwater._stages import ANALYSES, with_needs
+from slackwater.resources import _workspace
+from slackwater.resources._computing import Computer
+from slackwater.resources._intake import ingest
+from slackwater.resources._publishing import publish
+
+
+@pytest.fixture(autouse=True)
+def _own_environment(monkeypatch):
+    for name in ("DAGSTER_HOME", "SLACKWATER_WEBHOOK_URL", "SLACKWATER_CONFIG"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    monkeypatch.setattr(_workspace, "start_backend", lambda *_: InProcess())
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+@pytest.fixture
+def night(tmp_path, in_process):
+    """Run one night without Dagster, and return the groups that each step computed."""
+
+    def run(data, only=ANALYSES, **sections):
+        computed = {}
+        pipeline = _workspace.Pipeline(
+            load_settings(write_project(tmp_path, data, **sections)), with_needs(only)
+        )
+        with pipeline.open() as workspace:
+            ingest(workspace)
+            Computer(workspace, lambda step, keys: computed.update({step: set(keys)})).everything()
+            publish(workspace, uuid.uuid4().hex)
+        return computed
+
+    return run
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    server = Webhook()
+    monkeypatch.setenv("SLACKWATER_WEBHOOK_URL", server.url)
+    yield server
+    server.close()

@@ -1,0 +1,118 @@
+"""The three demos find their known truth, and the manual's commands, code and queries work on them."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+from running import query, slackwater
+
+from slackwater._loading import load_settings
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DESIGNED = "groups stage_status calendar decanted whitened forecast_quantiles anomalies detector_votes runs"
+
+
+def blocks(language):
+    found = (
+        (page, re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
+        for page in PAGES
+    )
+    return [
+        pytest.param(text, id=f"{page.stem}-{n}") for page, texts in found for n, text in enumerate(texts)
+    ]
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """A folder in which the three demos have run, and that holds the manual's `sales.csv`."""
+    folder = tmp_path_factory.mktemp("manual")
+    for name in ("stores", "river", "churn"):
+        demo = slackwater("demo", name, cwd=folder)
+        assert demo.returncode == 0, demo.stdout + demo.stderr
+        assert "Warning" not in demo.stderr
+        [hint] = [line for line in demo.stdout.splitlines() if "slackwater sql" in line]
+        assert len(slackwater(*shlex.split(hint)[1:], cwd=folder).stdout.splitlines()) > 3
+    stores = pd.read_csv(folder / "slackwater_demo/stores/stores.csv", dtype=str)
+    stores[(stores.region == "west") & (stores.date > "2024-12")].to_csv(folder / "sales.csv", index=False)
+    return folder
+
+
+def demo_and_truth(home, name):
+    out = home / "slackwater_demo" / name
+    return out, pd.read_csv(out / f"{name}_truth.csv", dtype={"store": str}, parse_dates=[0])
+
+
+def test_the_stores_demo_fills_every_table_and_finds_what_was_planted(home):
+    out, truth = demo_and_truth(home, "stores")
+    assert all(query(out, f"SELECT count(*) FROM {table}")[0][0] for table in DESIGNED.split())
+    planted = set(truth.dropna(subset="planted")[["store", "date"]].itertuples(index=False, name=None))
+    found = set(query(out, "SELECT store, started FROM incidents WHERE is_evaluated"))
+    assert planted <= found
+    assert len(found - planted) <= 1
+
+
+def test_the_river_demo_finds_the_trends_under_the_flow(home):
+    out, truth = demo_and_truth(home, "river")
+    for site, rows in truth.groupby("site"):
+        decanted = [
+            value for (value,) in query(out, "SELECT decanted FROM decanted WHERE site = ? ORDER BY ts", site)
+        ]
+        years = np.arange(len(rows)) / 365.25
+        found, true = (np.polyfit(years, np.log(values), 1)[0] for values in (decanted, rows.baseline))
+        assert found == pytest.approx(true, abs=0.01)
+
+
+def test_the_churn_demo_stays_a_rate_and_finds_the_jump(home):
+    out, _ = demo_and_truth(home, "churn")
+    assert query(out, "SELECT min(value) > 0 AND max(value) < 1 FROM forecast_quantiles") == [(True,)]
+    assert query(out, "SELECT arg_max(plan, score) FROM incidents WHERE is_evaluated") == [("plus",)]
+
+
+@pytest.mark.parametrize("text", blocks("sql"))
+def test_a_query_runs_on_one_of_the_demos(home, text):
+    errors = []
+    for name in ("stores", "river", "churn"):
+        try:
+            query(home / "slackwater_demo" / name, text)
+        except duckdb.BinderException as error:
+            errors.append(error)
+    assert len(errors) < 3, errors
+
+
+@pytest.mark.parametrize("text", blocks("toml"))
+def test_settings_are_valid(text):
+    given = tomllib.loads(text)
+    assert load_settings(given).model_fields_set == given.keys()
+
+
+@pytest.mark.parametrize("text", blocks("python"))
+def test_code_runs(home, text):
+    done = subprocess.run([sys.executable, "-c", text], cwd=home, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    "text", [block for block in blocks("sh") if re.search("^slackwater ", block.values[0], re.M)]
+)
+def test_commands_run(home, tmp_path, text):
+    shutil.copytree(home, tmp_path, dirs_exist_ok=True)
+    commands = [shlex.split(line, comments=True) for line in text.replace("\\\n", " ").splitlines()]
+    # The UI does not end by itself; test_daemon.py starts it.
+    for _, *arguments in (words for words in commands if words[:1] == ["slackwater"] and words[1] != "ui"):
+        done = slackwater(*arguments, cwd=tmp_path)
+        assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []

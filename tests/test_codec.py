@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from builders import make_series
+from hypothesis import given
+from hypothesis import strategies as st
+
+from slackwater._codec import decode, encode
+
+LEAVES = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()
+TREES = st.recursive(
+    LEAVES,
+    lambda inner: st.lists(inner) | st.lists(inner).map(tuple) | st.dictionaries(LEAVES, inner),
+    max_leaves=12,
+)
+
+
+@given(TREES)
+def test_a_tree_comes_back_as_it_was(tree):
+    assert decode(encode(tree)) == tree
+
+
+def test_a_series_comes_back_with_writable_arrays():
+    series = make_series([1, np.nan, 3], freq="MS", spend=[4, 5, 6])
+    back = decode(encode(series))
+    np.testing.assert_array_equal(back.value, series.value)
+    assert back.ts.equals(series.ts)
+    assert back.covariates["spend"].flags.writeable
+    assert encode(back) == encode(series)
+
+
+def test_only_our_own_dataclasses_are_built():
+    with pytest.raises(TypeError, match="not one of"):
+        decode(b'["dataclass","pathlib","Path",{}]\n')
