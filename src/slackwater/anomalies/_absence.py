@@ -30,14 +30,10 @@ class Absence:
     longest: Ints
     """The longest earlier stretch."""
 
-    def would_be_unusual(self, at_once: float, alert_rate: float, patience: float = np.inf) -> Bools:
-        """At once if onsets are no more common than `at_once`; else for an unlikely stretch of record length.
-
-        It stops being so after `patience` periods.
-        """
-        unlikely = np.ceil(np.log(alert_rate) / np.log(self.rate.clip(1e-12, 1 - 1e-12)))
-        needed = np.where(self.onset_rate <= at_once, 1, np.maximum(unlikely, self.longest + 1))
-        return self.is_due & (self.run >= needed) & (self.run < needed + patience)
+    def too_long(self, alert_rate: float) -> Floats:
+        """The length at which a stretch is both a record and far less likely than a false alarm."""
+        unlikely = np.ceil(np.log(alert_rate / 10) / np.log(self.rate.clip(1e-12, 1 - 1e-12)))
+        return np.maximum(unlikely, np.maximum(self.longest + 1, 2))
 
 
 def describe_absence(record: Record, absent: Bools, counted: Bools) -> Absence:

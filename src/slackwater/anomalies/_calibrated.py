@@ -11,7 +11,7 @@ from slackwater.anomalies._errors import Errors, errors_beside_others, own_error
 from slackwater.anomalies._model import Model, Reading, driver_effect, fit_model, read
 from slackwater.anomalies._record import Record
 from slackwater.anomalies._scores import find_threshold, score_errors
-from slackwater.anomalies._zeros import usual_zeros
+from slackwater.anomalies._zeros import describe_zeros
 
 _LEAD_IN = 3
 """These periods before the judged ones keep the verdicts that they had, so an incident keeps its start."""
@@ -108,11 +108,13 @@ def _assess_with(
         scores.signed,
     )
     if model.form.zeros_are_gaps:
-        usual, chance = usual_zeros(record, len(signed))
-        lower = np.where(usual, np.minimum(lower, 0), lower)
-        upper = np.where(usual, np.maximum(upper, 0), upper)
-        expected = expected * (1 - chance)
-        signed = np.where(usual & (record.value[: len(signed)] == 0), 0.0, signed)
+        zeros, is_zero = describe_zeros(record, len(signed)), record.value[: len(signed)] == 0
+        lower = np.where(zeros.is_usual, np.minimum(lower, 0), lower)
+        upper = np.where(zeros.is_usual, np.maximum(upper, 0), upper)
+        expected = expected * (1 - zeros.chance)
+        signed = np.where(is_zero & zeros.is_usual, 0.0, signed)
+        stall = -np.sign(expected) * np.maximum(np.abs(signed), threshold + 1)
+        signed = np.where(is_zero & zeros.is_stall, stall, signed)
     floor = record.floor[: len(signed)]
     expected, lower, upper = (np.maximum(column, floor) for column in (expected, lower, upper))
     return Assessment(

@@ -17,7 +17,7 @@ from slackwater.anomalies._filter import Filter, Layer, pool_filters
 from slackwater.anomalies._model import Model, Reading, driver_effect, fit_model
 from slackwater.anomalies._record import Record, make_record
 from slackwater.anomalies._scores import HISTORY, find_threshold, score_errors
-from slackwater.anomalies._zeros import usual_zeros
+from slackwater.anomalies._zeros import describe_zeros
 from slackwater.config import Settings
 
 _SAMPLE = 128
@@ -186,7 +186,7 @@ def _standardised_errors(group: Group, task: _Task) -> Floats:
     errors = find_errors(record, model, reading, task.epoch, None).standardised(reading.image)
     errors[: reading.rows[0] + reading.inputs.burn_in] = np.nan
     if model.form.zeros_are_gaps:
-        errors[(record.value[: len(errors)] == 0) & usual_zeros(record, len(errors))[0]] = np.nan
+        errors[(record.value[: len(errors)] == 0) & describe_zeros(record, len(errors)).is_usual] = np.nan
     start = task.epoch.origin - HISTORY
     return CommonMove(record.start, errors).on(start, task.stop - start)
 
