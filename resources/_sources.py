@@ -1,39 +1,52 @@
-"""Where rows come from."""
+"""Where rows come from. A new kind of source is one module and one line in `KINDS`."""
 
-from pathlib import Path
-
-import pandas as pd
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from slackwater._errors import InputError
 from slackwater.config import Settings
-from slackwater.ingest._frames import read_frame
-from slackwater.ingest._guessing import Guess
+from slackwater.ingest._guessing import Guess, guess
 from slackwater.ingest._observations import Observations
+from slackwater.ingest._observing import observe
+from slackwater.resources import _source_database, _source_files
+from slackwater.resources._source_kind import SourceKind, TransientSourceError
 
+__all__ = ["Guess", "TransientSourceError", "guess_source", "read_source", "source_signature"]
 
-class TransientSourceError(Exception):
-    """The source could not be read just now, and another try may succeed."""
-
-
-def _load(path: str) -> pd.DataFrame:
-    if not Path(path).is_file():
-        raise InputError(f"There is no file {path}. Check source.path.")
-    return (
-        pd.read_parquet(path) if path.endswith(".parquet") else pd.read_csv(path, dtype=str, na_filter=False)
-    )
+KINDS: dict[str, SourceKind] = {"path": _source_files, "url_env": _source_database}
+"""By the setting of `[source]` that selects each."""
 
 
 def read_source(settings: Settings) -> Observations:
-    return read_frame(_load(settings.source.path), settings)
+    with _as_transient():
+        return observe(_kind(settings).reader(settings), settings)
 
 
 def source_signature(settings: Settings) -> str:
-    status = Path(settings.source.path).stat()
-    return f"{status.st_size}:{status.st_mtime_ns}"
+    """Cheap, and different once the source has new data."""
+    with _as_transient():
+        return _kind(settings).signature(settings)
 
 
 def guess_source(path: str, settings: Settings) -> Guess:
-    columns, source = _load(path).columns, settings.source
-    found = {"time": source.time or columns[0], "value": source.value or columns[-1]}
-    found |= {"groups": list(source.groups), "covariates": list(source.covariates)}
-    return Guess({"source": found}, ("The first column is taken as the time, and the last as the value.",))
+    """The settings that would read `path` (if empty, the source in `settings`). What is set stays."""
+    if path:
+        source = settings.source.model_copy(update={"path": path, "url_env": ""})
+        settings = settings.model_copy(update={"source": source})
+    with _as_transient():
+        return guess(_kind(settings).reader(settings), settings)
+
+
+def _kind(settings: Settings) -> SourceKind:
+    for setting, kind in KINDS.items():
+        if getattr(settings.source, setting):
+            return kind
+    raise InputError("There is no source. Set source.path, or source.url_env and source.query.")
+
+
+@contextmanager
+def _as_transient() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise TransientSourceError(f"The source could not be read: {error}") from error

@@ -1,51 +1,47 @@
-"""Read a DataFrame."""
+"""Read a DataFrame, by the same rules as a file."""
+
+from collections.abc import Generator
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from slackwater._errors import InputError
 from slackwater.config import Settings
-from slackwater.ingest._observations import Observations, RawGroup, group_key
+from slackwater.ingest._observations import Observations
+from slackwater.ingest._observing import observe
+from slackwater.ingest._parts import Part, Request, as_text
+from slackwater.ingest._typed import simplify
+
+_SOURCE = "The DataFrame"
 
 
 def read_frame(frame: pd.DataFrame, settings: Settings) -> Observations:
-    source = settings.source
-    for name in (source.time, source.value, *source.groups, *source.covariates):
-        if name not in frame.columns:
-            raise InputError(f"There is no column {name!r}. The columns are: {', '.join(frame.columns)}.")
-    if frame.empty:
-        raise InputError("The source is empty.")
-    frame = frame.assign(**{source.time: pd.to_datetime(frame[source.time])}).sort_values(source.time)
-    parts = frame.groupby(list(source.groups)) if source.groups else [((), frame)]
-    groups = [_group(tuple(map(str, labels)), rows, settings) for labels, rows in parts]
-    rejected: dict[str, list[str]] = {"source": [], "line": [], "reason": []}
-    return Observations(
-        tuple(sorted(groups, key=lambda g: g.key)), len(frame), {"rejected_rows": rejected}, 0, ()
-    )
+    """Columns may be typed or text, and the levels of the index count among them if they have names."""
+    return observe(partial(_parts, frame), settings)
 
 
-def _numbers(cells: pd.Series) -> np.ndarray:
-    return np.array(pd.to_numeric(cells.astype(str).str.lstrip("<"), errors="coerce"), dtype=float)
+def _parts(frame: pd.DataFrame, request: Request) -> Generator[Part, None, None]:
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    columns = [frame.index.get_level_values(name) for name in levels]
+    columns += [frame.iloc[:, at] for at in range(frame.shape[1])]
+    header = [as_text(name) for name in (*levels, *frame.columns)]
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
+        header, columns = [*header, "index"], [*columns, frame.index]
+    chosen = request.choose(header, _SOURCE)
+    cells = {name: _column(name, pd.Series(columns[at]), request) for name, at in chosen.items()}
+    yield Part("DataFrame", cells, np.arange(1, len(frame) + 1))
 
 
-def _group(labels: tuple[str, ...], rows: pd.DataFrame, settings: Settings) -> RawGroup:
-    source = settings.source
-    ts = pd.DatetimeIndex(rows[source.time]).as_unit("us")
-    for freq in [settings.calendar.freq] if settings.calendar.freq else _candidates(ts):
-        period = pd.date_range(ts[0], ts[-1], freq=freq).get_indexer(ts).astype(np.int64)
-        if (period >= 0).all():
-            break
-    else:
-        raise InputError("The times lie on no regular grid. Set calendar.freq.")
-    high = _numbers(rows[source.value])
-    low = _numbers(rows[source.value_low]) if source.value_low else high
-    low = np.where(rows[source.value].astype(str).str.startswith("<"), -np.inf, low)
-    seen = ts[~np.isnan(high)]
-    covariates = {name: _numbers(rows[name]) for name in source.covariates}
-    last = seen[-1] if len(seen) else None
-    return RawGroup(group_key(labels), labels, last, freq, "", ts[0], period, low, high, covariates)
-
-
-def _candidates(ts: pd.DatetimeIndex) -> list[str]:
-    week = "W-" + ts[0].day_name()[:3].upper()
-    return ["YS", "YE", "QS", "QE", "MS", "ME", week, "B", "D", "h", "30min", "15min", "5min", "min"]
+def _column(name: str, cells: pd.Series, request: Request) -> pa.Array:
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        cells = cells.dt.start_time
+    if (
+        isinstance(cells.dtype, pd.CategoricalDtype | pd.SparseDtype | pd.IntervalDtype)
+        or cells.dtype.kind == "c"
+    ):
+        cells = cells.astype(object)
+    if cells.dtype == object:
+        return request.column(name, cells.tolist())
+    array = pa.array(cells, from_pandas=True)
+    return simplify(name, array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array, request)

@@ -1,0 +1,111 @@
+"""Give every group of a source its grid: the one that was asked for, its own, or that of the others."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from slackwater._arrays import Ints
+from slackwater.calendar._grid import DAY, NO_STAMP, Grid, grid_for
+from slackwater.calendar._inference import (
+    Spacing,
+    binned,
+    infer_dates,
+    infer_times,
+    is_subdaily,
+    keeps_apart,
+)
+from slackwater.calendar._settings import CalendarSettings
+from slackwater.calendar._zones import Clock
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where one group's rows go."""
+
+    grid: Grid
+    stamps: Ints
+    """For each row, on the grid's clock: UTC for periods shorter than a day, and otherwise local."""
+    regular: bool
+
+
+def place_groups(clocks: Sequence[Clock], settings: CalendarSettings, keep_dates: bool) -> list[Placement]:
+    """With `keep_dates`, irregular samples stay on their own days however far apart they are."""
+    # Where absence means zero, scattered dates are the days with sales, and not a sampling plan.
+    approximate = not keep_dates and settings.fill != "zero"
+    known: dict[tuple[bytes, int], Spacing] = {}
+    spacings = []
+    for clock in clocks:
+        # Most groups of a source have the very same times.
+        key = (clock.fingerprint, clock.shift)
+        if key not in known:
+            known[key] = _infer(clock, approximate)
+        spacings.append(known[key])
+    if len(clocks) > 1 and not all(spacing.sure for spacing in spacings):
+        others = _common(clocks, spacings, approximate)
+        spacings = [
+            own if own.sure else next((other for other in others if _suits(other, own, clock)), own)
+            for own, clock in zip(spacings, clocks, strict=True)
+        ]
+    return [_place(clock, spacing, settings) for clock, spacing in zip(clocks, spacings, strict=True)]
+
+
+def distinct(stamps: Ints) -> Ints:
+    """Sorted, each once, and without `NO_STAMP`."""
+    if not (stamps[1:] > stamps[:-1]).all():
+        stamps = np.sort(stamps)
+        stamps = stamps[np.r_[True, stamps[1:] != stamps[:-1]]]
+    return stamps[1:] if len(stamps) and stamps[0] == NO_STAMP else stamps
+
+
+def _infer(clock: Clock, approximate: bool) -> Spacing:
+    moments = distinct(clock.utc)
+    if not is_subdaily(moments):
+        return infer_dates(distinct(clock.local), approximate)
+    alias = "D" if moments[-1] - moments[0] >= 14 * DAY else "h"
+    return infer_times(moments, clock.shift) or Spacing(binned(grid_for(alias), clock.shift), False, False)
+
+
+def _common(clocks: Sequence[Clock], spacings: Sequence[Spacing], approximate: bool) -> list[Spacing]:
+    """The grids that other groups prove, commonest first; failing any, that of all their times together."""
+    proven = Counter(spacing for spacing in spacings if spacing.sure)
+    if proven:
+        return sorted(proven, key=lambda spacing: (-proven[spacing], repr(spacing)))[:8]
+    local, utc = (np.concatenate([getattr(clock, side) for clock in clocks]) for side in ("local", "utc"))
+    together = _infer(Clock(local, utc, clocks[0].zone), approximate)
+    return [together] if together.sure else []
+
+
+def _suits(other: Spacing, own: Spacing, clock: Clock) -> bool:
+    grid = other.grid
+    stamps = distinct(clock.utc if grid.is_subdaily else clock.local)
+    if not len(stamps) or not keeps_apart(grid, stamps):
+        return False
+    labels = grid.label(grid.period(stamps))
+    if grid.is_subdaily:
+        only_dates = len(stamps) >= 4 and not own.grid.is_subdaily and not (np.diff(stamps) % DAY).any()
+        return not only_dates and bool((np.abs(stamps - labels) <= grid.size / 3).all())
+    return not other.regular or grid.alias == "D" or bool((stamps // DAY == labels // DAY).all())
+
+
+def _place(clock: Clock, native: Spacing, settings: CalendarSettings) -> Placement:
+    own = clock.utc if native.grid.is_subdaily else clock.local
+    if not settings.freq:
+        return Placement(native.grid, own, native.regular)
+    asked = binned(grid_for(settings.freq), clock.shift)
+    readings = native.regular and keeps_apart(native.grid, distinct(own))
+    # A bare "W" says weekly, and leaves the weekday to the data.
+    same = asked.alias == native.grid.alias or (settings.freq == "W" and native.grid.alias.startswith("W-"))
+    if same and (readings or settings.aggregate == "none"):
+        return Placement(native.grid, own, True)
+    stamps = clock.utc if asked.is_subdaily else clock.local
+    if readings and native.sure and native.grid.unit == "tick" and native.grid.size <= DAY:
+        # A reading at 23:59:58 belongs to the day that its own period opens.
+        moved = native.grid.label(native.grid.period(own)) - own
+        if native.grid.is_subdaily or not asked.is_subdaily:
+            stamps = np.where(own == NO_STAMP, stamps, stamps + moved)
+    elif asked.is_subdaily and settings.aggregate == "none":
+        nearest = replace(asked, slack=asked.size // 2)
+        asked = nearest if keeps_apart(nearest, distinct(stamps)) else asked
+    return Placement(asked, stamps, True)

@@ -1,0 +1,124 @@
+"""Turn a file's bytes into blocks of whole lines."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from slackwater._errors import InputError
+from slackwater.ingest._ledger import place
+from slackwater.ingest._limits import MAX_LINE
+from slackwater.ingest._parts import Request
+
+BLOCK = 2_000_000
+"""In characters. Below the limit on a line, so that only the line that ends a block can pass that."""
+MAX_LINES_IN_CELL = 200
+
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ESCAPED_AS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(128, 256)
+}
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[IO[bytes]]:
+    """The file's content, whatever compression its first bytes show."""
+    with ExitStack() as stack:
+        stream: IO[bytes] = stack.enter_context(path.open("rb"))
+        start = stream.read(8)
+        stream.seek(0)
+        for magic, unpack in _UNPACKERS.items():
+            if start.startswith(magic):
+                stream = stack.enter_context(unpack(stream))
+        if start.startswith(b"PK\x03\x04"):
+            archive = stack.enter_context(zipfile.ZipFile(stream))
+            names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+            if len(names) != 1:
+                raise InputError(f"{path} holds {len(names)} files. Unpack it, and give the folder.")
+            stream = stack.enter_context(archive.open(names[0]))
+        yield stream
+
+
+def text_blocks(path: Path, request: Request, quoted: bool = True) -> Iterator[tuple[int, str]]:
+    """Each block's first line number, and its lines, every one ended by a line feed.
+
+    With `quoted`, a block does not end inside a quoted cell.
+    """
+    given = request.source.encoding
+    with unpacked(path) as stream:
+        encoding = given or _detect(stream.read(4096), path)
+        stream.seek(0)
+        mixed = not given and encoding == "utf-8"
+        text = io.TextIOWrapper(stream, encoding, errors="surrogateescape" if mixed else "strict")
+        line = 1
+        try:
+            while block := text.read(BLOCK):
+                block += _rest_of_line(text, block, path, line)
+                if quoted and '"' in block and block.count('"') % 2:
+                    block += _rest_of_cell(text, block, path, line)
+                if not block.isascii():
+                    block = (_repair(block, request) if mixed else block).replace("\ufeff", "")
+                block = block if block.endswith("\n") else block.rstrip("\x1a\0") + "\n"
+                yield line, block
+                line += block.count("\n")
+        except UnicodeError:
+            raise InputError(
+                f"{path} is not valid {encoding}. Set source.encoding to its encoding."
+            ) from None
+
+
+def _detect(start: bytes, path: Path) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > 0.5 * len(zeros) and start.count(0) < 0.6 * len(start):
+            return encoding
+    if sum(byte < 9 for byte in start.rstrip(b"\0")) > 0.005 * len(start):
+        raise InputError(f"{path} is not a table. Give CSV or other text, Parquet, Excel or JSON lines.")
+    return "utf-8"
+
+
+def _rest_of_line(text: IO[str], block: str, path: Path, line: int) -> str:
+    room = MAX_LINE - (len(block) - block.rfind("\n") - 1)
+    rest = text.readline(room + 1)
+    if len(rest.rstrip("\n")) > room:
+        where = place(str(path), line + block.count("\n"))
+        raise InputError(
+            f"{where} is longer than the limit of {MAX_LINE:,} characters. Write one row on each line."
+        )
+    return rest
+
+
+def _rest_of_cell(text: IO[str], block: str, path: Path, line: int) -> str:
+    rest, line = "", line + block.count("\n")
+    for _ in range(MAX_LINES_IN_CELL):
+        rest += _rest_of_line(text, rest, path, line)
+        if rest.count('"') % 2 or len(rest) > BLOCK:
+            break
+    return rest
+
+
+def _repair(block: str, request: Request) -> str:
+    """Read the bytes that are not UTF-8 as Windows-1252. Joined exports may hold both."""
+    try:
+        block.encode()
+    except UnicodeEncodeError:
+        request.ledger.note(
+            "Text that is not UTF-8 is read as Windows-1252; source.encoding can say otherwise."
+        )
+        request.ledger.guessed_code_page = True
+        return block.translate(_ESCAPED_AS_1252)
+    return block

@@ -1,0 +1,121 @@
+"""Read CSV, TSV and other separated text.
+
+Arrow reads each block of lines that holds nothing but full rows. Any other block is sorted line by line.
+"""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from slackwater.ingest._decoding import MAX_LINES_IN_CELL, text_blocks
+from slackwater.ingest._header import HEAD_ROWS, Header, Row, find_header
+from slackwater.ingest._layout import Layout
+from slackwater.ingest._ledger import Ledger
+from slackwater.ingest._parts import Part, Request
+
+_SEPARATORS = (",", ";", "\t", "|")
+_GAPS = ("  ", " ")
+"""Columns lined up with two spaces or more, or parted by any run of spaces."""
+
+
+def read_delimited(path: Path, request: Request) -> Iterator[Part]:
+    blocks = (block for block in text_blocks(path, request) if not block[1].isspace())
+    first, block = next(blocks, (1, ""))
+    if not block:
+        return
+    *head, _ = block.split("\n", HEAD_ROWS)
+    separator, header = _find_separator(head, first, request)
+    layout = Layout(str(path), header, request, separator[0])
+    above = list(_records(head, first, separator))
+    below = next((line for line, _ in above if line > header.line), first + len(head))
+    layout.check_above([row for row in above if row[0] < header.line])
+    for line, text in chain([(below, block.split("\n", below - first)[-1])], blocks):
+        part = _read_plain(text, line, separator, layout, request)
+        if part:
+            yield part
+        else:
+            lines = text.split("\n")[:-1]
+            yield from layout.take(_records(lines, line, separator, (str(path), request.ledger)))
+    layout.finish()
+
+
+def _find_separator(head: list[str], first: int, request: Request) -> tuple[str, Header]:
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', head[0], re.IGNORECASE)
+    if declared:
+        return declared[1], find_header(list(_records(head[1:], first + 1, declared[1])), request.names)
+    present = [separator for separator in _SEPARATORS if any(separator in line for line in head)]
+    headers = {one: find_header(list(_records(head, first, one)), request.names) for one in present or ","}
+    # Any title splits at spaces, so they are tried only when nothing else gives a table.
+    if not any(header.merit[0] or header.merit[1] for header in headers.values()):
+        spaced = {gap: find_header(list(_records(head, first, gap)), request.names) for gap in _GAPS}
+        headers |= {gap: header for gap, header in spaced.items() if header.merit[0] or header.merit[1]}
+    return max(headers.items(), key=lambda item: (item[1].merit, item[0] != " " and len(item[1].names)))
+
+
+def _read_plain(text: str, line: int, separator: str, layout: Layout, request: Request) -> Part | None:
+    if not text or separator in _GAPS or ('"' in text and f'{separator} "' in text):
+        return None
+    repeated = {layout.time, *(layout.chosen[name] for name in request.source.label_columns)}
+    types = {
+        str(at): pa.dictionary(pa.int32(), pa.string()) if at in repeated else pa.string()
+        for at in layout.chosen.values()
+    }
+    data = text.encode()
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(data),
+            arrow_csv.ReadOptions(
+                column_names=list(map(str, range(layout.width))), use_threads=False, block_size=len(data) + 1
+            ),
+            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(
+                column_types=types, include_columns=list(types), null_values=[""], strings_can_be_null=True
+            ),
+        )
+    except ValueError:
+        return None
+    if '"' in text and (table.num_rows != text.count("\n") or text.count('"') % 2):
+        return None
+    return layout.take_plain({int(at): table[at].combine_chunks() for at in types}, line)
+
+
+def _records(
+    lines: Sequence[str], first: int, separator: str, account: tuple[str, Ledger] | None = None
+) -> Iterator[Row]:
+    """Split lines into cells. A quote that is never closed costs its own line, and not those after it."""
+    at = 0
+    while at < len(lines):
+        line, used = lines[at], 1
+        if separator == "  ":
+            yield first + at, re.split(r"\s{2,}", line.strip())
+        elif '"' not in line:
+            yield first + at, line.split(None if separator == " " else separator) or [""]
+        elif record := _quoted_record(lines, at, separator):
+            cells, used = record
+            yield first + at, cells
+        elif account:
+            account[1].reject(account[0], first + at, "it opens a quote that is not closed")
+        at += used
+
+
+def _quoted_record(lines: Sequence[str], at: int, separator: str) -> tuple[list[str], int] | None:
+    """The cells of the record that starts on a line, and the number of lines that it takes."""
+    line = lines[at].strip() if separator == " " else lines[at]
+    try:
+        cells = next(csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True))
+        if not cells[-1].endswith("\n"):
+            return cells, 1
+        following = (text + "\n" for text in lines[at : at + MAX_LINES_IN_CELL])
+        reader = csv.reader(following, delimiter=separator, skipinitialspace=True, strict=True)
+        cells = next(reader)
+    except csv.Error:
+        return None
+    # Two stray quotes pair up around lines that are each a whole row.
+    if all(text.count(separator) >= len(cells) - 1 for text in lines[at : at + reader.line_num]):
+        return None
+    return cells, reader.line_num

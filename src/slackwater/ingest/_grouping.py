@@ -1,0 +1,230 @@
+"""Sort rows into their groups and periods."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from slackwater._arrays import Ints
+from slackwater._errors import InputError
+from slackwater.calendar._choosing import Placement, distinct, place_groups
+from slackwater.calendar._coverage import partial_ends
+from slackwater.calendar._grid import NO_STAMP, Grid
+from slackwater.calendar._zones import Clock, read_clock
+from slackwater.config import Settings
+from slackwater.ingest._ledger import Ledger, quote
+from slackwater.ingest._limits import MAX_PERIODS
+from slackwater.ingest._merging import Readings, conflicts, keep_replicates, merge
+from slackwater.ingest._observations import RawGroup, group_key
+from slackwater.ingest._parts import locate
+from slackwater.ingest._rows import Rows
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """Rows of one group and period that contradict one another."""
+
+    key: str
+    freq: str
+    period: str
+    rows: Ints
+    same_time: bool
+
+
+@dataclass
+class Grouping:
+    """Builds the groups of a source, and collects the conflicts that it meets."""
+
+    rows: Rows
+    settings: Settings
+    ledger: Ledger
+    conflicts: list[Conflict] = field(default_factory=list)
+    """The first few."""
+    n_conflicts: int = 0
+    n_skipped_times: int = 0
+    _partial: dict[Grid, tuple[int | None, int | None]] = field(default_factory=dict)
+
+    def build(self) -> list[RawGroup]:
+        """Sorted by key."""
+        rows, calendar = self.rows, self.settings.calendar
+        keys = [group_key(labels) for labels in rows.labels]
+        members = self._members()
+        live = sorted((code for code, own in enumerate(members) if len(own)), key=keys.__getitem__)
+        clocks = [self._clock(members[code]) for code in live]
+        placements = place_groups(clocks, calendar, keep_dates=self._has_replicates)
+        if calendar.aggregate != "none":
+            self._find_partial_periods([members[code] for code in live], placements)
+        groups = [
+            self._group(keys[code], rows.labels[code], members[code], placement, clock.zone)
+            for code, placement, clock in zip(live, placements, clocks, strict=True)
+        ]
+        # A group with rows but no numbers is shown as excluded. One known only from rejected rows is not.
+        named = np.bincount(rows.group[rows.readable], minlength=len(keys)) > 0
+        empty = [code for code, own in enumerate(members) if named[code] and not len(own)]
+        groups += [self._empty(keys[code], rows.labels[code], placements[0].grid) for code in empty]
+        self._describe(groups)
+        return sorted(groups, key=lambda group: group.key)
+
+    @property
+    def _has_replicates(self) -> bool:
+        return self.settings.decant.preset == "egret" and self.settings.calendar.aggregate == "none"
+
+    def _members(self) -> list[Ints]:
+        """The useful rows of each group, in the source's order."""
+        useful, n = np.flatnonzero(self.rows.useful), len(self.rows.labels)
+        # NumPy sorts 16-bit keys in linear time.
+        group = self.rows.group[useful].astype(np.uint16 if n <= 2**16 else np.int64)
+        stops = np.cumsum(np.bincount(group, minlength=n))
+        return np.split(useful[np.argsort(group, kind="stable")], stops[:-1])
+
+    def _clock(self, members: Ints) -> Clock:
+        times, zone = self.rows.times, self.settings.calendar.timezone
+        offset = None if times.offset is None else times.offset[members]
+        return read_clock(times.written[members], offset, zone or times.zone)
+
+    def _find_partial_periods(self, members: list[Ints], placements: list[Placement]) -> None:
+        """An export is cut at one moment for all groups, which their rows together show best."""
+        by_grid: dict[Grid, list[Ints]] = {}
+        for own, placement in zip(members, placements, strict=True):
+            by_grid.setdefault(placement.grid, []).append(placement.stamps[~np.isnan(self.rows.high[own])])
+        for grid, pieces in by_grid.items():
+            self._partial[grid] = _partial_periods(
+                distinct(np.concatenate(pieces)), grid, only_if_steady=False
+            )
+
+    def _group(
+        self, key: str, labels: tuple[str, ...], members: Ints, placement: Placement, zone: str
+    ) -> RawGroup:
+        grid, calendar = placement.grid, self.settings.calendar
+        readings = self._readings(members, placement, zone)
+        if calendar.aggregate != "none":
+            readings = self._whole_periods(readings, key, grid)
+        if calendar.max_records and readings.valued.any():
+            readings = readings.take(
+                readings.period > readings.period[readings.valued][-1] - calendar.max_records
+            )
+        if not len(readings.row):
+            return self._empty(key, labels, grid)
+        _check_length(key, readings.period, grid)
+        if not np.diff(readings.period).all():
+            readings = self._one_a_period(readings, key, grid)
+        if not placement.regular and readings.valued.sum() >= 4:
+            what = "Groups with irregular times, which calendar.freq and calendar.aggregate can even out"
+            self.ledger.tally(what, f"{quote(key)}, put on the frequency {grid.alias}")
+        valued = readings.period[readings.valued]
+        # Adding zero makes -0.0 and 0.0 the same bytes, and choosing NaN does that for every NaN.
+        low, high, *covariates = (
+            np.where(np.isnan(cells), np.nan, cells + 0.0)
+            for cells in (readings.low, readings.high, *readings.covariates)
+        )
+        return RawGroup(
+            key=key,
+            labels=labels,
+            last=_timestamp(grid, valued[-1]) if len(valued) else None,
+            freq=grid.alias,
+            timezone=zone if grid.is_subdaily else "",
+            start=_timestamp(grid, readings.period[0]),
+            period=readings.period - readings.period[0],
+            low=np.where(np.isnan(high), np.nan, low),
+            high=high,
+            covariates=dict(zip(self.rows.covariates, covariates, strict=True)),
+        )
+
+    def _readings(self, members: Ints, placement: Placement, zone: str) -> Readings:
+        rows, stamps = self.rows, placement.stamps
+        order = np.argsort(stamps, kind="stable")
+        skipped = int(np.count_nonzero(stamps == NO_STAMP))
+        for row in members[order[:skipped]].tolist():
+            self.ledger.reject(*locate(rows.parts, row), f"the clocks of {zone} skipped its time")
+        self.n_skipped_times += skipped
+        members, stamps = members[order[skipped:]], stamps[order[skipped:]]
+        covariates = tuple(cells[members] for cells in rows.covariates.values())
+        return Readings(
+            members, stamps, placement.grid.period(stamps), rows.low[members], rows.high[members], covariates
+        )
+
+    def _whole_periods(self, readings: Readings, key: str, grid: Grid) -> Readings:
+        """Without the values of a period that is not over, or, for a sum, that began before the rows do."""
+        own = _partial_periods(distinct(readings.stamp[readings.valued]), grid, only_if_steady=True)
+        sides = {"Unfinished last periods left out": 1}
+        if self.settings.calendar.aggregate == "sum":
+            sides["First periods left out because the rows begin within them"] = 0
+        for what, side in sides.items():
+            for period in {own[side], self._partial[grid][side]} - {None}:
+                partial = readings.valued & (readings.period == period)
+                self.ledger.tally(what, f"{_show(grid, period)} of {quote(key)}", int(partial.any()))
+                readings = readings.take(~partial)
+        return readings
+
+    def _one_a_period(self, readings: Readings, key: str, grid: Grid) -> Readings:
+        how = self.settings.calendar.aggregate
+        found = conflicts(readings, self._has_replicates) if how == "none" else []
+        self.n_conflicts += len(found)
+        for at in found[: 3 - len(self.conflicts)]:
+            period, same_time = _show(grid, readings.period[at[0]]), np.ptp(readings.stamp[at]) == 0
+            self.conflicts.append(Conflict(key, grid.alias, period, readings.row[at], bool(same_time)))
+        merged = keep_replicates(readings) if self._has_replicates else merge(readings, how)
+        self._count_merged(readings, merged, key, grid)
+        return merged
+
+    def _count_merged(self, before: Readings, after: Readings, key: str, grid: Grid) -> None:
+        gone = {
+            "none": "Duplicate rows collapsed, since they repeat or complete another",
+            "sum": "Rows added to another of their period",
+            "mean": "Rows averaged with another of their period",
+            "last": "Rows replaced by a later one of their period",
+        }[self.settings.calendar.aggregate]
+        for what, periods, count in (
+            (gone, before.period, len(before.row) - len(after.row)),
+            ("Replicate samples kept apart", after.period, np.count_nonzero(np.diff(after.period) == 0)),
+        ):
+            if count:
+                shared = periods[np.diff(periods).argmin()]
+                self.ledger.tally(what, f"{_show(grid, shared)} of {quote(key)}", int(count))
+
+    def _empty(self, key: str, labels: tuple[str, ...], grid: Grid) -> RawGroup:
+        none = np.empty(0)
+        covariates = dict.fromkeys(self.rows.covariates, none)
+        return RawGroup(
+            key, labels, None, grid.alias, "", None, none.astype(np.int64), none, none, covariates
+        )
+
+    def _describe(self, groups: list[RawGroup]) -> None:
+        spaced = Counter(group.freq for group in groups)
+        if len(spaced) > 1:
+            counts = ", ".join(f"{freq} ({count:,})" for freq, count in spaced.most_common(8))
+            self.ledger.note(f"The groups differ in frequency: {counts}.")
+        zones = sorted({group.timezone for group in groups} - {""})
+        if zones:
+            guessed = "" if self.settings.calendar.timezone else "; calendar.timezone can say otherwise"
+            self.ledger.note(
+                f"Times are published in UTC. The local clock is {', '.join(zones[:8])}{guessed}."
+            )
+
+
+def _partial_periods(stamps: Ints, grid: Grid, only_if_steady: bool) -> tuple[int | None, int | None]:
+    if not len(stamps):
+        return None, None
+    first, last = grid.period(stamps[[0, -1]]).tolist()
+    early, late = partial_ends(stamps, grid, only_if_steady)
+    return first if early else None, last if late else None
+
+
+def _check_length(key: str, periods: Ints, grid: Grid) -> None:
+    n = int(periods[-1] - periods[0]) + 1
+    if n > MAX_PERIODS:
+        raise InputError(
+            f"The group {quote(key)} has {n:,} periods of {grid.alias}, from {_show(grid, periods[0])} to "
+            f"{_show(grid, periods[-1])}, and the limit is {MAX_PERIODS:,}. Check those dates, or set "
+            "a longer calendar.freq or calendar.max_records."
+        )
+
+
+def _timestamp(grid: Grid, period: Any) -> pd.Timestamp:
+    return pd.Timestamp(np.datetime64(int(grid.label(np.array([period]))[0]), "us"))
+
+
+def _show(grid: Grid, period: Any) -> str:
+    return str(_timestamp(grid, period))[: 16 if grid.is_subdaily else 10]

@@ -1,0 +1,98 @@
+"""Read the group columns. A label is always text: 007 is not 7, and NA is not missing."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from slackwater._arrays import Ints
+from slackwater._errors import InputError
+from slackwater.ingest._ledger import listing, place, quote
+from slackwater.ingest._limits import MAX_GROUPS
+from slackwater.ingest._observations import group_key
+from slackwater.ingest._parts import Part, Request, distinct_cells, locate, tidy
+
+BLANK = "(blank)"
+
+_NOT_WESTERN = re.compile(r"[\x80-\x9fƒ†‡ˆ˜¤¦¨¬¯¶¸]|(?![«»])[¡-ÿ](?:(?![«»–—‘’“”€])[^\x00-\xa0]){2}")
+"""What other code pages turn into when read as Windows-1252: rare signs, and runs of accents."""
+_FEW_ROWS = 3
+
+
+def read_labels(parts: Sequence[Part], request: Request) -> tuple[Ints, list[tuple[str, ...]]]:
+    """The number of each row's group, and the labels of each group."""
+    names = request.source.groups
+    group = np.zeros(sum(len(part.lines) for part in parts), dtype=np.int64)
+    groups: list[tuple[str, ...]] = [()]
+    for name in names:
+        cells, codes = distinct_cells([part.columns[name] for part in parts])
+        _check_count(len(cells) - 1, names)
+        raw = [_label(cell) for cell in cells.to_pylist()]
+        if request.ledger.guessed_code_page:
+            _check_code_page(raw, codes, parts)
+        merged, labels = pd.factorize(np.array([label or BLANK for label in raw], dtype=object))
+        blank = np.array([not label for label in raw])[codes]
+        if blank.any():
+            what = f"Rows with an empty {quote(name)}, which are given the label {BLANK}"
+            request.ledger.tally(what, place(*locate(parts, int(blank.argmax()))), int(blank.sum()))
+        group, pairs = pd.factorize(group * len(labels) + merged[codes])
+        _check_count(len(pairs), names)
+        groups = [(*groups[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs.tolist()]
+    return group, groups
+
+
+def mend_slips(group: Ints, labels: Sequence[tuple[str, ...]], stamps: Ints, request: Request) -> Ints:
+    """Give a stray NORTH or "north." back to north, where it is a few rows that north lacks.
+
+    Labels that both have rows for one time are two groups, however alike they look.
+    """
+    alike: dict[tuple[str, ...], list[int]] = {}
+    for code, own in enumerate(labels):
+        folded = tuple(unicodedata.normalize("NFKC", label).casefold().rstrip(".") for label in own)
+        alike.setdefault(folded, []).append(code)
+    families = [codes for codes in alike.values() if len(codes) > 1]
+    if not families:
+        return group
+    members = pd.Series(group).groupby(group).indices
+    group = group.copy()
+    for codes in families:
+        main, *others = sorted(codes, key=lambda code: (-len(members[code]), labels[code]))
+        for code in others:
+            rows, both = (
+                members[code],
+                f"{quote(group_key(labels[code]))} and {quote(group_key(labels[main]))}",
+            )
+            if np.isin(stamps[rows], stamps[members[main]]).any():
+                continue
+            if len(rows) <= min(_FEW_ROWS, len(members[main]) / 4):
+                group[rows] = main
+                request.ledger.tally("Rows given to a group whose label they misspell", both, len(rows))
+            else:
+                request.ledger.tally("Groups kept apart that may be one, spelled in two ways", both)
+    return group
+
+
+def _check_code_page(labels: Sequence[str], codes: Ints, parts: Sequence[Part]) -> None:
+    for code, label in enumerate(labels):
+        if _NOT_WESTERN.search(label):
+            raise InputError(
+                f"The encoding is neither UTF-8 nor Windows-1252, in which a label would be {quote(label)} "
+                f"({place(*locate(parts, int((codes == code).argmax())))}). "
+                "Set source.encoding, such as cp1251, cp1250, gbk, cp932 or cp949."
+            )
+
+
+def _label(cell: str) -> str:
+    """Exports write ="007" to keep a spreadsheet from dropping the zeros."""
+    text = tidy(cell)
+    return re.sub(r'^="([^"]*)"$', r"\1", text) if text.startswith("=") else text
+
+
+def _check_count(n: int, names: Sequence[str]) -> None:
+    if n > MAX_GROUPS:
+        raise InputError(
+            f"{listing(names)} makes {n:,} groups or more, and the limit is {MAX_GROUPS:,}. "
+            "Check that source.groups holds no column that differs in every row, or split the source."
+        )

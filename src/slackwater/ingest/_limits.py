@@ -1,0 +1,7 @@
+"""Sizes past which a source is refused, since they are far likelier to be a mistake than data."""
+
+MAX_GROUPS = 2_000_000
+MAX_PERIODS = 5_000_000
+"""For one group: nine years of minutes."""
+MAX_LINE = 4_000_000
+"""In characters."""

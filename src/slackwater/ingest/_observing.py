@@ -1,0 +1,83 @@
+"""From a reader's cells to the groups of a source."""
+
+import numpy as np
+
+from slackwater._errors import InputError
+from slackwater.calendar._grid import DAY, HOUR
+from slackwater.config import Settings
+from slackwater.ingest._grouping import Conflict, Grouping
+from slackwater.ingest._ledger import Ledger, listing, place, quote
+from slackwater.ingest._observations import Observations
+from slackwater.ingest._parts import Reader, Request, locate
+from slackwater.ingest._rows import Rows, check_rejected, read_rows
+from slackwater.ingest._sample import Sample
+from slackwater.ingest._wide import lengthen
+
+
+def observe(read: Reader, settings: Settings) -> Observations:
+    """Read a whole source, or raise `InputError` with what stands in the way."""
+    source, ledger = settings.source, Ledger()
+    for name in ("time", "value"):
+        if not getattr(source, name):
+            raise InputError(f"source.{name} is not set. Name the column with --{name}, or in the settings.")
+    request = Request(source, ledger)
+    parts = [part for part in read(request) if len(part.lines)]
+    if not parts:
+        check_rejected(0, request)
+        raise InputError("The source is empty: it has no rows of data. Check the export, or source.path.")
+    rows = read_rows(lengthen(parts, request) if source.wide else parts, request)
+    if not (rows.useful & ~np.isnan(rows.high)).any():
+        raise InputError(
+            f"The source is empty: no row has a time and a number in {quote(source.value)}. "
+            "Check source.value."
+        )
+    grouping = Grouping(rows, settings, ledger)
+    groups = grouping.build()
+    if grouping.conflicts:
+        raise InputError(_about_duplicates(grouping, read))
+    n_rows = int(rows.readable.sum()) - grouping.n_skipped_times
+    tables = {"rejected_rows": ledger.rejected_rows}
+    return Observations(tuple(groups), n_rows, tables, len(ledger.reasons), ledger.notes)
+
+
+def _about_duplicates(grouping: Grouping, read: Reader) -> str:
+    settings, rows, found = grouping.settings, grouping.rows, grouping.conflicts
+    examples = "; ".join(_example(conflict, rows, bool(settings.source.groups)) for conflict in found)
+    remedies = []
+    if forgotten := Sample.of(read, settings.source).telling_columns(settings.source.time):
+        remedies.append(f"{listing(forgotten)} would tell them apart: add that to source.groups (--group).")
+    if not settings.calendar.timezone and all(_is_clock_change(conflict, rows) for conflict in found):
+        remedies.append("If the clocks went back then, set calendar.timezone.")
+    if settings.source.covariates and np.isnan(rows.high).mean() > 0.5 and settings.decant.preset != "egret":
+        remedies.append('Replicate samples stay apart with decant.preset = "egret".')
+    period = (
+        "" if settings.calendar.freq or found[0].same_time else ", and calendar.freq to the period wanted"
+    )
+    remedies.append(f"To combine them, set calendar.aggregate to sum, mean or last{period}.")
+    n = grouping.n_conflicts
+    return (
+        f"{n:,} period{'s have' if n > 1 else ' has'} duplicate rows that differ "
+        f"(at the frequency {found[0].freq}): {examples}. {' '.join(remedies)}"
+    )
+
+
+def _example(conflict: Conflict, rows: Rows, grouped: bool) -> str:
+    cells = np.array(
+        [
+            rows.high[conflict.rows],
+            rows.low[conflict.rows],
+            *(c[conflict.rows] for c in rows.covariates.values()),
+        ]
+    )
+    differ = np.fmin.reduce(cells, axis=1) < np.fmax.reduce(cells, axis=1)
+    # Show the column in which they differ, at its two extremes.
+    column = cells[differ.argmax()]
+    pair = [int(np.nanargmin(column)), int(np.nanargmax(column))] if differ.any() else [0, -1]
+    shown = (f"{column[at]:.15g} ({place(*locate(rows.parts, conflict.rows[at]))})" for at in sorted(pair))
+    return f"{conflict.period}{f' of {quote(conflict.key)}' * grouped} has {' and '.join(shown)}"
+
+
+def _is_clock_change(conflict: Conflict, rows: Rows) -> bool:
+    """Twice the same time, in the small hours of a Sunday."""
+    day, time = divmod(int(rows.times.written[conflict.rows[0]]), DAY)
+    return conflict.same_time and day % 7 == 3 and HOUR <= time < 4 * HOUR

@@ -1,0 +1,164 @@
+"""What every reader yields, and how it picks its columns."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from datetime import date, time
+from decimal import Decimal
+from difflib import get_close_matches
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from slackwater._arrays import Ints
+from slackwater._errors import InputError
+from slackwater.ingest._ledger import Ledger, listing, quote
+from slackwater.ingest._settings import SourceSettings
+
+CHUNK_ROWS = 100_000
+TOTAL = re.compile(
+    r"\W*((grand|sub)[ -]?)?(totals?|totaal|totale|totaux|sum|summe|gesamt(summe|ergebnis)?|average|合計)\b",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Part:
+    """Consecutive rows of one source, their cells not yet interpreted."""
+
+    source: str
+    columns: dict[str, pa.Array]
+    """Text or typed, under the names that the settings use."""
+    lines: Ints
+    separator: str = ""
+    """Of a text file. It hints at the decimal mark."""
+
+
+class MissingColumn(InputError):
+    """A table lacks a column that the settings name."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a reader is asked for, and where it accounts for what it leaves out."""
+
+    source: SourceSettings
+    ledger: Ledger
+    everything: bool = False
+    """Whether the columns that the settings do not name are wanted too."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        source = self.source
+        return tuple(name for name in (source.time, *source.label_columns, *source.number_columns) if name)
+
+    def choose(self, header: Sequence[str], where: str) -> dict[str, int]:
+        """The position in `header` of each wanted column. Case, spaces and underscores need not agree."""
+        chosen = {name: _position(name, header, where) for name in self.names}
+        if self.everything or self.source.wide:
+            named = set(chosen.values())
+            for position, heading in enumerate(map(tidy, header)):
+                if (
+                    position in named
+                    or not heading
+                    or re.fullmatch(r"Unnamed: \d+|__index_level_\d+__", heading)
+                ):
+                    continue
+                if heading in chosen and not self.everything:
+                    raise InputError(f"{where} has two columns named {quote(heading)}. Rename one of them.")
+                chosen.setdefault(heading, position)
+        return dict(sorted(chosen.items(), key=lambda item: item[1]))
+
+    def column(self, name: str, cells: Sequence[object]) -> pa.Array:
+        """Python objects of any mix of types, as one column."""
+        kinds = set(map(type, cells)) - {type(None)}
+        if kinds <= {str}:
+            return pa.array(cells, pa.string())
+        if name == self.source.time or name in self.source.label_columns:
+            return pa.array(map(as_text, cells), pa.string())
+        if kinds <= {float}:
+            return pa.array(cells, pa.float64())
+        return pa.array(map(as_number_text, cells), pa.string())
+
+
+Reader = Callable[[Request], Generator[Part, None, None]]
+
+
+def locate(parts: Sequence[Part], row: int) -> tuple[str, int]:
+    """The source and line of a row of the parts laid end to end."""
+    for part in parts:
+        if row < len(part.lines):
+            break
+        row -= len(part.lines)
+    return part.source, int(part.lines[row])
+
+
+def distinct_cells(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Ints]:
+    """The distinct cells of a column as text, and each row's position among them. An empty cell is ""."""
+    encoded = [chunk.dictionary_encode() for chunk in chunks]
+    texts = [pa.concat_arrays([chunk.dictionary.cast(pa.string()), pa.array([""])]) for chunk in encoded]
+    merged = pa.concat_arrays(texts).dictionary_encode()
+    codes = np.split(merged.indices.to_numpy().astype(np.int64), np.cumsum([len(text) for text in texts]))
+    rows = (own[chunk.indices.fill_null(-1).to_numpy()] for own, chunk in zip(codes, encoded, strict=False))
+    return merged.dictionary, np.concatenate(list(rows))
+
+
+def tidy(text: str) -> str:
+    """Without the differences that nobody can see: outer spaces, and how an accent is encoded."""
+    return unicodedata.normalize("NFC", text.strip().strip("\0\ufeff\u200b").strip())
+
+
+@lru_cache(maxsize=4096)
+def loosely(heading: str) -> str:
+    """A heading without its case, spaces and the like.
+
+    >>> loosely(" Ad Spend") == loosely("ad_spend")
+    True
+    """
+    return re.sub(r"[\s_\-\"'#*\ufeff\u200b]", "", unicodedata.normalize("NFKC", heading)).casefold()
+
+
+def as_text(cell: object) -> str:
+    """A typed cell as it would stand in a text file."""
+    if isinstance(cell, str):
+        return cell
+    if pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).lower()
+    if isinstance(cell, float | np.floating) and float(cell).is_integer() and abs(float(cell)) < 1e18:
+        return str(int(cell))
+    if isinstance(cell, date | time):
+        return cell.isoformat()
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return str(cell)
+
+
+def as_number_text(cell: object) -> str:
+    text = as_text(cell)
+    # The exponent keeps a typed 1.234 from being taken for a thousand among cells with decimal commas.
+    return (
+        f"{text}e0" if isinstance(cell, float | Decimal) and text[-4:-3] == "." and "e" not in text else text
+    )
+
+
+def _position(name: str, header: Sequence[str], where: str) -> int:
+    for same in (tidy, loosely):
+        found = [position for position, heading in enumerate(header) if same(heading) == same(name)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"{where} has {len(found)} columns that could be {quote(name)} "
+                f"(numbers {', '.join(str(position + 1) for position in found)}). Rename all but one."
+            )
+    headings = {loosely(heading): tidy(heading) for heading in header}
+    nearest = get_close_matches(loosely(name), headings, n=1)
+    raise MissingColumn(
+        f"{where} has no column {quote(name)}. Its columns are {listing(filter(None, map(tidy, header)))}. "
+        + (f"Did you mean {quote(headings[nearest[0]])}?" if nearest else "Name one of those.")
+    )

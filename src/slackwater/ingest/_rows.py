@@ -1,0 +1,154 @@
+"""Interpret the cells of a source, and set aside the rows that cannot be read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from slackwater._arrays import Bools, Floats, Ints
+from slackwater._errors import InputError
+from slackwater.calendar._grid import NO_STAMP
+from slackwater.ingest._labels import mend_slips, read_labels
+from slackwater.ingest._ledger import place, quote
+from slackwater.ingest._marks import decimal_marks
+from slackwater.ingest._numbers import Numbers, is_text, read_numbers
+from slackwater.ingest._parts import Part, Request
+from slackwater.ingest._strays import find_strays
+from slackwater.ingest._times import Times, read_times
+
+
+@dataclass(frozen=True)
+class Rows:
+    """All rows of the parts, end to end."""
+
+    parts: Sequence[Part]
+    group: Ints
+    labels: list[tuple[str, ...]]
+    times: Times
+    low: Floats
+    high: Floats
+    covariates: dict[str, Floats]
+    readable: Bools
+    useful: Bools
+    """Readable, and with a value or a covariate."""
+
+
+def read_rows(parts: Sequence[Part], request: Request) -> Rows:
+    source = request.source
+    group, labels = read_labels(parts, request)
+    times = read_times(parts, source.time, request)
+    group = mend_slips(group, labels, times.written, request)
+    names = [name for name in (source.value, source.value_low, *source.covariates) if name]
+    marks = decimal_marks(parts, names, request)
+    numbers = {name: _read_column(parts, name, marks, request) for name in names}
+    low, high = _bounds(numbers[source.value], numbers.get(source.value_low))
+    covariates = {name: _limit(numbers[name]) for name in source.covariates}
+
+    given = ~np.isnan(high)
+    unreadable = np.zeros_like(given)
+    for column in numbers.values():
+        unreadable |= column.unreadable
+    for cells in covariates.values():
+        given |= ~np.isnan(cells)
+    undated = times.written == NO_STAMP
+    stray = find_strays(times.written, group, given & ~undated)
+
+    crossed = low > high
+    _reject(parts, undated & (given | unreadable), source.time, "is not a time", request)
+    _reject(parts, stray, source.time, "is far from every other time; is its year mistyped?", request)
+    for name, column in numbers.items():
+        _reject(parts, column.unreadable, name, "is not a number", request)
+    _reject(parts, crossed, source.value_low, "is a lower bound above its value", request)
+    readable = ~(undated | stray | unreadable | crossed)
+    _check_losses(readable, numbers[source.value], request)
+    return Rows(parts, group, labels, times, low, high, covariates, readable, readable & given)
+
+
+def _read_column(
+    parts: Sequence[Part], name: str, marks: dict[tuple[str, str], str], request: Request
+) -> Numbers:
+    read = [
+        read_numbers(part.columns[name], marks[part.source, name], request.source.missing) for part in parts
+    ]
+    if any(_has_percent(part.columns[name]) for part in parts):
+        request.ledger.note(f"Percentages in {quote(name)} are read as fractions: 5% is 0.05.")
+    high = np.concatenate([numbers.high for numbers in read])
+    exact = all(numbers.low is numbers.high for numbers in read)
+    low = high if exact else np.concatenate([numbers.low for numbers in read])
+    return Numbers(low, high, np.concatenate([numbers.unreadable for numbers in read]))
+
+
+def _has_percent(cells: pa.Array) -> bool:
+    return is_text(cells) and bool(pc.any(pc.match_substring(cells[:1000].cast(pa.string()), "%")).as_py())
+
+
+def _limit(numbers: Numbers) -> Floats:
+    """Each cell as one number: a censored one is its limit."""
+    return (
+        numbers.high
+        if numbers.low is numbers.high
+        else np.where(np.isinf(numbers.high), numbers.low, numbers.high)
+    )
+
+
+def _bounds(value: Numbers, lower: Numbers | None) -> tuple[Floats, Floats]:
+    """A lower bound without a value is a result above that limit. A value without one is as written."""
+    if lower is None:
+        return value.low, value.high
+    bounded = ~np.isnan(lower.low) & ~np.isinf(value.high)
+    return np.where(bounded, lower.low, value.low), np.where(
+        np.isnan(value.high) & (lower.low > 0), np.inf, value.high
+    )
+
+
+def _reject(parts: Sequence[Part], rows: Bools, name: str, fault: str, request: Request) -> None:
+    if not rows.any():
+        return
+    start = 0
+    for part in parts:
+        own = np.flatnonzero(rows[start : start + len(part.lines)])
+        start += len(part.lines)
+        cells = part.columns[name].take(own).cast(pa.string()).fill_null("").to_pylist()
+        for line, cell in zip(part.lines[own].tolist(), cells, strict=True):
+            reason = f"{quote(cell.strip())} in {quote(name)} {fault}" if cell.strip() else "it has no time"
+            request.ledger.reject(part.source, line, reason)
+
+
+def _check_losses(readable: Bools, value: Numbers, request: Request) -> None:
+    """Values count apart from rows: every sample of a river is a small share of its rows of flow."""
+    lost_values = int(value.unreadable.sum())
+    check_rejected(int(readable.sum()), request)
+    total = lost_values + int(np.count_nonzero(~np.isnan(value.high)))
+    if _too_many(lost_values, total, request):
+        raise InputError(_too_many_message(lost_values, total, "values", request))
+
+
+def check_rejected(n_readable: int, request: Request) -> None:
+    """Stop if too large a share of the rows could not be read."""
+    lost = len(request.ledger.reasons) - request.ledger.harmless
+    if _too_many(lost, lost + n_readable, request) or (lost and not n_readable):
+        raise InputError(_too_many_message(lost, lost + n_readable, "rows", request))
+
+
+def _too_many(lost: int, total: int, request: Request) -> bool:
+    """A single bad row does not stop a short table, unless none is allowed."""
+    share = request.source.max_rejected
+    return lost > share * total and (lost > 1 or share == 0)
+
+
+def _too_many_message(lost: int, total: int, what: str, request: Request) -> str:
+    first = sorted(request.ledger.reasons.items())[:3]
+    examples = "; ".join(f"{place(*where)}: {reason}" for where, reason in first)
+    settings = {
+        "a time": "set source.date_format to how the times are written",
+        "a number": "list what stands for no number in source.missing",
+        "cells": "quote the cells that hold the separator",
+    }
+    remedies = [remedy for word, remedy in settings.items() if word in examples]
+    return (
+        f"{lost:,} of {total:,} {what} cannot be read, which is more than source.max_rejected allows "
+        f"({100 * request.source.max_rejected:g}%). {examples}. "
+        f"{', '.join(['Check the columns named', *remedies])}, or raise source.max_rejected."
+    )

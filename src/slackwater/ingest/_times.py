@@ -1,0 +1,248 @@
+"""Read a column of times, deciding its convention from all of its cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from slackwater._arrays import Ints
+from slackwater._errors import InputError
+from slackwater.calendar._grid import DAY, NO_STAMP, SECOND, grid_for
+from slackwater.calendar._inference import infer_dates, is_subdaily, occupancy
+from slackwater.ingest._ledger import place, quote
+from slackwater.ingest._parts import Part, Request, distinct_cells, locate
+from slackwater.ingest._spellings import FIRST_YEAR, LAST_YEAR, PIVOT, Convention, Reading, readings
+
+_EARLIEST, _LATEST = (int(np.datetime64(f"{year}", "us").astype(int)) for year in (FIRST_YEAR, LAST_YEAR + 1))
+_ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
+_MEANINGS: dict[Convention, tuple[str, str]] = {
+    "dmy": ("day first", "%d/%m/%Y"),
+    "mdy": ("month first", "%m/%d/%Y"),
+    "ymd": ("year first", "%y/%m/%d"),
+    "year_month": ("a year and a month", "%Y%m"),
+    "year": ("years", "%Y"),
+    "excel": ("Excel's serial days", "excel"),
+    "epoch": ("time since 1970 in UTC", "epoch"),
+}
+
+
+@dataclass(frozen=True)
+class Times:
+    """For each row of the parts, end to end."""
+
+    written: Ints
+    """The clock as written. `NO_STAMP` where the cell is empty or unreadable."""
+    offset: Ints | None
+    """How far that clock is ahead of UTC; `NO_STAMP` where the cell does not say, None if none does."""
+    zone: str = ""
+    """The zone that a typed column names."""
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """For each distinct cell: its stamp under each convention, and its offset."""
+
+    stamps: dict[Convention, Ints]
+    offset: Ints
+
+
+def read_times(parts: Sequence[Part], name: str, request: Request) -> Times:
+    chunks = [part.columns[name] for part in parts]
+    kinds = {chunk.type for chunk in chunks}
+    if len(kinds) == 1 and (pa.types.is_timestamp(chunks[0].type) or pa.types.is_date(chunks[0].type)):
+        return _read_typed(pa.chunked_array(chunks))
+    cells, codes = distinct_cells(chunks)
+    found = _candidates(cells, request.source.date_format)
+    if found.stamps.keys() == {"plain"}:
+        written = found.stamps["plain"][codes]
+    else:
+        written = _settle(found, cells, codes, parts, request)
+    return Times(written, found.offset[codes] if (found.offset != NO_STAMP).any() else None)
+
+
+def _stamps(column: pa.Array | pa.ChunkedArray) -> Ints:
+    stamps = pc.fill_null(column.cast(pa.timestamp("us"), safe=False).cast(pa.int64()), NO_STAMP).to_numpy()
+    return np.where((stamps >= _EARLIEST) & (stamps < _LATEST), stamps, NO_STAMP)
+
+
+def _read_typed(column: pa.ChunkedArray) -> Times:
+    zone = getattr(column.type, "tz", None)
+    if not zone:
+        return Times(_stamps(column), None)
+    local, utc = _stamps(pc.local_timestamp(column)), _stamps(column)
+    known = (local != NO_STAMP) & (utc != NO_STAMP)
+    return Times(
+        np.where(known, local, NO_STAMP), np.where(known, local - utc, NO_STAMP), zone * ("/" in zone)
+    )
+
+
+def _candidates(cells: pa.Array, pattern: str, pivot: int = PIVOT) -> _Candidates:
+    """ISO times are read in bulk, and the rest one distinct cell at a time."""
+    plain = np.full(len(cells), NO_STAMP) if "%" in pattern else _read_iso(cells)
+    found = _Candidates({"plain": plain}, np.full(len(cells), NO_STAMP))
+    rest = np.flatnonzero(plain == NO_STAMP)
+    for index, cell in zip(rest.tolist(), cells.take(rest).to_pylist(), strict=True):
+        for convention, reading in (
+            follow_format(pattern, cell, pivot) if pattern else readings(cell, pivot)
+        ).items():
+            if convention not in found.stamps:
+                found.stamps[convention] = np.full(len(cells), NO_STAMP)
+            found.stamps[convention][index] = reading.stamp
+            if reading.offset != NO_STAMP:
+                found.offset[index] = reading.offset
+    # A record in two-digit years that runs through the pivot began before it.
+    if pivot > 30 and any(
+        _holds_years(stamps, 1900 + pivot, 1999 + pivot) for stamps in found.stamps.values()
+    ):
+        return _candidates(cells, pattern, pivot - 1)
+    return found
+
+
+def _holds_years(stamps: Ints, *years: int) -> bool:
+    held = stamps[stamps != NO_STAMP].astype("datetime64[us]").astype("datetime64[Y]").astype(int) + 1970
+    return all((held == year).any() for year in years)
+
+
+def _read_iso(cells: pa.Array) -> Ints:
+    try:
+        return _stamps(cells)
+    except pa.ArrowInvalid:
+        iso = pc.match_substring_regex(cells, _ISO).to_numpy(zero_copy_only=False)
+    stamps = np.full(len(cells), NO_STAMP)
+    if iso.any():
+        parsed = pd.to_datetime(cells.filter(iso).to_pandas(), format="ISO8601", errors="coerce")
+        stamps[iso] = _stamps(pa.array(parsed))
+    return stamps
+
+
+def follow_format(pattern: str, cell: str, pivot: int = PIVOT) -> dict[Convention, Reading]:
+    """Read a cell as `source.date_format` says, or in the same order with other punctuation or a time."""
+    possible = readings(cell, pivot)
+    if pattern in ("excel", "epoch"):
+        return _follow_count(pattern, cell) or _only(possible, "plain")
+    try:
+        moment = datetime.strptime(cell.strip(), pattern)
+    except ValueError:
+        return _only(possible, "plain") or _only(possible, _order_of(pattern))
+    if "%y" in pattern and moment.year >= 2000 + pivot:
+        moment = moment.replace(year=moment.year - 100)
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        return {}
+    tick, offset = timedelta(microseconds=1), moment.utcoffset()
+    stamp = (moment.replace(tzinfo=UTC) - datetime(1970, 1, 1, tzinfo=UTC)) // tick
+    return {"plain": Reading(stamp, NO_STAMP if offset is None else offset // tick)}
+
+
+def _follow_count(pattern: str, cell: str) -> dict[Convention, Reading]:
+    """A count of days or seconds, of any size that the calendar holds."""
+    try:
+        count = float(cell.replace(",", "."))
+    except ValueError:
+        return {}
+    seconds = (count - 25_569) * 86_400 if pattern == "excel" else count
+    if not _EARLIEST <= seconds * SECOND < _LATEST:
+        return _only(readings(cell), "epoch") if pattern == "epoch" else {}
+    return {"plain": Reading(round(seconds) * SECOND, 0 if pattern == "epoch" else NO_STAMP)}
+
+
+def _only(possible: dict[Convention, Reading], convention: Convention) -> dict[Convention, Reading]:
+    return {"plain": possible[convention]} if convention in possible else {}
+
+
+def _order_of(pattern: str) -> Convention:
+    codes = [code[0].lower() for code in pattern.split("%")[1:] if code[:1] and code[0] in "dmbBYy"]
+    return "dmy" if codes[0] == "d" else "ymd" if codes[0] == "y" else "mdy"
+
+
+def _settle(
+    found: _Candidates, cells: pa.Array, codes: Ints, parts: Sequence[Part], request: Request
+) -> Ints:
+    """A file that proves its own convention keeps it. The others follow the whole source."""
+    written = found.stamps["plain"][codes]
+    stops = np.cumsum([len(part.lines) for part in parts]).tolist()
+    ends = {part.source: stop for part, stop in zip(parts, stops, strict=True)}
+    overall = None
+    for start, stop in zip([0, *ends.values()], ends.values(), strict=False):
+        own = codes[start:stop]
+        contenders = _contenders(found, np.unique(own), margin=0.8)
+        if not contenders:
+            continue
+        if len(contenders) > 1:
+            overall = overall or _decide(found, cells, codes, parts)
+        convention = overall if overall and len(contenders) > 1 else contenders[0]
+        written[start:stop] = np.maximum(written[start:stop], found.stamps[convention][own])
+        request.ledger.note(f"Times are read as {_MEANINGS[convention][0]}.")
+    # Digits such as 2024013112 could be seconds since 1970, and carry that offset only if read so.
+    if "epoch" in found.stamps:
+        counted = found.stamps["epoch"]
+        chosen = np.zeros(len(cells), dtype=bool)
+        chosen[codes[written == counted[codes]]] = True
+        found.offset[(counted != NO_STAMP) & ~chosen] = NO_STAMP
+    return written
+
+
+def _contenders(found: _Candidates, cells: Ints, margin: float) -> list[Convention]:
+    """The conventions that read nearly as many of the cells as any does, the best first."""
+    counts = {
+        convention: np.count_nonzero(found.stamps[convention][cells] != NO_STAMP)
+        for convention in _MEANINGS
+        if convention in found.stamps
+    }
+    best = max(counts.values())
+    ranked = sorted(counts, key=lambda convention: -counts[convention])
+    return [convention for convention in ranked if counts[convention] >= margin * best > 0]
+
+
+def _decide(found: _Candidates, cells: pa.Array, codes: Ints, parts: Sequence[Part]) -> Convention:
+    """The convention that reads the most cells and, among equals, gives the most regular calendar."""
+    everything = np.arange(len(cells))
+    contenders = _contenders(found, everything, margin=0.8)
+    regularity = {convention: _regularity(found.stamps[convention]) for convention in contenders}
+    best = max(regularity.values())
+    # One slip of the hand may leave the wrong order reading a cell more than the right one.
+    regular = [convention for convention in contenders if best < 0.25 or regularity[convention] > best / 2]
+    counts = {convention: np.count_nonzero(found.stamps[convention] != NO_STAMP) for convention in regular}
+    left = [convention for convention in regular if counts[convention] == max(counts.values())]
+    for usual in ("year_month", "ymd" if _all_digits(cells) else None):
+        if usual in left:
+            return usual
+    if "ymd" in left and len(left) > 1:
+        # 24-01-01 to 24-01-31 is a month of days, and not the 24th of January in 31 years; and so in reverse.
+        spans = {one: np.ptp(found.stamps[one][found.stamps[one] != NO_STAMP]) for one in left}
+        left = ["ymd"] if 2 * spans.pop("ymd") < min(spans.values()) else list(spans)
+    first, *others = left
+    for other in others:
+        both = np.minimum(found.stamps[first], found.stamps[other]) != NO_STAMP
+        differ = both & (found.stamps[first] != found.stamps[other])
+        if differ.any():
+            row = int(differ[codes].argmax())
+            raise InputError(_ambiguity(cells[codes[row]].as_py(), place(*locate(parts, row)), first, other))
+    return first
+
+
+def _all_digits(cells: pa.Array) -> bool:
+    return pc.mean(pc.utf8_is_digit(cells)).as_py() > 0.5
+
+
+def _regularity(stamps: Ints) -> float:
+    moments = np.unique(stamps[stamps != NO_STAMP])
+    if is_subdaily(moments):
+        return occupancy(grid_for("D"), moments)
+    days = np.unique(moments // DAY) * DAY
+    spacing = infer_dates(days)
+    dates = days.astype("datetime64[us]")
+    on_one_day_of_month = len(np.unique(dates - dates.astype("datetime64[M]"))) == 1
+    # Scattered dates fit some loose grid by luck, which counts for less than an exact one.
+    return occupancy(spacing.grid, days) * (1.0 if spacing.regular or on_one_day_of_month else 0.4)
+
+
+def _ambiguity(cell: str, where: str, *conventions: Convention) -> str:
+    choices = (f'"{_MEANINGS[one][1]}" for {_MEANINGS[one][0]}' for one in conventions)
+    return (
+        f"The dates are ambiguous: {quote(cell)} ({where}) can be read in two ways, and neither the other "
+        f"dates nor their spacing decide it. Set source.date_format to {' or '.join(choices)}."
+    )

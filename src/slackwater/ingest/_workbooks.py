@@ -1,0 +1,78 @@
+"""Read Excel and OpenDocument workbooks."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from slackwater._errors import InputError
+from slackwater.ingest._header import HEAD_ROWS, Header, Row, find_header
+from slackwater.ingest._layout import Layout
+from slackwater.ingest._ledger import listing, quote
+from slackwater.ingest._parts import Part, Request, as_number_text, as_text, loosely
+
+
+def read_workbook(path: Path, request: Request) -> Iterator[Part]:
+    try:
+        with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
+            names = _sheets_to_try(book, path, request.source.sheet)
+            headers = {name: _header(book.get_sheet_by_name(name), request) for name in names}
+            name = max(names, key=lambda one: (*headers[one].merit[:2], bool(headers[one].names)))
+            sheet = book.get_sheet_by_name(name)
+    except CalamineError as error:
+        raise InputError(
+            f"{path} cannot be opened as a workbook ({error}). Save it again, with no password."
+        ) from None
+    if not headers[name].names:
+        return
+    if len(names) > 1:
+        others = listing(one for one in names if one != name)
+        request.ledger.note(
+            f"The sheet {quote(name)} is read, and not {others}; source.sheet can say otherwise."
+        )
+    header = headers[name]
+    layout = Layout(str(path), header, request)
+    verbatim = {layout.time, *(layout.chosen[label] for label in request.source.label_columns)}
+    rows = _rows(_cells(sheet, verbatim), verbatim)
+    layout.check_above([row for row in rows if row[0] < header.line])
+    yield from layout.take(row for row in rows if row[0] > header.line)
+    layout.finish()
+
+
+def _sheets_to_try(book: CalamineWorkbook, path: Path, wanted: str) -> list[str]:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    if not wanted and names:
+        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible] or names
+    found = [name for name in names if name == wanted] or [
+        one for one in names if loosely(one) == loosely(wanted)
+    ]
+    if not found and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        found = [names[int(wanted) - 1]]
+    if not found:
+        raise InputError(f"{path} has no sheet {quote(wanted)}. Set source.sheet to one of {listing(names)}.")
+    return found[:1]
+
+
+def _header(sheet: CalamineSheet, request: Request) -> Header:
+    head = sheet.to_python(skip_empty_area=False, nrows=HEAD_ROWS)
+    return find_header(
+        [(n, list(map(as_text, cells))) for n, cells in enumerate(head, start=1)], request.names
+    )
+
+
+def _cells(sheet: CalamineSheet, repeated: set[int | None]) -> Sequence[Sequence[object]]:
+    """The sheet's cells. A time or a label that is merged down several rows belongs to each."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if left == right and left in repeated:
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    return rows
+
+
+def _rows(cells: Sequence[Sequence[object]], verbatim: set[int | None]) -> list[Row]:
+    return [
+        (line, [as_text(cell) if at in verbatim else as_number_text(cell) for at, cell in enumerate(row)])
+        for line, row in enumerate(cells, start=1)
+    ]
