@@ -8,7 +8,6 @@ from numba import njit
 from slackwater._arrays import Floats
 from slackwater.forecasting._model import Problem
 
-_SEASON_SHRINKAGE = 2.0
 _OUTLIER = 4.0
 """An error counts in full up to this many times the mean size of recent ones."""
 
@@ -43,7 +42,7 @@ def seasonal_means(z: Floats, season: int, weights: Floats) -> Floats:
     noise = scatter * np.mean(np.bincount(phase, weight**2, season) / total**2)
     means -= means.mean()
     signal = np.sum(means**2) / (season - 1)
-    return means * max(1 - _SEASON_SHRINKAGE * noise / signal, 0.0) if signal else means
+    return means * max(1 - 1.3 * noise / signal, 0.0) if signal else means
 
 
 @njit(cache=True)

@@ -1,0 +1,175 @@
+"""Score `auto` on the forecast packs, and time it against statsforecast.
+
+    python benchmarks/forecast.py accuracy [PACK ...] [--model NAME]
+    python benchmarks/forecast.py speed [PACK ...] [--peer-python PATH]
+
+`accuracy` goes through `slackwater.forecast` and the packs' own scorer. `speed` takes the CPU time of the
+forecast stage and its pooling on a pack's first series, warm, and that of statsforecast's three models.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import slackwater
+from slackwater._stage import Group
+from slackwater.calendar._frequency import Frequency
+from slackwater.calendar._series import GroupSeries, Samples
+from slackwater.forecasting._pooling import pool_forecasts
+from slackwater.forecasting._stage import forecast_group
+from slackwater.whitening._seasons import find_seasons
+
+TARGETS = {
+    "bikeshare_hourly": 0.52,
+    "transit_daily": 0.35,
+    "river_daily": 1.76,
+    "tourism_quarterly": 1.26,
+    "m3_monthly": 0.635,
+    "rates_monthly": 0.49,
+}
+UNPOOLED = ("river_daily", "rates_monthly")
+"""One series' past is another's future."""
+TIMED = ("transit_daily", "river_daily", "m3_monthly")
+RATES = {"country": None, "freq": "MS", "horizon": 12, "season": 12, "covariates": []}
+
+PEER = """
+import json, sys, time
+import numpy as np
+from statsforecast.models import MSTL, AutoARIMA, AutoETS, AutoTheta
+
+job = json.load(sys.stdin)
+season = job["season"]
+def run(y):
+    third = MSTL([7, 365]) if job["freq"] == "D" else AutoARIMA(season_length=season)
+    for model in (AutoETS(season), AutoTheta(season), third):
+        model.forecast(np.array(y), job["horizon"], level=[20, 40, 60, 80])
+run(job["series"][0])
+start = time.process_time()
+for y in job["series"]:
+    run(y)
+print((time.process_time() - start) / len(job["series"]))
+"""
+
+
+@dataclass(frozen=True)
+class Pack:
+    folder: Path
+    facts: dict[str, Any]
+    train: pd.DataFrame
+
+    @classmethod
+    def read(cls, folder: Path) -> "Pack":
+        facts = RATES if folder.name == "rates_monthly" else json.loads((folder / "pack.json").read_text())
+        return cls(folder, facts, pd.read_csv(next(folder.glob("train.csv*")), parse_dates=["date"]))
+
+    def settings(self, model: str) -> dict[str, Any]:
+        return {
+            "forecast": {"horizon": self.facts["horizon"], "model": model},
+            "calendar": {"holidays": self.facts["country"] or ""},
+            "run": {"pooling": self.folder.name not in UNPOOLED, "workers": 1},
+        }
+
+
+@dataclass(frozen=True)
+class InMemory:
+    groups: dict[str, Group]
+
+    @property
+    def keys(self) -> list[str]:
+        return sorted(self.groups)
+
+    def map(
+        self, function: Callable[..., Any], *arguments: Any, keys: Sequence[str] | None = None
+    ) -> Iterator[Any]:
+        return ((key, function(self.groups[key], *arguments)) for key in keys or self.keys)
+
+
+def accuracy(pack: Pack, model: str) -> str:
+    results = slackwater.forecast(
+        pack.train,
+        pack.settings(model),
+        time="date",
+        value="value",
+        groups="series",
+        covariates=pack.facts["covariates"],
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "predictions.csv"
+        results.forecast_quantiles.rename(columns={"ts": "date"}).to_csv(path, index=False)
+        scorer = [sys.executable, pack.folder.parent / "score.py", pack.folder, path]
+        score = json.loads(subprocess.run(scorer, capture_output=True, check=True).stdout)
+    return (
+        f"loss {score['sql']:.3f} (target {TARGETS.get(pack.folder.name)}), MASE {score['mase']:.3f}, "
+        f"80% coverage {score['coverage80']:.3f}, {score['crossings']} crossings, {score['negatives']} negatives"
+    )
+
+
+def speed(pack: Pack, model: str, count: int, peer_python: str) -> str:
+    settings = slackwater.Settings.model_validate(pack.settings(model))
+    freq, groups = Frequency(pack.facts["freq"]), {}
+    for key, rows in list(pack.train.dropna().groupby("series"))[:count]:
+        y = rows["value"].to_numpy(dtype=float, copy=True)
+        series = GroupSeries(
+            key, freq, pd.DatetimeIndex(rows["date"]), y, {}, Samples(np.arange(len(y)), y, y)
+        )
+        groups[key] = Group(series, settings, rhythm=find_seasons(y, freq))
+
+    def first_run() -> list[Group]:
+        pool = pool_forecasts(InMemory(groups), settings, None) if settings.run.pooling else None
+        ready = [
+            replace(g, shared=pool.shared, own=pool.by_group.get(k)) if pool else g for k, g in groups.items()
+        ]
+        return [replace(group, choices=forecast_group(group).choices) for group in ready]
+
+    remembering = first_run()
+    first = _seconds(first_run) / len(groups)
+    later = _seconds(lambda: [forecast_group(group) for group in remembering]) / len(groups)
+    job = json.dumps({**pack.facts, "series": [group.series.value.tolist() for group in groups.values()]})
+    peer = float(
+        subprocess.run(
+            [peer_python, "-c", PEER], input=job, text=True, capture_output=True, check=True
+        ).stdout
+    )
+    return (
+        f"{first * 1e3:.0f} ms a series, {first / peer:.3f} of statsforecast's {peer * 1e3:.0f} ms (target 0.2); "
+        f"{later * 1e3:.0f} ms with remembered choices"
+    )
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("measure", choices=["accuracy", "speed"])
+    parser.add_argument("packs", nargs="*")
+    parser.add_argument("--model", default="auto")
+    parser.add_argument("--series", type=int, default=10, help="how many series of a pack are timed")
+    parser.add_argument("--shared", type=Path, default=Path("../shared"))
+    parser.add_argument("--peer-python", default=sys.executable)
+    options = parser.parse_args()
+    for name in options.packs or (TARGETS if options.measure == "accuracy" else TIMED):
+        pack = Pack.read(options.shared / "forecast" / name)
+        if options.measure == "accuracy":
+            print(f"{name}: {accuracy(pack, options.model)}", flush=True)
+        else:
+            print(f"{name}: {speed(pack, options.model, options.series, options.peer_python)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from builders import frames, make_group, make_series
+
+from slackwater._errors import Skipped
+from slackwater.forecasting._pooling import pool_forecasts
+from slackwater.forecasting._stage import forecast_group
+
+MEMBERS = {"members": ["pooled", "theta", "seasonal_naive"]}
+
+
+class InMemory:
+    def __init__(self, groups):
+        self.groups = {group.series.key: group for group in groups}
+        self.keys = sorted(self.groups)
+
+    def map(self, function, *arguments, keys=None):
+        for key in self.keys if keys is None else keys:
+            try:
+                yield key, function(self.groups[key], *arguments)
+            except Skipped:
+                continue
+
+
+def swinging(seed, n=60):
+    """Swings of about six periods, which one series shows faintly and no smoother can follow."""
+    shocks, values = np.random.default_rng(seed).normal(size=n + 50), [0.0, 0.0]
+    for shock in shocks:
+        values.append(0.95 * values[-1] - 0.9 * values[-2] + shock)
+    return np.array(values[-n:]) * (1 + seed)
+
+
+def panel(count=30, **forecast):
+    settings = {"horizon": 3, "auto": MEMBERS, **forecast}
+    return [
+        make_group(make_series(swinging(i), "YS", "1950", f"g{i}"), forecast=settings) for i in range(count)
+    ]
+
+
+def pooled(groups):
+    return pool_forecasts(InMemory(groups), groups[0].settings, None)
+
+
+def test_the_pooled_model_finds_the_dynamics_that_groups_share():
+    groups = panel(model="pooled")
+    shared = pooled(groups).shared
+    for seed, group in enumerate(groups[:5]):
+        summary = frames(forecast_group(replace(group, shared=shared)))["forecast_summary"]
+        exact = group.series.value[-2:] @ [-0.9, 0.95]
+        assert summary["model"][0] == "pooled"
+        assert summary["median"][0] == pytest.approx(exact, abs=0.8 * (1 + seed))
+
+
+def test_a_new_group_leans_on_the_weights_of_all():
+    newcomer = replace(panel(1)[0], series=make_series(swinging(99, 8), "YS", key="new"))
+    shared = pooled(panel()).shared
+    weights = frames(forecast_group(replace(newcomer, shared=shared)))["forecast_weights"].set_index("model")
+    assert (weights["n_origins"] == 0).all()
+    assert weights["weight"]["pooled"] > 0.7
+
+
+def test_work_done_in_the_pool_changes_no_row_and_is_checked_against_the_data():
+    groups = panel()
+    pool = pooled(groups)
+    restated = make_series(swinging(77), "YS", "1950", "g0")
+    for series in (groups[0].series, restated):
+        group = replace(groups[0], series=series, shared=pool.shared)
+        alone, helped = forecast_group(group), forecast_group(replace(group, own=pool.by_group["g0"]))
+        for name, rows in frames(alone).items():
+            pd.testing.assert_frame_equal(frames(helped)[name], rows, check_exact=True)
+
+
+def test_frequencies_are_pooled_apart_and_short_groups_passed_over():
+    others = [make_series(swinging(1), "QS", key="quarterly"), make_series([1.0, 2.0], "YS", key="short")]
+    groups = panel(10)
+    groups += [replace(groups[0], series=series) for series in others]
+    shared = pooled(groups).shared
+    assert shared["YS"].n_groups == 10
+    weights = frames(forecast_group(replace(groups[-2], shared=shared)))["forecast_weights"]
+    assert set(weights["model"]) == {"theta", "seasonal_naive"}
+
+
+def test_a_remembered_pool_reads_no_group():
+    groups = panel(6)
+    pool = pooled(groups)
+    assert pool_forecasts(None, groups[0].settings, pool.choices).shared is pool.shared
