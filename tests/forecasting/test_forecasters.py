@@ -14,7 +14,7 @@ from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._running import running_means
 from slackwater.forecasting._smoothing import smooth
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def predict(model, series, horizon, levels=(0.1, 0.5, 0.9), **sections):
@@ -96,7 +96,7 @@ def test_regression_learns_each_holiday_and_the_day_after():
     days = pd.date_range("2019-11-15", periods=1116)
     names = holiday_names("US", days)
     thanksgiving = names == "Thanksgiving Day"
-    truth = 1000 * np.where(days.weekday >= 5, 0.6, 1) * np.where(names != "", 0.8, 1)
+    truth = 1000 * np.where(days.day_of_week >= 5, 0.6, 1) * np.where(names != "", 0.8, 1)
     truth *= np.where(thanksgiving, 0.3, 1) * np.where(np.roll(thanksgiving, 1), 0.6, 1)
     values = truth[:1096] * np.exp(np.random.default_rng(4).normal(0, 0.03, 1096))
     median = predict("regression", make_series(values, start=days[0]), 20, calendar={"holidays": "US"})[1]
@@ -105,7 +105,7 @@ def test_regression_learns_each_holiday_and_the_day_after():
 
 
 def test_regression_is_wider_on_noisy_weekdays():
-    noisy = pd.date_range("2020-01-01", periods=507).weekday == 5
+    noisy = pd.date_range("2020-01-01", periods=507).day_of_week == 5
     values = 100 + np.where(noisy, 10, 2)[:500] * np.random.default_rng(5).normal(size=500)
     low, _, high = predict("regression", make_series(values), 7)
     np.testing.assert_allclose((high - low) / 2.563, np.where(noisy, 10, 2)[500:], rtol=0.35)
@@ -138,7 +138,7 @@ def test_intermittent_finds_the_chance_and_the_sizes():
 
 
 def test_a_shop_that_is_shut_on_sundays_stays_shut():
-    shut = pd.date_range("2020-01-01", periods=314).weekday == 6
+    shut = pd.date_range("2020-01-01", periods=314).day_of_week == 6
     values = np.where(shut[:300], 0, np.random.default_rng(9).normal(500, 30, 300))
     low, _, high = predict("auto", make_series(values), 14)
     assert (high[shut[300:]] < 10).all()

@@ -15,7 +15,7 @@ _STRETCHES = np.geomspace(0.4, 3.0, 25)
 _ANCHORS = np.log([1.0, 4.0, 16.0, 64.0])
 """The steps at which the stretch is estimated. Those between are interpolated."""
 _NOMINAL = 2 * ndtr(ndtri(0.9) * _STRETCHES) - 1
-_PRIOR_OUTCOMES = 15.0
+_PRIOR_OUTCOMES = 25.0
 _SHARED_OUTCOMES = 30.0
 
 
@@ -30,7 +30,7 @@ def count_misses(trials: Sequence[tuple[Floats, Floats]]) -> Floats:
         reach = np.abs(np.where(error > 0, quantiles[-1], quantiles[0]) - quantiles[4])
         inside = np.abs(error)[:, None] <= reach[:, None] * _STRETCHES
         # Neighbouring errors of one origin are alike, the more so the further ahead.
-        worth = (reach > 0) * ~np.isnan(outcome) / np.arange(1, len(outcome) + 1) ** 0.4
+        worth = (reach > 0) * ~np.isnan(outcome) / np.arange(1, len(outcome) + 1) ** 0.6
         counts += (_nearness(len(outcome)) * worth) @ np.column_stack([inside, np.ones(len(outcome))])
     return counts
 

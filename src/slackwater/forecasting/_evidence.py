@@ -8,16 +8,16 @@ import pandas as pd
 
 from slackwater._arrays import Floats
 from slackwater._errors import Skipped
-from slackwater.calendar._frequency import DAY
 from slackwater.forecasting._calibration import LEVELS, count_misses
 from slackwater.forecasting._distribution import quantiles_of
-from slackwater.forecasting._members import EXACT, prior_weights
+from slackwater.forecasting._members import EXACT, is_fine, prior_weights
 from slackwater.forecasting._model import Problem
+from slackwater.forecasting._problem import is_intermittent, is_small_count
 from slackwater.forecasting._registry import forecaster
 
 _TRIAL_PATHS = 300
 _MIN_HISTORY = 8
-_OWN_TRUST = 1.0
+_OWN_TRUST = 0.2
 """The power to which one origin's relative loss is raised in a member's weight."""
 _SHARED_TRUST = 8.0
 _HALF_TRUST_GROUPS = 10
@@ -62,8 +62,8 @@ def gather_evidence(problem: Problem) -> Evidence:
         if forecasts:
             trials.append((outcome, forecasts))
     evidence = Evidence(problem.ts[n - 1], prior, len(trials), _regret(trials), count_misses([]))
-    if problem.is_count and (problem.y == 0).any():
-        # An interval of small whole numbers holds more than its share however right it is.
+    if is_intermittent(problem.y) or is_small_count(problem.y):
+        # An interval that ends on a likely value holds more than its share however right it is.
         return evidence
     weights = weigh(evidence, replace(problem, shared=None))
     combined = [
@@ -76,8 +76,11 @@ def gather_evidence(problem: Problem) -> Evidence:
 def weigh(evidence: Evidence, problem: Problem) -> dict[str, float]:
     """The prior weights, moved by this group's losses and by those of all groups. They do not sum to 1."""
     shared, weights = problem.shared, {}
+    best = min(evidence.regret.values(), default=0.0)
     for name, prior in evidence.prior.items():
-        penalty = _OWN_TRUST * evidence.n_origins * evidence.regret.get(name, 0.0)
+        # A few origins cannot tell close members apart, but they do show one that is far behind.
+        gap = evidence.regret.get(name, 0.0) - best
+        penalty = evidence.n_origins * (_OWN_TRUST * gap + gap**3)
         if shared is not None:
             trust = _SHARED_TRUST * shared.n_groups / (shared.n_groups + _HALF_TRUST_GROUPS)
             penalty += trust * shared.regret.get(name, 0.0)
@@ -106,9 +109,8 @@ def is_current(evidence: Evidence, problem: Problem) -> bool:
 
 def _offsets(problem: Problem) -> list[int]:
     """How many periods back each origin lies. At least half of the history is always kept."""
-    is_fine = problem.freq.seconds < 2 * DAY
-    spacing = problem.horizon if is_fine else -(-problem.horizon // 2)
-    count = problem.settings.auto.origins or (3 if is_fine else 4)
+    spacing = problem.horizon if is_fine(problem) else -(-problem.horizon // 2)
+    count = problem.settings.auto.origins or (2 if is_fine(problem) else 3)
     spare = len(problem.y) - max(_MIN_HISTORY, len(problem.y) // 2)
     spacing = min(spacing, max(spare // 2, 1))
     return list(range(spacing, min(count * spacing, spare) + 1, spacing))

@@ -7,17 +7,19 @@ from slackwater.forecasting._problem import is_intermittent, is_small_count
 EXACT = frozenset({"seasonal_naive", "ets", "theta", "regression", "pooled", "counts", "intermittent"})
 """Those whose quantiles do not come from their paths, so that few paths will do."""
 
-_FINE = {"regression": 0.7, "qar": 0.15, "ets": 0.1, "seasonal_naive": 0.05}
-_WEEKLY = {
+_DAILY = {"regression": 1.0, "qar": 0.3, "ets": 0.12, "seasonal_naive": 0.03}
+_SHORT_DAILY = {
     "regression": 1.0,
-    "structural": 1.0,
-    "ets": 1.0,
-    "theta": 1.0,
-    "qar": 1.0,
-    "pooled": 1.0,
-    "seasonal_naive": 1.0,
+    "qar": 0.5,
+    "structural": 0.7,
+    "ets": 0.3,
+    "theta": 0.15,
+    "seasonal_naive": 0.05,
 }
-_COARSE = _WEEKLY
+_WEEKLY = {"regression": 1.0, "structural": 1.0, "qar": 0.4, "ets": 0.4, "theta": 0.2, "pooled": 0.3}
+_MONTHLY = {"ets": 1.0, "theta": 0.6, "pooled": 1.5, "structural": 1.0, "qar": 0.4, "seasonal_naive": 0.15}
+_SHORT = 150
+_READS_COVARIATES = frozenset({"regression", "structural", "qar", "counts", "intermittent"})
 
 
 def prior_weights(problem: Problem) -> dict[str, float]:
@@ -31,6 +33,17 @@ def prior_weights(problem: Problem) -> dict[str, float]:
         return members | {"counts": 2.0 if small_count else 0.5} if problem.is_count else members
     if small_count:
         return {"counts": 3.0, "regression": 0.7, "ets": 0.5}
-    if problem.freq.seconds < 2 * DAY:
-        return _FINE
-    return _WEEKLY if problem.freq.seconds < 20 * DAY else _COARSE
+    if is_fine(problem):
+        return _SHORT_DAILY if len(values) < _SHORT else _DAILY
+    members = _WEEKLY if problem.freq.seconds < 20 * DAY else _MONTHLY
+    if problem.covariate_names:
+        members = {"regression": 0.6} | members
+        return {
+            name: weight * (1.0 if name in _READS_COVARIATES else 0.5) for name, weight in members.items()
+        }
+    return members
+
+
+def is_fine(problem: Problem) -> bool:
+    """Whether periods are a day or shorter, so that the calendar matters more than the trend."""
+    return problem.freq.seconds < 2 * DAY

@@ -13,6 +13,8 @@ _BASE_RATE = 0.1
 _OTHER_RATES = (0.3, 0.03, 0.008, 0.0)
 _LANE_RATE = 0.1
 _LAGS = 3
+_STRETCHES = 7
+_SLOPE_KEPT = 0.75
 _LIMIT = 3.0
 _PENALTY = 10.0
 _MAX_ORIGINS = 3000
@@ -47,7 +49,8 @@ def forecast_remainder(z: Floats, observed: Bools, fit: RobustFit, terms: Terms)
     """
     n = len(z)
     steps = np.arange(1, len(terms.kinds) - n + 1)
-    rest = z - fit.calendar[:n]
+    known = fit.calendar + _trend(z - fit.calendar[:n], len(steps))
+    rest = z - known[:n]
     weight = observed / np.maximum(fit.noise[:n], 0.5) ** 2
     base = running_means(rest, weight, _BASE_RATE, limit=_LIMIT)[:, 0]
     excursion = (rest - base) * np.minimum(weight, 1.0)
@@ -73,8 +76,20 @@ def forecast_remainder(z: Floats, observed: Bools, fit: RobustFit, terms: Terms)
         fitted.append(StepErrors(int(step), origins, errors))
     blend = np.column_stack([np.interp(np.log(steps), np.log(grid), unit) for unit in np.eye(len(grid))])
     terms_now = features(np.full(len(steps), n - 1), steps) * (blend @ np.array(coefficients[1:]))
-    centre = fit.calendar[n:] + base[-1] + terms_now.sum(axis=1)
+    centre = known[n:] + base[-1] + terms_now.sum(axis=1)
     return Remainder(centre, tuple(fitted), blend, excursion, len(coefficients[0]))
+
+
+def _trend(rest: Floats, horizon: int) -> Floats:
+    """A straight line, as far as the stretches of the history agree on its slope; flatter ahead.
+
+    Without it the slow means would trail ever further behind a growing series, and be mistaken for a signal.
+    """
+    n = len(rest)
+    rises = np.diff([np.median(stretch) for stretch in np.array_split(rest, _STRETCHES)])
+    doubt = rises.var(ddof=1) / len(rises) / (rises.mean() ** 2 + 1e-24)
+    slope = rises.mean() * _STRETCHES / n * max(1 - 2 * doubt, 0.0)
+    return slope * np.concatenate([np.arange(1 - n, 1), _SLOPE_KEPT * np.arange(1, horizon + 1)])
 
 
 def _median_fit(x: Floats, target: Floats, weight: Floats, step: int) -> tuple[Floats, Floats]:

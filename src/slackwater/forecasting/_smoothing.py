@@ -20,7 +20,8 @@ def whole_season(problem: Problem) -> int:
     seasons = sorted({*problem.seasons, *(s for s in problem.freq.seasons if problem.freq.per_year <= 12)})
     fitting = [s for s in seasons if 2 * round(s) <= len(problem.y) and s <= 360]
     whole = [s for s in fitting if abs(s - round(s)) < 0.01] or [s for s in fitting if s <= 60]
-    return round(whole[-1]) if whole else 1
+    base = next((s for s in whole if s in problem.freq.seasons), 1)
+    return max((round(s) for s in whole if round(s) % round(base) == 0), default=1)
 
 
 def seasonal_means(z: Floats, season: int, weights: Floats) -> Floats:

@@ -15,6 +15,8 @@ _FREEDOM = 5
 _PRIOR_ERRORS = 30.0
 """The shape is half Student's t and half the errors' own when this many are independent."""
 _PENALTY = 7.0
+_OPTIMISM = 1.05
+"""Smooth terms fit runs of errors, which leaving out one value at a time does not undo."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def fit_spread(z: Floats, remainder: Remainder, noise: Floats, terms: Terms) -> 
     surprise /= np.abs(surprise).sum() / seen.sum() + 1e-12
     state = _unrest(surprise, seen, remainder.excursion)
     kinds = np.eye(terms.kinds.max() + 1)[terms.kinds]
-    calendar = np.hstack([kinds, terms.year])
+    calendar = np.hstack([kinds, terms.conditions])
 
     def features(origins: Ints, step: Ints, expected: Floats) -> Floats:
         fading = state[origins] / np.sqrt(np.minimum(step, reach))[:, None]
@@ -73,7 +75,7 @@ def fit_spread(z: Floats, remainder: Remainder, noise: Floats, terms: Terms) -> 
         for sample, one in zip(samples, fitted, strict=True)
     ]
     growth = np.clip(np.log(sizes[-1] / sizes[0]) / np.log(max(reach, 2)), 0.1, 0.5)
-    size = blend @ np.maximum.accumulate(sizes) * np.maximum(steps / reach, 1) ** growth
+    size = _OPTIMISM * blend @ np.maximum.accumulate(sizes) * np.maximum(steps / reach, 1) ** growth
     tamed = surprise.clip(-3, 3) * noise[:n]
     echoes = [tamed[one.origins + 1] @ one.errors / (tamed @ shocks + 1e-24) for one in fitted[1:]]
     response = blend @ np.clip([1.0, *echoes], 0, 2)

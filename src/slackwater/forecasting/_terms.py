@@ -23,8 +23,8 @@ class Terms:
     """Periods of one kind are equally noisy: an hour of the day, a weekday, a holiday, a day near one."""
     lanes: tuple[Ints, ...]
     """Ways to label the periods, such that those with one label drift together."""
-    year: Floats
-    """The sine and cosine of the time of year, if that is a season; otherwise no columns."""
+    conditions: Floats
+    """What else the noise may depend on: days off, the time of year and the covariates."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def make_terms(problem: Problem) -> Terms:
     days = read_days(problem, YEAR in spans)
     off = (days.is_off - days.is_off[:n].mean())[:, None]
     blocks = [_level(n, total), *days.blocks]
-    year, hours = np.empty((total, 0)), None
+    conditions, hours = [np.empty((total, 0))], None
     for cycle in cycles:
         if cycle.span == WEEK:
             weekdays = np.eye(7)[days.weekday]
@@ -62,18 +62,22 @@ def make_terms(problem: Problem) -> Terms:
         blocks.append(wave)
         if cycle.span == DAY:
             hours = wave
+            conditions.append(off)
             blocks.append(Block(wave.columns * off, wave.spread))
         if cycle.span == YEAR:
-            year = wave.columns[:, :2]
+            conditions.append(wave.columns[:, :2])
             if WEEK in spans:
                 broad = _harmonics(cycle, _DAY_OFF_HARMONICS)
                 blocks.append(Block(broad.columns * off, broad.spread / 10))
     for column in problem.covariates.T:
-        blocks += _covariate(column, n, hours)
+        if np.ptp(column[:n]):
+            own = _covariate(column, n, hours)
+            blocks += own
+            conditions.append(own[0].columns.clip(-3, 3) / 3)
     kinds, lanes = _kinds(cycles, days)
     if not problem.freq.is_subdaily:
         kinds = np.where(days.is_holiday, kinds.max() + 1, np.where(days.is_near, kinds.max() + 2, kinds))
-    return Terms(tuple(block for block in blocks if block.columns.size), kinds, lanes, year)
+    return Terms(tuple(block for block in blocks if block.columns.size), kinds, lanes, np.hstack(conditions))
 
 
 def _cycles(problem: Problem) -> list[_Cycle]:
@@ -122,8 +126,6 @@ def _level(n: int, total: int) -> Block:
 def _covariate(column: Floats, n: int, hours: Block | None) -> list[Block]:
     """A broken line in the covariate, and its recent past. A switch may instead reshape the day."""
     past = column[:n]
-    if not np.ptp(past):
-        return []
     if past.min() > 0 and past.max() > 4 * np.median(past):
         column = np.log(np.maximum(column, past.min() / 2))
     x = (column - column[:n].mean()) / column[:n].std()
