@@ -84,7 +84,7 @@ RESIDUAL_CHECKS = Table(
         Column(
             "test",
             "VARCHAR",
-            "autocorrelation, ljung_box (dependence), ljung_box_squares (changing spread) or jarque_bera (shape).",
+            "autocorrelation, ljung_box, ljung_box_squares (changing spread) or jarque_bera (shape).",
         ),
         Column("lag", "BIGINT", "The lag; for Ljung-Box the last of those summed; 0 for Jarque-Bera."),
         Column("statistic", "DOUBLE", "The autocorrelation, or the test's statistic."),

@@ -3,11 +3,12 @@
 import numpy as np
 
 from slackwater._arrays import Floats, Ints
-from slackwater.forecasting.structural._density import LOG_TAIL, MEAN, SPREAD, Model
+from slackwater.forecasting.structural._density import LOG_TAIL, MEAN, MEAN_INFORMATION, SPREAD, Model
 from slackwater.forecasting.structural._paths import beta_shapes
 from slackwater.tables._schema import Columns
 
 LAGS = 10
+FIT_DRAWS = 12
 SIGNIFICANCE = 0.01
 
 
@@ -27,19 +28,30 @@ def normal_scores(model: Model, point: Floats) -> Floats:
     return ndtri(below.clip(1e-15, 1 - 1e-15))
 
 
-def residual_checks(scores: Floats, seen: Ints, seasons: list[float]) -> Columns:
-    """Rows of `structural_residual_checks`, for the `scores` at the periods `seen`."""
+def fit_errors(model: Model, point: Floats, draws: Floats) -> Floats:
+    """For some of the draws, how far each one-step mean lies from that at `point`, in units of the noise."""
+    rows = model.rows(point)[2]
+    some = draws[: len(draws) // 2 : max(len(draws) // (2 * FIT_DRAWS), 1)]
+    means = np.array([model.rows(draw)[2][:, MEAN] for draw in some])
+    return (means - rows[:, MEAN]) * np.sqrt(rows[:, MEAN_INFORMATION])
+
+
+def residual_checks(scores: Floats, errors: Floats, seen: Ints, seasons: list[float]) -> Columns:
+    """Rows of `structural_residual_checks`, for the `scores` at the periods `seen`.
+
+    Fitting takes part of the noise away with it, which leaves the scores negatively correlated at short and
+    seasonal lags even if the model is right. The `errors` of the fit put that part back.
+    """
     from scipy.special import chdtrc
 
     last = min(LAGS, max(len(scores) // 4, 2))
     lags = sorted({*range(1, last + 1), *(round(s) for s in seasons if s <= len(scores) / 2)})
-    correlations, chi_squares = _autocorrelations(scores, seen, lags)
+    correlations, chi_squares = _autocorrelations(np.vstack([scores + errors, scores - errors]), seen, lags)
     box = chi_squares[:last].sum()
-    box_of_squares = _autocorrelations(scores**2, seen, lags[:last])[1].sum()
+    box_of_squares = _autocorrelations(scores[None] ** 2, seen, lags[:last])[1].sum()
     standard = _standardised(scores)
     shape = len(scores) * ((standard**3).mean() ** 2 + ((standard**4).mean() - 3) ** 2 / 4) / 6
-    # The fitted autocorrelation costs Ljung-Box one degree of freedom.
-    freedom = [*[1] * len(lags), last - 1, last, 2]
+    freedom = [*[1] * len(lags), last, last, 2]
     p_values = chdtrc(freedom, [*chi_squares, box, box_of_squares, shape])
     return {
         "test": [*["autocorrelation"] * len(lags), "ljung_box", "ljung_box_squares", "jarque_bera"],
@@ -50,12 +62,12 @@ def residual_checks(scores: Floats, seen: Ints, seasons: list[float]) -> Columns
     }
 
 
-def _autocorrelations(values: Floats, seen: Ints, lags: list[int]) -> tuple[Floats, Floats]:
-    """At each lag, with its square over its variance. Only pairs of periods that both have a value count."""
-    spaced, present = np.zeros((2, seen[-1] + 1))
-    spaced[seen], present[seen] = _standardised(values), 1.0
-    n = len(values)
-    correlations = np.array([spaced[lag:] @ spaced[:-lag] for lag in lags]) / n
+def _autocorrelations(rows: Floats, seen: Ints, lags: list[int]) -> tuple[Floats, Floats]:
+    """The rows' mean at each lag, and its square over its variance. Pairs that span a gap keep their lag."""
+    spaced, present = np.zeros((seen[-1] + 1, len(rows))), np.zeros(seen[-1] + 1)
+    spaced[seen], present[seen] = _standardised(rows).T, 1.0
+    n = len(seen)
+    correlations = np.array([np.vdot(spaced[lag:], spaced[:-lag]) for lag in lags]) / rows.size
     pairs = np.array([present[lag:] @ present[:-lag] for lag in lags])
     return correlations, n * (n + 2) * correlations**2 / np.maximum(pairs, 1)
 

@@ -20,6 +20,7 @@ HYPERPRIORS: dict[Kind, tuple[float, float]] = {
     "level": (1e4, 0.5),
     "slope": (1.0, 1.5),
     "slope_change": (1.7, 0.65),
+    "lasting_change": (0.03, 2.0),
     "level_change": (1.0, 1.5),
     "season": (1.0, 2.0),
     "season_drift": (0.4, 0.9),
@@ -27,6 +28,8 @@ HYPERPRIORS: dict[Kind, tuple[float, float]] = {
 }
 LOG_SCALE_LIMIT = 12.0
 DRIFT = 3.0
+DECISIVE = 6.0
+"""A log Bayes factor: odds of 400 to 1."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Evidence:
 
     def __init__(self, design: Design, responses: list[Floats]) -> None:
         self._term_of = design.term_of
+        self._kinds = [term.kind for term in design.terms]
         self._n = len(design.seen)
         self._gaps, self._counts = np.unique(design.gaps, return_counts=True)
         self._products = _products(np.column_stack([design.past, *responses]), design.gaps, self._gaps)
@@ -61,6 +65,22 @@ class Evidence:
         return bool(np.abs(solution.gradient * self._unit).max() > DRIFT)
 
     def maximise(self, start: Floats, response: int) -> Solution:
+        """The best point near `start`, unless a trend with a few lasting turns is decisively better.
+
+        A restless slope can imitate such turns, which makes a peak of its own that a search does not leave.
+        """
+        best = self._climb(start, response)
+        if "lasting_change" not in self._kinds:
+            return best
+        fading, lasting = self._kinds.index("slope_change"), self._kinds.index("lasting_change")
+        if best.point[fading] < self.centre[fading] + self._spread[fading]:
+            return best
+        turned = best.point.copy()
+        turned[fading], turned[lasting] = self.centre[fading], best.point[fading]
+        other = self._climb(turned, response)
+        return other if other.loss < best.loss - DECISIVE else best
+
+    def _climb(self, start: Floats, response: int) -> Solution:
         tried = []
 
         def objective(move: Floats) -> tuple[float, Floats]:

@@ -12,7 +12,7 @@ from slackwater.forecasting.structural._design import Design, make_design
 from slackwater.forecasting.structural._evidence import Evidence, Solution
 from slackwater.forecasting.structural._link import Link, LinkName, make_link
 from slackwater.forecasting.structural._settings import StructuralSettings
-from slackwater.forecasting.structural._terms import Kind
+from slackwater.forecasting.structural._terms import CHANGES, Kind
 
 LEVEL_SCALE = 5.0
 LOG_PREFERENCE = 3.0
@@ -105,7 +105,7 @@ def _choose_likelihood(design: Design, z: Floats, solution: Solution) -> Likelih
 
 
 def _multiplier(kind: Kind, settings: StructuralSettings) -> float:
-    if kind in ("slope_change", "level_change"):
+    if kind in CHANGES:
         return settings.changepoint_scale
     if kind in ("season", "season_drift"):
         return settings.season_scale
@@ -119,7 +119,7 @@ def _make_model(
     if likelihood == "student_t":
         priors.append(_density.LOG_TAIL_PRIOR)
     means, spreads = np.transpose(priors)
-    sparse = np.array([term.kind in ("slope_change", "level_change") for term in design.terms])
+    sparse = np.array([term.kind in CHANGES for term in design.terms])
     return Model(
         likelihood,
         design.past,

@@ -66,7 +66,7 @@ def _climb(model: Model, start: Floats, root: Floats, tilt: Floats) -> tuple[Flo
         # The tilt holds only near `start`. A spring, slack once the rounds settle, keeps it from running off.
         reach = step[model.width :]
         gradient[model.width :] -= stiffness * reach
-        return stiffness @ reach**2 / 2 - value - tilt @ step, -(gradient + tilt) @ root
+        return float(stiffness @ reach**2 / 2 - value - tilt @ step), -(gradient + tilt) @ root
 
     stiffness = np.abs(tilt[model.width :]) / 2
     return descend(objective, len(start), TOLERANCE)

@@ -12,6 +12,8 @@ LinkName = Literal["identity", "log", "logit"]
 
 # Beyond this, the inverse of the logit rounds to exactly 1.
 LOGIT_LIMIT = 30.0
+# Smaller differences count as none, since their squares would soon underflow.
+TINY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -64,19 +66,19 @@ def make_link(name: LinkName, y: Floats, bounds: tuple[float, float]) -> Link:
         needed = "two bounds" if name == "logit" else "a lower bound"
         raise Skipped(f"the {name} link needs {needed}; has ({low:g}, {high:g}): set forecast.bounds")
     if name != "identity":
-        low -= _margin(y - low)
+        low -= _margin(y - low, low)
     if name == "logit":
-        high += _margin(high - y)
+        high += _margin(high - y, high)
     link = Link(name, bounds, low, high)
     x = link.apply(y)
-    # A constant series still needs a unit. With a smaller one for the logit, the Beta density loses its digits.
-    least = 1e-9 * (float(np.abs(x).max()) or 1.0) if name == "identity" else 1e-2
+    # A constant series still needs a unit. With a smaller one, the Beta density would lose its digits.
+    least = max(1e-9 * float(np.abs(x).max()), TINY) if name == "identity" else 1e-2
     return replace(link, centre=float(x.mean()), unit=max(float(x.std()), least), ceiling=float(x.max()) + 1)
 
 
-def _margin(distance: Floats) -> float:
+def _margin(distance: Floats, bound: float) -> float:
     """How far to move a bound that values touch: half of a small distance, like half a count."""
-    inside = np.sort(distance[distance > 0])
+    inside = np.sort(distance[distance > max(1e-14 * abs(bound), TINY)])
     if not len(inside):
         return 1e-3
     small = float(inside[len(inside) // 10])

@@ -6,7 +6,7 @@ from slackwater._arrays import Floats
 
 
 def r_hat(chains: Floats) -> Floats:
-    """For each parameter of a (chain, draw, parameter) array, the spread of all draws over that within chains.
+    """The spread of all draws over that within chains, for a (chain, draw, parameter) array.
 
     It is the larger of that for the draws and for their distances from the median, so chains that differ
     in width show too.

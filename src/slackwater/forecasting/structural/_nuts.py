@@ -100,7 +100,7 @@ class _Trajectory:
     def draw(self, state: _State, max_depth: int) -> tuple[_State, bool]:
         """The next state, and whether the trajectory ended by itself."""
         state = state._replace(momentum=self._rng.standard_normal(len(state.position)))
-        self._start_value = state.value - state.momentum @ state.momentum / 2
+        self._start_value = state.value - float(state.momentum @ state.momentum) / 2
         tree, direction = _Tree(state, state, state, 0.0, state.momentum, False), 1.0
         for depth in range(max_depth):
             if self._rng.random() < 0.5:
@@ -145,7 +145,7 @@ class _Trajectory:
         log_weight = value - self._start_value
         if log_weight > -10 * DIVERGENCE:
             momentum += half * gradient
-            log_weight -= momentum @ momentum / 2
+            log_weight -= float(momentum @ momentum) / 2
         self.steps += 1
         self.diverged = not log_weight > -DIVERGENCE
         if not self.diverged:

@@ -46,7 +46,7 @@ def _future_changes(fit: Fit, shape: tuple[int, ...], rng: np.random.Generator) 
     trend = fit.design.trend
     if not len(trend.changepoints):
         return np.zeros(shape)
-    size: Floats | float = 1 / np.sqrt(trend.span * trend.chance)
+    size = 1 / np.sqrt(trend.span * trend.chance)
     if trend.chance < 1:
         size = size * (rng.random(shape) < trend.chance)
     slopes = _mirrored(shape, rng) * (size * fit.scales["slope_change"] / trend.span)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from slackwater._arrays import Floats
+from slackwater._arrays import Bools, Floats
 from slackwater.calendar._frequency import DAY
 from slackwater.calendar._holidays import holiday_names
 from slackwater.forecasting._model import Problem
@@ -52,8 +52,8 @@ def holiday_terms(problem: Problem) -> list[Term]:
     return terms
 
 
-def _shared_by_days(problem: Problem, holiday: Floats) -> dict[str, Floats]:
-    weekend = problem.clock.dayofweek >= 5
+def _shared_by_days(problem: Problem, holiday: Bools) -> dict[str, Floats]:
+    weekend = problem.clock.day_of_week >= 5
     shared = {"on_weekday": holiday & ~weekend, "on_weekend": holiday & weekend}
     for label, days in (("day_before", 1), ("day_after", -1)):
         beside = holiday_names(problem.holidays, problem.clock + pd.Timedelta(days=days)) != ""

@@ -7,7 +7,7 @@ import numpy as np
 
 from slackwater._arrays import Floats
 from slackwater.forecasting._model import Problem
-from slackwater.forecasting.structural._checks import normal_scores, residual_checks
+from slackwater.forecasting.structural._checks import fit_errors, normal_scores, residual_checks
 from slackwater.forecasting.structural._density import (
     AR,
     AR_LIMIT,
@@ -101,7 +101,9 @@ class Tables(Mapping[str, Columns]):
         # Slopes are read midway between changepoints, clear of the rounded corners.
         edges = np.concatenate([[0], at, [len(self.problem.y)]])
         middle = (edges[:-1] + edges[1:] - 1) // 2
-        rise = (design.matrix[middle + 1] - design.matrix[middle]) * np.isin(kinds, ("slope", "slope_change"))
+        rise = (design.matrix[middle + 1] - design.matrix[middle]) * np.isin(
+            kinds, ("slope", "slope_change", "lasting_change")
+        )
         slopes = draws @ rise.T * self.fit.link.unit
         change = np.diff(slopes, axis=1)
         low, high = np.quantile(change, (0.05, 0.95), axis=0) if len(at) else np.empty((2, 0))
@@ -139,8 +141,12 @@ class Tables(Mapping[str, Columns]):
         }
 
     def checks(self) -> Columns:
-        scores = normal_scores(self.fit.model, self.posterior.draws.mean(axis=0))
-        return residual_checks(scores, self.fit.design.seen, list(harmonics_by_season(self.problem)))
+        model, draws = self.fit.model, self.posterior.draws
+        point = draws.mean(axis=0)
+        seasons = list(harmonics_by_season(self.problem))
+        return residual_checks(
+            normal_scores(model, point), fit_errors(model, point, draws), self.fit.design.seen, seasons
+        )
 
 
 _MAKERS = {

@@ -5,7 +5,10 @@ from typing import Literal
 
 from slackwater._arrays import Floats
 
-Kind = Literal["level", "slope", "slope_change", "level_change", "season", "season_drift", "regressor"]
+Kind = Literal[
+    "level", "slope", "slope_change", "lasting_change", "level_change", "season", "season_drift", "regressor"
+]
+CHANGES: tuple[Kind, ...] = ("slope_change", "lasting_change", "level_change")
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from slackwater.forecasting.structural._settings import StructuralSettings
 from slackwater.forecasting.structural._terms import Kind, Term
 
 VALUES_PER_CHANGEPOINT = 3
+LASTING_EVERY = 3
 LASTING = 5
-"""The long-run slope, and a change at a given date, fade this many times more slowly than other changes."""
+"""Lasting slopes fade this many times more slowly than the others."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,14 @@ def make_trend(clock: pd.DatetimeIndex, observed: Bools, settings: StructuralSet
     terms.append(
         _changes("slope_change", _faded(since * _rounded_step(since, spacing / 8), fading), size / span)
     )
+    # A few of them, clear of the ends, may also change the long-run slope. Those before the middle act
+    # backwards in time, so that `slope` stays the slope at the middle.
+    few = changepoints[len(changepoints) // 2 % LASTING_EVERY :: LASTING_EVERY]
+    few = few[np.abs(few / n - 0.5) < 0.4]
+    if len(few):
+        since = slowed[:, None] - few + 0.5
+        ramp = since * (_rounded_step(since, spacing / 8) - (few < n / 2))
+        terms.append(_changes("lasting_change", ramp, np.sqrt(LASTING_EVERY) * size / span))
     return Trend(changepoints, terms, span, float(np.exp(-fading)), 1.0)
 
 
