@@ -2,6 +2,7 @@
 
 import logging
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -58,13 +59,15 @@ def _holidays(problem: Problem) -> pd.DataFrame | None:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Prophet and Stan log every fit, and the lack of plotting libraries."""
+    """Prophet and Stan log every fit and the lack of plotting libraries, and pandas warns of Prophet's calls."""
     loggers = [logging.getLogger(name) for name in ("prophet", "prophet.plot", "prophet.models", "cmdstanpy")]
     before = [logger.disabled for logger in loggers]
     for logger in loggers:
         logger.disabled = True
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The inplace keyword", module="prophet")
+            yield
     finally:
         for logger, was_disabled in zip(loggers, before, strict=True):
             logger.disabled = was_disabled

@@ -84,13 +84,13 @@ TUNING_TRIALS = Table(
     (
         Column("study", "VARCHAR", "The study's name."),
         _MODEL,
-        Column("trial", "BIGINT", "The trial's number. Trial 0 is the settings before tuning."),
+        Column("trial", "BIGINT", "The trial's number. Trial 0 is the settings that the study began with."),
         Column("state", "VARCHAR", "complete, pruned (stopped as worse than the median) or failed."),
         Column(
             "loss", "DOUBLE", "The mean scaled pinball loss on the search's origins. NULL unless complete."
         ),
         Column("n_origins", "BIGINT", "The number of origins that the trial got through."),
-        Column("settings", "VARCHAR", "What the trial changed, as a JSON object of dotted keys."),
+        Column("settings", "VARCHAR", "The searched settings, as a JSON object of dotted keys."),
         Column("is_best", "BOOLEAN", "Whether this is the complete trial with the lowest loss."),
         Column("reason", "VARCHAR", "Why the trial failed."),
     ),

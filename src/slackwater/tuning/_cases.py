@@ -83,12 +83,12 @@ def default_losses(fold: Fold) -> list[float]:
 
 
 def fingerprint(folds: Sequence[Fold], *descriptions: str) -> str:
-    """The same only where trials would have the same losses."""
+    """Changes with the data that trials are scored on, and with the `descriptions`."""
     digest = hashlib.sha256("\n".join(descriptions).encode())
     for fold in folds:
         for key, case in fold.items():
             series = case.past.series
-            digest.update(f"{key} {case.origin} {case.default_loss:.6g}".encode())
+            digest.update(f"{key} {case.origin}".encode())
             for column in (series.value, case.truth.outcome, *series.covariates.values()):
                 digest.update(np.nan_to_num(column).tobytes())
     return digest.hexdigest()[:16]

@@ -33,7 +33,7 @@ def tune(
 ) -> Tuned:
     """Add trials to the study in the folder `storage`, and judge its best against `settings`.
 
-    `settings` hold no earlier tuning. `progress` is told the trials done and planned after each one.
+    `settings` are those in use, earlier tuning included. `progress` is told the trials done and planned after each one.
     """
     if find_spec("optuna") is None:
         raise InputError('tuning needs Optuna; install the extra with: pip install "slackwater[tune]"')
@@ -52,28 +52,30 @@ def tune(
         folds, held_out = _cases.make_folds(groups, settings)
         sample = [case.past for case in folds[0].values()]
         space = _space.make_space(settings, sample)
-        sections = settings.model_dump_json(include={"calendar", "decant", "whiten", "forecast"})
-        mark = _cases.fingerprint(folds, sections, repr(space), code_version())
-        earlier = _studies.best_changes(database)
-        search = _search.Search(_search.open_study(database, mark, plan.seed), space, groups, folds, settings)
+        # The searched settings are no part of the mark, so a study resumes after its best was saved.
+        searched = _space.nest(dict.fromkeys(space.current, True))
+        others = settings.model_dump_json(
+            include={"calendar", "decant", "whiten", "forecast"}, exclude=searched
+        )
+        mark = _cases.fingerprint(
+            folds, others, repr(space.ranges), str(settings.run.pooling), code_version()
+        )
+        earlier = _studies.best_values(database)
+        study = _search.open_study(database, mark, plan.seed)
+        space = _search.settle_seasons(study, space)
+        search = _search.Search(study, space, groups, folds, settings)
 
-        given: list[_space.Changes] = [{}]
-        if count := len(search.study.trials):
+        given = [{}, space.changes(borrowed)]
+        if count := len(study.trials):
             said.append(f"Resumed the study {name} after trial {count - 1}.")
         elif earlier is not None:
             said.append(
-                f"The data or the settings have changed, so the study {name} starts again from its best."
+                f"The data, settings or code changed, so the study {name} starts again from its best."
             )
-            given.append(space.relevant(earlier))
-        if start_from:
-            given.append(space.relevant(borrowed))
-            if not given[-1]:
-                said.append(f"The best trial of {start_from} changes no setting of {model}.")
-        done = 0
-        for changes in given:
-            if not search.has_tried(changes):
-                search.try_given(changes)
-                done += 1
+            given.append(space.changes(earlier))
+        if start_from and not given[1]:
+            said.append(f"The best trial of {start_from} changes no setting of {model}.")
+        done = sum(map(search.try_given, given))
         while done < plan.trials and not 0 < plan.timeout < time.monotonic() - started:
             search.try_next()
             done += 1
@@ -83,7 +85,7 @@ def tune(
             said.append(
                 f"Time ran out (tune.timeout) after {done} of {plan.trials} trials; run again to resume."
             )
-        verdict = _verdict.judge(search.study.trials, groups, held_out, settings)
+        verdict = _verdict.judge(search, held_out)
 
     said.insert(0, f"Tuned {model} on {verdict.n_groups} of {len(groups.keys)} groups.")
     said += verdict.sentences()

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import optuna
@@ -14,7 +14,7 @@ from slackwater._errors import Skipped
 from slackwater._stage import Groups
 from slackwater.config import Settings
 from slackwater.tuning._cases import Fold, default_losses, losses
-from slackwater.tuning._space import Changes, Space, apply
+from slackwater.tuning._space import Space, Values, apply
 
 RANDOM_TRIALS = 8
 UNPRUNED_TRIALS = 5
@@ -32,6 +32,13 @@ def open_study(storage: RDBStorage, name: str, seed: int) -> optuna.Study:
     return study
 
 
+def settle_seasons(study: optuna.Study, space: Space) -> Space:
+    """A study keeps the choices of seasons that it began with, also after one of them was saved."""
+    if "seasons" not in study.user_attrs:
+        study.set_user_attr("seasons", space.seasons)
+    return replace(space, seasons=study.user_attrs["seasons"])
+
+
 @dataclass(frozen=True)
 class Search:
     study: optuna.Study
@@ -42,22 +49,24 @@ class Search:
     remembered: dict[tuple[str, int], list[float]] = field(default_factory=dict)
     """Losses by changes and fold: in a small space, the sampler often draws a trial again."""
 
-    def has_tried(self, changes: Changes) -> bool:
-        complete = self.study.get_trials(states=[TrialState.COMPLETE])
-        return any(trial.user_attrs["changes"] == changes for trial in complete)
-
-    def try_given(self, changes: Changes) -> None:
-        """A trial of exactly these changes, which may lie outside the ranges. It is never pruned."""
-        parameters = self.space.parameters(changes)
+    def try_given(self, changes: Values) -> bool:
+        """Try exactly these changes, unpruned and even outside the ranges. False if that was done before."""
+        values = self.space.current | changes
+        if any(t.user_attrs["values"] == values for t in self.study.get_trials(states=[TrialState.COMPLETE])):
+            return False
+        parameters = self.space.parameters(values)
         self.study.enqueue_trial(parameters)
-        self._run(self.study.ask({key: self.space.distributions[key] for key in parameters}), changes, False)
+        trial = self.study.ask({key: self.space.distributions[key] for key in parameters})
+        self._run(trial, values, may_prune=False)
+        return True
 
     def try_next(self) -> None:
         trial = self.study.ask(self.space.distributions)
-        self._run(trial, self.space.changes(trial.params), True)
+        self._run(trial, self.space.values(trial.params), may_prune=True)
 
-    def _run(self, trial: optuna.Trial, changes: Changes, may_prune: bool) -> None:
-        trial.set_user_attr("changes", changes)
+    def _run(self, trial: optuna.Trial, values: Values, may_prune: bool) -> None:
+        trial.set_user_attr("values", values)
+        changes = self.space.changes(values)
         found: list[float] = []
         try:
             for index in range(len(self.folds)):
@@ -73,7 +82,7 @@ class Search:
         else:
             self.study.tell(trial, float(np.mean(found)))
 
-    def _losses(self, changes: Changes, index: int) -> list[float]:
+    def _losses(self, changes: Values, index: int) -> list[float]:
         if not changes:
             return default_losses(self.folds[index])
         key = (json.dumps(changes, sort_keys=True), index)

@@ -16,57 +16,52 @@ from slackwater.forecasting._problem import make_problem
 from slackwater.forecasting._registry import FORECASTERS
 from slackwater.forecasting._settings import ForecastSettings
 
-Changes = dict[str, Any]
-"""Values by dotted key, such as `forecast.qar.lags`."""
+Values = dict[str, Any]
+"""Settings by dotted key, such as `forecast.qar.lags`, in the form that JSON gives them."""
 
 SEASONS = "forecast.structural.seasons"
-KEEP = "keep"
 
 
 @dataclass(frozen=True)
 class Space:
-    distributions: dict[str, BaseDistribution]
-    current: dict[str, Any]
-    """The untuned value of each parameter, which may lie outside its distribution."""
-    seasons: dict[str, list[float]]
-    """The list of seasons that each choice but "keep" stands for."""
+    ranges: dict[str, BaseDistribution]
+    current: Values
+    """Every searched setting as it is in use, which may be outside its range."""
+    seasons: dict[str, Any]
+    """The value of the seasons that each choice, such as "drop 7", stands for. Empty: not searched."""
 
-    def changes(self, parameters: Mapping[str, Any]) -> Changes:
-        changed = {key: value for key, value in parameters.items() if value != self.current[key]}
-        return {
-            key: self.seasons[value] if key == SEASONS else value for key, value in sorted(changed.items())
-        }
+    @property
+    def distributions(self) -> dict[str, BaseDistribution]:
+        return self.ranges | (
+            {SEASONS: CategoricalDistribution(sorted(self.seasons))} if self.seasons else {}
+        )
 
-    def relevant(self, changes: Changes) -> Changes:
-        """The part of another study's changes that makes a difference here."""
-        return {key: value for key, value in changes.items() if self.current.get(key, value) != value}
+    def values(self, parameters: Mapping[str, Any]) -> Values:
+        return {key: self.seasons[drawn] if key == SEASONS else drawn for key, drawn in parameters.items()}
 
-    def parameters(self, changes: Changes) -> dict[str, Any]:
-        """As much of `changes` and of the untuned values as the distributions can express."""
-        values = self.current | changes
-        if SEASONS in changes:
-            values[SEASONS] = next(
-                (name for name, own in self.seasons.items() if own == changes[SEASONS]), None
-            )
-        return {
-            key: values[key] for key, allowed in self.distributions.items() if _holds(allowed, values[key])
-        }
+    def parameters(self, values: Values) -> dict[str, Any]:
+        """As much of `values` as the distributions can express."""
+        held = {key: values[key] for key, allowed in self.ranges.items() if _holds(allowed, values[key])}
+        return held | {SEASONS: name for name, own in self.seasons.items() if own == values[SEASONS]}
+
+    def changes(self, values: Values) -> Values:
+        """The searched settings among `values` that differ from those in use."""
+        return {key: value for key, value in sorted(values.items()) if self.current.get(key, value) != value}
 
 
 def make_space(settings: Settings, groups: Sequence[Group]) -> Space:
     """The ranges that the forecaster declares beside its settings. auto has those of its members too."""
-    forecast = settings.forecast
+    forecast, in_use = settings.forecast, settings.forecast.model_dump(mode="json")
     names = models_in(settings, groups)
-    distributions: dict[str, BaseDistribution] = {}
-    current = {}
+    ranges, current = {}, {}
     for name in names:
         for field, distribution in declared(forecast, name).items():
-            distributions[f"forecast.{name}.{field}"] = distribution
-            current[f"forecast.{name}.{field}"] = getattr(getattr(forecast, name), field)
-    seasons = _season_choices(forecast, groups) if "structural" in names else {}
+            ranges[f"forecast.{name}.{field}"] = distribution
+            current[f"forecast.{name}.{field}"] = in_use[name][field]
+    seasons: dict[str, Any] = _season_choices(forecast, groups) if "structural" in names else {}
     if seasons:
-        distributions[SEASONS], current[SEASONS] = CategoricalDistribution([KEEP, *seasons]), KEEP
-    return Space(distributions, current, seasons)
+        seasons["keep"] = current[SEASONS] = in_use["structural"]["seasons"]
+    return Space(ranges, current, seasons)
 
 
 def models_in(settings: Settings, groups: Sequence[Group]) -> list[str]:
@@ -123,8 +118,9 @@ def _holds(distribution: Any, value: Any) -> bool:
     return isinstance(value, int | float) and distribution.low <= value <= distribution.high
 
 
-def nest(changes: Changes) -> dict[str, Any]:
-    """
+def nest(changes: Values) -> dict[str, Any]:
+    """Dotted keys as nested sections.
+
     >>> nest({"forecast.qar.lags": 2})
     {'forecast': {'qar': {'lags': 2}}}
     """
@@ -135,7 +131,7 @@ def nest(changes: Changes) -> dict[str, Any]:
     return nested
 
 
-def apply(settings: Settings, changes: Changes) -> Settings:
+def apply(settings: Settings, changes: Values) -> Settings:
     """Raises pydantic's `ValidationError` where the changes do not go together."""
     forecast = settings.forecast.model_dump()
     for section, fields in nest(changes).get("forecast", {}).items():

@@ -17,7 +17,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.pool import NullPool
 
 from slackwater._errors import InputError
-from slackwater.tuning._space import Changes
+from slackwater.tuning._space import Values
 
 SUFFIX = ".optuna"
 
@@ -53,8 +53,8 @@ def open_storage(path: Path, mode: str = "rwc") -> RDBStorage:
         raise InputError(f"{path} is not a study that can be read; remove it, or name another") from None
 
 
-def best_changes(storage: RDBStorage) -> Changes | None:
-    """What the best trial of the most recent search changed, or None if no trial is complete."""
+def best_values(storage: RDBStorage) -> Values | None:
+    """The settings of the best trial of the most recent search, or None if no trial is complete."""
     complete = [
         trials
         for name in optuna.get_all_study_names(storage)
@@ -67,10 +67,10 @@ def best_changes(storage: RDBStorage) -> Changes | None:
     if not complete:
         return None
     latest = max(complete, key=lambda trials: trials[-1].datetime_complete or 0)
-    return min(latest, key=lambda trial: trial.values[0]).user_attrs.get("changes")
+    return min(latest, key=lambda trial: trial.values[0]).user_attrs.get("values")
 
 
-def borrow(reference: str, folder: Path, own_name: str) -> Changes:
+def borrow(reference: str, folder: Path, own_name: str) -> Values:
     """The best of the study that `--from` names: a study in `folder`, a study file or an output folder."""
     path = Path(reference).expanduser()
     if (named := folder / f"{reference}{SUFFIX}").is_file():
@@ -89,7 +89,7 @@ def borrow(reference: str, folder: Path, own_name: str) -> Changes:
         raise InputError(
             f"--from {reference} is no study; give a study's name (here: {names}), its file or an output folder"
         )
-    changes = best_changes(open_storage(path, "ro"))
-    if changes is None:
+    values = best_values(open_storage(path, "ro"))
+    if values is None:
         raise InputError(f"--from {reference} has no complete trial; run that study first, or name another")
-    return changes
+    return values

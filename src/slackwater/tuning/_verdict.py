@@ -8,11 +8,10 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from slackwater._errors import Skipped
-from slackwater._stage import Groups
-from slackwater.config import Settings
 from slackwater.tables._schema import Columns
 from slackwater.tuning._cases import Fold, default_losses, losses
-from slackwater.tuning._space import Changes, apply
+from slackwater.tuning._search import Search
+from slackwater.tuning._space import Values, apply
 
 _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned"}
 
@@ -20,16 +19,14 @@ _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned"}
 @dataclass(frozen=True)
 class Verdict:
     trials: Sequence[FrozenTrial]
+    untuned: FrozenTrial
     best: FrozenTrial
+    changes: Values
     held_out: Sequence[Fold]
     default_loss: float
     tuned_loss: float
     trouble: str
     """Why the best trial has no loss on the held-out origins."""
-
-    @property
-    def changes(self) -> Changes:
-        return self.best.user_attrs["changes"]
 
     @property
     def wins(self) -> bool:
@@ -45,7 +42,6 @@ class Verdict:
 
     def tables(self, study: str, model: str) -> Mapping[str, Columns]:
         states = [_STATES.get(trial.state, "failed") for trial in self.trials]
-        untuned = next(trial for trial in self.trials if trial.state == TrialState.COMPLETE)
         return {
             "tuning_trials": {
                 "study": study,
@@ -54,7 +50,9 @@ class Verdict:
                 "state": states,
                 "loss": [t.value if t.state == TrialState.COMPLETE else None for t in self.trials],
                 "n_origins": [len(trial.intermediate_values) for trial in self.trials],
-                "settings": [json.dumps(trial.user_attrs.get("changes", {})) for trial in self.trials],
+                "settings": [
+                    json.dumps(trial.user_attrs.get("values", {}), sort_keys=True) for trial in self.trials
+                ],
                 "is_best": [trial.number == self.best.number for trial in self.trials],
                 "reason": [
                     trial.user_attrs.get("reason", "interrupted" if state == "failed" else "")
@@ -67,7 +65,7 @@ class Verdict:
                 "n_trials": len(self.trials),
                 "n_groups": self.n_groups,
                 "n_forecasts": sum(map(len, self.held_out)),
-                "default_search_loss": untuned.value,
+                "default_search_loss": self.untuned.value,
                 "tuned_search_loss": self.best.value,
                 "default_loss": self.default_loss,
                 "tuned_loss": self.tuned_loss,
@@ -82,7 +80,7 @@ class Verdict:
         counts = ", ".join(f"{states.count(state)} {state}" for state in dict.fromkeys(states))
         said = [f"Trials: {counts}."]
         if not self.changes:
-            return [*said, "None beat the untuned settings in the search, so nothing is saved."]
+            return [*said, "None beat the settings in use, which stay."]
         listed = ", ".join(f"{key} = {json.dumps(value)}" for key, value in self.changes.items())
         said.append(f"The best is trial {self.best.number}: {listed}.")
         if self.trouble:
@@ -90,24 +88,27 @@ class Verdict:
         return [
             *said,
             f"On {sum(map(len, self.held_out))} later forecasts that the search did not see, its loss is "
-            f"{self.tuned_loss:.4g} against {self.default_loss:.4g} untuned.",
+            f"{self.tuned_loss:.4g} against {self.default_loss:.4g} for the settings in use.",
             f"That is {self.gain:.1%} better, so it is saved."
             if self.wins
             else "That is no better, so nothing is saved.",
         ]
 
 
-def judge(
-    trials: Sequence[FrozenTrial], groups: Groups, held_out: Sequence[Fold], settings: Settings
-) -> Verdict:
-    # Of equal trials the first wins, and that is the untuned one.
-    best = min((trial for trial in trials if trial.state == TrialState.COMPLETE), key=lambda t: t.values[0])
+def judge(search: Search, held_out: Sequence[Fold]) -> Verdict:
+    trials, space = search.study.trials, search.space
+    complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+    untuned = next(trial for trial in complete if trial.user_attrs["values"] == space.current)
+    # Of equal trials the first wins, so a tie changes nothing.
+    best = min([untuned, *complete], key=lambda trial: trial.values[0])
     default = tuned = float(np.mean([loss for fold in held_out for loss in default_losses(fold)]))
     trouble = ""
-    if changes := best.user_attrs["changes"]:
-        changed = apply(settings, changes)
+    if changes := space.changes(best.user_attrs["values"]):
+        changed = apply(search.settings, changes)
         try:
-            tuned = float(np.mean([loss for fold in held_out for loss in losses(groups, fold, changed)]))
+            tuned = float(
+                np.mean([loss for fold in held_out for loss in losses(search.groups, fold, changed)])
+            )
         except Skipped as skip:
             tuned, trouble = np.nan, str(skip)
-    return Verdict(trials, best, held_out, default, tuned, trouble)
+    return Verdict(trials, untuned, best, changes, held_out, default, tuned, trouble)
