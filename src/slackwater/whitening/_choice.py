@@ -18,6 +18,10 @@ from slackwater.whitening._terms import DEVIATION, Term, candidates
 
 _HELD_BACK = 0.2
 _FEWEST_HELD_BACK = 6
+_FEW_HELD_BACK = 20
+"""So few can tell logarithms from plain values, and nothing finer."""
+_FEW_TERMS = 2
+"""So few lagged residuals and varying lags paid a high price each, and need no second opinion."""
 _STRONG_EFFECT = 0.05
 """An effect that shrinks the errors by this share is taken out whole. A weaker one gets a coefficient."""
 _MOST_PERIODS = 20_000
@@ -74,7 +78,7 @@ def _model(pilot: Pilot, trial: Pilot | None) -> Model:
     memory = choose_memory((pilot.errors / pilot.scale)[: pilot.n_train])
     contest = _contest(pilot, trial is not None, memory)
     terms = contest.winners(LAG_KINDS)
-    if trial and any(term.kind in LAG_KINDS and term.kind != "lag" for term in terms):
+    if trial and sum(term.kind in LAG_KINDS and term.kind != "lag" for term in terms) > _FEW_TERMS:
         kinds = _best_richness(trial)
         terms = terms if kinds == LAG_KINDS else contest.winners(kinds)
     return Model(pilot.footing, terms, memory)
@@ -91,6 +95,8 @@ def _best_footing(record: Record, footing: Footing, split: int) -> Pilot:
             if surprise.sum() >= lowest.sum():
                 break
             best, lowest = pilot, surprise
+    if len(lowest) < _FEW_HELD_BACK:
+        return best
     if adaptable_season(footing.periods, split):
         pilot = fit_pilot(record, replace(best.footing, adapts=True), split)
         surprise = _surprise(pilot)

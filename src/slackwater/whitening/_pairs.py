@@ -18,7 +18,6 @@ from slackwater.whitening._choice import choose_plain_model
 from slackwater.whitening._dependence import Comparison, compare, comparison_tables, no_comparison
 from slackwater.whitening._reach import last_lag
 from slackwater.whitening._record import make_record, require_values
-from slackwater.whitening._seasons import find_seasons
 from slackwater.whitening._settings import WhitenSettings
 
 _BASES = ("raw", "whitened")
@@ -62,7 +61,7 @@ def _member(group: Group) -> _Member:
         require_values(record, group.settings.calendar.max_filled)
     except Skipped as skipped:
         return _Member(record.freq, record.ts, {"raw": record.value}, str(skipped))
-    rhythm = group.rhythm or find_seasons(record.value, record.freq)
+    rhythm = group.rhythm or record.find_seasons()
     model, pilot = choose_plain_model(record, rhythm.periods)
     whitened = fit_auto(pilot, model)
     return _Member(record.freq, record.ts, {"raw": record.value, "whitened": whitened.standardized})

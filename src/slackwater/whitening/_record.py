@@ -13,6 +13,8 @@ from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._holidays import holiday_names
 from slackwater.calendar._series import GroupSeries
 from slackwater.decanting._effect import DriverEffect
+from slackwater.whitening._rhythm import Rhythm
+from slackwater.whitening._seasons import find_seasons
 
 Kind = Literal[
     "constant", "lag", "lagged_residual", "varying_lag", "harmonic", "seasonal_mean", "holiday", "covariate"
@@ -44,6 +46,13 @@ class Record:
     def weekdays(self) -> Ints:
         """Monday is 0."""
         return (self.clock.to_numpy().astype("datetime64[D]").astype(np.int64) + 3) % 7
+
+    def find_seasons(self) -> Rhythm:
+        """Those of the training periods, on the local clock: on UTC a daily shape jumps twice a year."""
+        ticks = self.ticks[: self.n_train] - self.ticks[: self.n_train].min()
+        values = np.full(ticks.max() + 1, np.nan)
+        values[ticks] = self.value[: self.n_train]
+        return find_seasons(values, self.freq)
 
     def training(self) -> "Record":
         """The record cut off where its held-out periods begin."""

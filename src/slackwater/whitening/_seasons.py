@@ -13,16 +13,17 @@ from slackwater.calendar._filling import fill_gaps
 from slackwater.calendar._frequency import Frequency
 from slackwater.whitening._cleaning import is_multiplicative, without_shifts, without_spikes
 from slackwater.whitening._cycles import detrended, fit_cycle, harmonic_count
-from slackwater.whitening._lines import chance, periodogram, surprises
+from slackwater.whitening._lines import Periodogram, chance, periodogram, surprises
 from slackwater.whitening._peaks import is_harmonic, propose_period
 from slackwater.whitening._rhythm import Rhythm, Season
 
 _FEWEST_VALUES = 8
 _CALENDAR_CYCLES = 1.9
-_CALENDAR_LEVEL = 0.005
+_CALENDAR_LEVEL = 0.01
 _OTHER_LEVEL = 0.002
 """Shared among all Fourier frequencies."""
 _OTHER_TRIES = 4
+_NEAR = 0.025
 _MOST_HARMONICS = 84
 _WEAKEST_CALENDAR = 0.0005
 _WEAKEST_OTHER = 0.02
@@ -34,16 +35,19 @@ class _Search:
 
     rest: Floats
     n_observed: int
+    calendar: tuple[float, ...]
     shapes: dict[float, Floats] = field(default_factory=dict)
 
     def harmonics(self, period: float) -> Floats:
         return np.arange(1, harmonic_count(period, self.n_observed) + 1) / period
 
-    def attempt(self, period: float, calendar: tuple[float, ...]) -> bool:
-        """Take the season out if it is significant."""
+    def attempt(self, period: float, may_split: bool = True) -> bool:
+        """Take the season out if it is new and significant, and is not better told by a fraction of it."""
+        if period in self.shapes:
+            return False
         n = len(self.rest)
         own = self.harmonics(period)
-        for shorter in {*self.shapes, *calendar}:
+        for shorter in {*self.shapes, *self.calendar}:
             if shorter < period:
                 own = own[np.abs(own * shorter - np.rint(own * shorter)) > 1e-6]
         if not len(own):
@@ -52,8 +56,8 @@ class _Search:
         removed = np.unique(np.concatenate([self.harmonics(p) for p in (*self.shapes, period)]).round(9))
         own = own[:_MOST_HARMONICS]
         surprise = surprises(shape, rest, own, removed)
-        if period in calendar:
-            if chance(surprise) > _CALENDAR_LEVEL or _is_fraction(period, own, surprise, n):
+        if period in self.calendar:
+            if chance(surprise) > _CALENDAR_LEVEL or (may_split and _is_fraction(period, own, surprise, n)):
                 return False
         elif chance(surprise) > _OTHER_LEVEL / n:
             return False
@@ -79,29 +83,35 @@ def find_seasons(values: Floats, freq: Frequency) -> Rhythm:
     n = len(prepared)
     shortest = 2 * float(np.median(np.diff(seen)))
     calendar = tuple(p for p in freq.seasons if shortest <= p <= n / _CALENDAR_CYCLES)
-    search = _Search(prepared, len(seen))
+    search = _Search(prepared, len(seen), calendar)
     whole = periodogram(prepared)
     for period in calendar:
-        search.attempt(period, calendar)
-    passed: list[float] = []
-    for _ in range(_OTHER_TRIES):
-        proposed = propose_period(search.rest, whole, list(search.shapes), passed)
-        if proposed is None:
-            break
-        period = next((p for p in calendar if abs(n / p - n / proposed) < 0.5), proposed)
-        # Lines at a few periods and a fraction are aliases, such as the weekdays in a month.
-        possible = period >= shortest and (period > 4 or period == round(period))
-        if possible and period not in search.shapes and search.attempt(period, calendar):
-            for hidden in calendar:
-                if hidden not in search.shapes:
-                    search.attempt(hidden, calendar)
-        else:
-            passed.append(proposed)
+        search.attempt(period)
+    _search_others(search, whole, shortest)
     shapes: dict[float, Floats] = {}
     for period in sorted(search.shapes, reverse=True):
         owner = next((p for p in shapes if is_harmonic(period, p, whole, period in calendar)), period)
         shapes[owner] = shapes.get(owner, 0.0) + search.shapes[period]
     return Rhythm(_with_strengths(shapes, search.rest, calendar))
+
+
+def _search_others(search: _Search, whole: Periodogram, shortest: float) -> None:
+    """Try the highest peaks that are left. One near a season of the calendar is tried as that first."""
+    n = len(search.rest)
+    passed: list[float] = []
+    for _ in range(_OTHER_TRIES):
+        period = propose_period(search.rest, whole, list(search.shapes), passed)
+        if period is None:
+            return
+        near = [p for p in search.calendar if abs(p / period - 1) < max(_NEAR, 0.5 * p / n)]
+        # Lines at a few periods and a fraction are aliases, such as that of the weekdays in a month.
+        possible = period >= shortest and (period > 4 or period == round(period))
+        if any(search.attempt(p, may_split=False) for p in near) or (possible and search.attempt(period)):
+            # A strong season may have hidden one of the calendar's.
+            for hidden in search.calendar:
+                search.attempt(hidden)
+        else:
+            passed.append(period)
 
 
 def _prepared(values: Floats, periods: tuple[float, ...]) -> Floats | None:
@@ -125,7 +135,7 @@ def _is_fraction(period: float, frequencies: Floats, surprise: Floats, n: int) -
     for part in range(2, best + 1):
         if best % part == 0 and (period % part == 0 or period / part > 10):
             own = orders % part == 0
-            if chance(surprise[own]) < _OTHER_LEVEL / n and chance(surprise[~own]) > 2 * _CALENDAR_LEVEL:
+            if chance(surprise[own]) < _OTHER_LEVEL / n and chance(surprise[~own]) > _CALENDAR_LEVEL:
                 return True
     return False
 

@@ -22,7 +22,6 @@ from slackwater.whitening._reach import last_lag
 from slackwater.whitening._record import Record, Whitened, make_record, require_values
 from slackwater.whitening._results import covariate_rows, fit_tables
 from slackwater.whitening._rhythm import Rhythm
-from slackwater.whitening._seasons import find_seasons
 
 _DRIFT = 4.0
 """Standard errors by which the size or the mean of new errors must be off."""
@@ -109,18 +108,18 @@ def _effect(group: Group, n_train: int) -> DriverEffect | None:
 
 def _choose(task: _Task) -> _Fits:
     record, settings = task.record, task.group.settings
-    rhythm = find_seasons(record.value, record.freq)
+    rhythm = task.whole.find_seasons()
     model = None
     if settings.whiten.design == "auto":
         held_out = record.n_train < len(record.value)
-        known = find_seasons(record.value[: record.n_train], record.freq) if held_out else rhythm
+        known = record.find_seasons() if held_out else rhythm
         model, pilot = choose_model(record, known.periods)
         design = fit_auto(pilot, model)
     else:
         design = fit_named(record, settings.whiten, settings.calendar.fill)
     own = [
         rhythm.periods,
-        *(find_seasons(column, record.freq).periods for column in task.covariates.values()),
+        *(other.find_seasons().periods for other in task.compared[1:]),
     ]
     # A season that is clear in one series may be too faint to find in another, and still be shared.
     shared = {period for periods in own for period in periods if period in record.freq.seasons}
