@@ -7,6 +7,7 @@ import numpy as np
 
 from slackwater.report._chart import Figure, Trace
 from slackwater.report._rows import Array
+from slackwater.report._words import number
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, SKY, GREEN, ORANGE = "#0072b2", "#56b4e9", "#009e73", "#e69f00"
@@ -65,7 +66,16 @@ def tint(colour: str, opacity: float) -> str:
 
 
 def axis(title: str, **options: Any) -> dict[str, Any]:
-    return {"title": {"text": plain(title)}, **options}
+    return {"title": {"text": plain(title, 48)}, **options}
+
+
+def log_axis(title: str, values: Array) -> dict[str, Any]:
+    """With round ticks of one size; Plotly's own mix two sizes and crowd each other."""
+    low, high = np.log10(values.min()), np.log10(values.max())
+    steps = (1,) if high - low > 3 else (1, 3) if high - low > 2 else (1, 2, 5)
+    ticks = np.outer(10 ** np.arange(np.floor(low), np.ceil(high) + 1), steps).ravel()
+    labels = {"tickvals": ticks, "ticktext": [number(tick) for tick in ticks]} if high - low > 0.9 else {}
+    return axis(f"{title}, log scale", type="log", **labels)
 
 
 def listing_axis(title: str, names: Sequence[str], longest: int = 18) -> dict[str, Any]:
@@ -121,9 +131,23 @@ def band(x: Array, lower: Array, upper: Array, name: str, fill: str) -> Trace:
     }
 
 
+def chance_band(lags: Array, reach: float) -> Trace:
+    """Where the correlations of white noise mostly lie."""
+    ends, limit = np.array([lags.min() - 0.5, lags.max() + 0.5]), np.full(2, reach)
+    return band(ends, -limit, limit, "chance", tint(GREY, 0.3))
+
+
 def heatmap(x: Array, y: Array, z: Array, title: str, **options: Any) -> Trace:
     """With its colour bar lying above, where it takes no width from a phone."""
-    place = {"orientation": "h", "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom", "xpad": 0, "ypad": 4}
+    place = {
+        "orientation": "h",
+        "x": 0,
+        "xanchor": "left",
+        "y": 1,
+        "yanchor": "bottom",
+        "xpad": 0,
+        "ypad": 12,
+    }
     bar = {"thickness": 8, "outlinewidth": 0, "len": 200, "lenmode": "pixels", "nticks": 5}
     colorbar = place | bar | {"title": {"text": plain(title), "side": "top", "font": {"size": 12}}}
     return {"type": "heatmap", "x": x, "y": y, "z": z, "colorbar": colorbar, "hoverongaps": False, **options}

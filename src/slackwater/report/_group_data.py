@@ -17,14 +17,14 @@ from slackwater.report._rows import Rows, select
 from slackwater.report._words import period_name, time_label
 from slackwater.tables._catalogue import TABLES
 
-RECENT_PERIODS = 120
+RECENT_VALUES = 120
 """How many of the latest values a close view shows."""
 
 _BATCH_PERIODS = 200_000
 
 # Of these large tables a page draws only the end.
 _LATEST = {
-    "detector_votes": f"dense_rank() OVER (PARTITION BY group_key ORDER BY ts DESC) <= {RECENT_PERIODS}",
+    "detector_votes": f"dense_rank() OVER (PARTITION BY group_key ORDER BY ts DESC) <= {RECENT_VALUES}",
     "forecast_accuracy": "dense_rank() OVER (PARTITION BY group_key ORDER BY origin DESC) <= 60",
     "backtest_forecasts": "dense_rank() OVER (PARTITION BY group_key ORDER BY origin DESC) <= 12",
 }
@@ -49,9 +49,10 @@ class _Batch:
         columns = ", ".join(f'"{column}"' for column in table.schema.names)
         order = "".join(f', "{column}"' for column in table.key)
         latest = f"QUALIFY {_LATEST[name]}" if name in _LATEST else ""
-        owner = "group_key" if table.per_group else "first_key"
-        return f"""SELECT list_position($keys, {owner}) AS "#", {columns} FROM {name}
-                   WHERE {owner} IN (SELECT unnest($keys)) {latest} ORDER BY 1{order}"""
+        paired = f"(SELECT *, unnest([first_key, second_key]) AS group_key FROM {name})"
+        source = name if table.per_group else paired
+        return f"""SELECT list_position($keys, group_key) AS "#", {columns} FROM {source}
+                   WHERE group_key IN (SELECT unnest($keys)) {latest} ORDER BY 1{order}"""
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,18 @@ class GroupData:
     _batch: _Batch
 
     def __getitem__(self, table: str) -> Rows:
-        """The group's rows, in the order of the table's key. A pair's rows belong to its first group."""
+        """The group's rows, in the order of the table's key. A pair's rows belong to both its groups."""
         return self._batch.rows(table, self.key)
 
     @cached_property
     def facts(self) -> SimpleNamespace:
         return self["groups"].row(0)
+
+    @cached_property
+    def samples(self) -> Rows:
+        """The periods of the calendar that were observed."""
+        calendar = self["calendar"]
+        return calendar.take(np.isfinite(calendar["value"]) & ~calendar["is_filled"])
 
     @property
     def freq(self) -> str:
@@ -88,7 +95,8 @@ def read_groups(
     warehouse: DuckDBPyConnection, settings: Settings, keys: Sequence[str]
 ) -> Iterator[GroupData]:
     """In batches that bound the memory, however long the records and however many the pages."""
-    sql = "SELECT count(*) AS n FROM calendar WHERE group_key IN (SELECT unnest($keys::VARCHAR[])) GROUP BY group_key"
+    sql = """SELECT count(*) AS n FROM calendar
+             WHERE group_key IN (SELECT unnest($keys::VARCHAR[])) GROUP BY group_key"""
     longest = select(warehouse, sql, keys=list(keys))["n"].max(initial=1000)
     size = max(1, _BATCH_PERIODS // int(longest))
     for start in range(0, len(keys), size):

@@ -83,7 +83,7 @@ def _close_up(overview: Overview, verdicts: Rows, event: SimpleNamespace) -> Fig
         [*expectation_marks(rows), *anomaly_marks(own)],
         axis(time_label(overview.settings, event.freq), nticks=4, tickangle=0, fixedrange=True),
         axis(overview.settings.source.value, nticks=4, fixedrange=True),
-        height=170,
+        height=190,
         showlegend=False,
     )
 
@@ -124,8 +124,8 @@ def _window(overview: Overview) -> _Window:
     start = max(min(first, recent), judged["first_ts"].min())
     finest = max(between_values / 1.5, (last - start) / np.timedelta64(1, "s") / _MAX_BUCKETS)
     unit = next((name for name, seconds in _UNITS.items() if seconds >= finest), "year")
-    sql = f"""SELECT unnest(generate_series(date_trunc('{unit}', $start)::TIMESTAMP, $last, INTERVAL 1 {unit}))
-              AS bucket"""
+    sql = f"""SELECT unnest(generate_series(
+                  date_trunc('{unit}', $start)::TIMESTAMP, $last, INTERVAL 1 {unit})) AS bucket"""
     buckets = select(overview.warehouse, sql, start=start.item(), last=last.item())["bucket"]
     return _Window(unit, buckets, buckets[np.searchsorted(buckets, first, side="right") - 1])
 
@@ -170,7 +170,7 @@ def _worst_groups(overview: Overview, window: _Window) -> Chart:
     keys = list(overview.judged["group_key"][:_WORST])
     sql = f"""SELECT list_position($keys, group_key) - 1 AS position,
                      date_trunc('{window.unit}', ts)::TIMESTAMP AS bucket,
-                     arg_max(score * sign(value - expected), (score, ts)) FILTER (value IS NOT NULL) AS signed,
+                     arg_max(score * sign(value - expected), (score, ts)) AS signed,
                      arg_max(direction, (score, ts)) FILTER (is_anomaly) AS flagged
               FROM anomalies WHERE group_key IN (SELECT unnest($keys)) AND ts >= $start
               GROUP BY 1, 2 ORDER BY 1, 2"""
@@ -185,13 +185,13 @@ def _worst_groups(overview: Overview, window: _Window) -> Chart:
     for direction, (_, symbol) in DIRECTIONS.items():
         flagged = cells.where("flagged", direction)
         traces.append(
-            dots(flagged["bucket"], flagged["position"], direction, INK, 7, symbol) | {"hoverinfo": "skip"}
+            dots(flagged["bucket"], flagged["position"], direction, INK, 8, symbol) | {"hoverinfo": "skip"}
         )
     figure = plot(
         traces,
         _time_axis(overview, window),
         listing_axis("group", keys),
-        130 + 32 * len(keys),
+        140 + 30 * len(keys),
         showlegend=False,
     )
     subject = f"the {len(keys)} worst groups" if len(keys) > 1 else "the group"

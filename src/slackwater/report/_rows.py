@@ -31,6 +31,9 @@ class Rows:
     def where(self, column: str, cell: object) -> "Rows":
         return self.take(self[column] == cell)
 
+    def since(self, start: np.datetime64) -> "Rows":
+        return self.take(self["ts"] >= start)
+
     def split(self, column: str) -> dict[Any, "Rows"]:
         """The rows of each distinct cell, in the order in which the cells first appear."""
         return {cell: self.where(column, cell) for cell in dict.fromkeys(self[column])}

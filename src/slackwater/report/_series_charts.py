@@ -1,8 +1,10 @@
 """The series, its anomalies and the panel of detectors."""
 
+from functools import partial
+
 import numpy as np
 
-from slackwater.report._chart import Chart, Figure
+from slackwater.report._chart import Chart, Figure, Trace
 from slackwater.report._drawing import (
     BLUE,
     DIRECTIONS,
@@ -21,8 +23,9 @@ from slackwater.report._drawing import (
     shade,
     tint,
 )
-from slackwater.report._group_data import RECENT_PERIODS, GroupData
+from slackwater.report._group_data import GroupData
 from slackwater.report._rows import Array, Rows
+from slackwater.report._spans import span_views
 from slackwater.report._thinning import thin
 from slackwater.report._verdict_marks import anomaly_marks, expectation_marks
 from slackwater.report._words import counted, sentence, stretch
@@ -54,33 +57,21 @@ def series_charts(group: GroupData) -> list[Chart]:
     return [_series(group), *(absent if len(group["anomalies"]) else [])]
 
 
-def recent_start(calendar: Rows, n_values: int = RECENT_PERIODS) -> np.datetime64:
-    """Where a close view begins. It counts values, so that a sparse record has as many as a full one."""
-    observed = calendar["ts"][np.isfinite(calendar["value"]) & ~calendar["is_filled"]]
-    return observed[-n_values:][0]
-
-
 def _series(group: GroupData) -> Chart:
-    calendar, verdicts = group["calendar"], group["anomalies"]
-    calendar = calendar.take(np.isfinite(calendar["value"]))
-    whole = _series_since(group, calendar, calendar["ts"][0])
-    start = recent_start(calendar)
-    views = {"whole record": whole}
-    if start > calendar["ts"][0]:
-        recent = {"recent": _series_since(group, calendar, start)}
-        views = recent | views if len(verdicts) else views | recent
+    verdicts = group["anomalies"]
+    views = span_views(group, partial(_series_since, group), recent_first=len(verdicts) > 0)
     if not len(verdicts):
-        return Chart("series", f"How has {group.value} moved, and where are its gaps?", views, is_wide=True)
+        return Chart("series", "How has the series moved, and where are its gaps?", views, is_wide=True)
     note = (
         "Judged periods were compared with their past alone. Earlier ones are in-sample, and their "
         "anomalies have smaller marks."
     )
-    return Chart("series", f"Where does {group.value} leave its usual range?", views, note, is_wide=True)
+    return Chart("series", "Where does the series leave its usual range?", views, note, is_wide=True)
 
 
-def _series_since(group: GroupData, calendar: Rows, start: np.datetime64) -> Figure:
-    calendar = calendar.take(calendar["ts"] >= start)
-    verdicts = group["anomalies"].take(group["anomalies"]["ts"] >= start)
+def _series_since(group: GroupData, start: np.datetime64) -> Figure:
+    calendar = group["calendar"].take(np.isfinite(group["calendar"]["value"])).since(start)
+    verdicts = group["anomalies"].since(start)
     filled = thin(calendar.take(calendar["is_filled"]), "value")
     censored = thin(calendar.take(calendar["censoring"] != ""), "value")
     is_sparse = calendar["is_filled"].mean() > 0.5
@@ -139,7 +130,7 @@ def _detector_limits(group: GroupData, votes: Rows) -> Chart:
 
 def _vote_overlap(group: GroupData, votes: Rows) -> Chart:
     detectors = _by_detector(group, votes)
-    verdicts = group["anomalies"].take(group["anomalies"]["ts"] >= votes["ts"][0])
+    verdicts = group["anomalies"].since(votes["ts"][0])
     flagged = verdicts.take(verdicts["is_anomaly"])
     rows = [*(part.take(part["flag"]) for part in detectors.values()), flagged]
     ts, directions = (np.concatenate([part[column] for part in rows]) for column in ("ts", "direction"))
@@ -183,7 +174,7 @@ def _by_detector(group: GroupData, votes: Rows) -> dict[str, Rows]:
     return {name: found[name] for name in (*group.settings.anomalies.detectors, *found) if name in found}
 
 
-def _flag_marks(x: Array, y: Array, directions: Array, size: int) -> list[Figure]:
+def _flag_marks(x: Array, y: Array, directions: Array, size: int) -> list[Trace]:
     return [
         dots(x[directions == direction], y[directions == direction], direction, colour, size, symbol)
         for direction, (colour, symbol) in DIRECTIONS.items()

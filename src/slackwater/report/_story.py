@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from slackwater.report._chart import Chapter, Chart
+from slackwater.report._decant_charts import decant_charts, decant_findings
+from slackwater.report._forecast_charts import forecast_charts, forecast_findings
 from slackwater.report._group_data import GroupData
 from slackwater.report._series_charts import series_charts, series_findings
+from slackwater.report._whiten_charts import whiten_charts, whiten_findings
 from slackwater.report._words import sentence
 
 _log = logging.getLogger("slackwater")
@@ -22,7 +25,12 @@ class _Plan:
     """The stage without which there is nothing to draw, if that is an earlier one."""
 
 
-_PLANS = (_Plan("anomalies", "Series and anomalies", series_findings, series_charts, needs="calendar"),)
+_PLANS = (
+    _Plan("anomalies", "Series and anomalies", series_findings, series_charts, needs="calendar"),
+    _Plan("decant", "Driver and trend", decant_findings, decant_charts),
+    _Plan("whiten", "Rhythm", whiten_findings, whiten_charts),
+    _Plan("forecast", "Forecast", forecast_findings, forecast_charts),
+)
 
 
 def tell(group: GroupData) -> list[Chapter]:

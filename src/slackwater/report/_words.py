@@ -1,5 +1,7 @@
 """Numbers and times as a reader would write them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +19,11 @@ def number(value: float) -> str:
 
 def counted(n: float, noun: str, plural: str = "") -> str:
     return f"{n:,.0f} {noun if n == 1 else plural or noun + 's'}"
+
+
+def listed(parts: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def sentence(words: str) -> str:
@@ -77,5 +84,5 @@ def duration(periods: float, freq: str) -> str:
 
 def time_label(settings: Settings, freq: str) -> str:
     """The title of a time axis. Periods shorter than a day are published in UTC where a zone is set."""
-    in_utc = getattr(settings.calendar, "timezone", "") and Frequency(freq or "D").is_subdaily
+    in_utc = settings.calendar.timezone and Frequency(freq or "D").is_subdaily
     return f"{settings.source.time or 'time'}{' (UTC)' if in_utc else ''}"
