@@ -106,7 +106,10 @@ def agreement(options: argparse.Namespace) -> None:
         show(f"{record}: largest relative difference from EGRET", max(worst(*pair) for pair in pairs), 1e-6)
         show(f"{record}: annual WRTDS-K", worst(egret["decant_annual"].kalman, annual.GenConc), 0.03)
         auto = decant(data, first_month=10)
-        show(f"{record}: auto against EGRET's annual FNConc", worst(auto["decant_annual"].decanted, annual.FNConc))
+        show(
+            f"{record}: auto against EGRET's annual FNConc",
+            worst(auto["decant_annual"].decanted, annual.FNConc),
+        )
         for preset, results in (("egret", egret), ("auto", auto)):
             show(f"{record}: leave-one-out RMSE, {preset}", results["decant_model"].rmse.item())
 
@@ -124,7 +127,9 @@ def accuracy(options: argparse.Namespace) -> None:
             rng = np.random.default_rng(seed)
             spend = rng.lognormal(5, 0.4, n) * np.resize([1, 1, 1, 1, 1.3, 1.8, 1.5], n)
             value = spend**0.6 * rng.lognormal(0, 0.1, n)
-            data = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=n), "value": value, "spend": spend})
+            data = pd.DataFrame(
+                {"date": pd.date_range("2020-01-01", periods=n), "value": value, "spend": spend}
+            )
             left.append(abs(np.corrcoef(np.log(decant(data)["decanted"].adjusted), np.log(spend))[0, 1]))
         show(f"spend^0.6, {n} days: correlation left in `adjusted`, worst of 20", max(left), 0.15)
 
@@ -140,7 +145,9 @@ def speed(options: argparse.Namespace) -> None:
 
 def scaling(options: argparse.Namespace) -> None:
     for preset, freq, n in (("auto", "D", 1826), ("auto", "h", 8760), ("egret", "D", 1826)):
-        small, large = (partial(decant, sales(k * n, "saturating", 0, freq)[0], preset=preset) for k in (1, 10))
+        small, large = (
+            partial(decant, sales(k * n, "saturating", 0, freq)[0], preset=preset) for k in (1, 10)
+        )
         what = f"{preset}, {freq}: {10 * n} rows over {n}"
         # EGRET's windows are fixed in years, so a longer record puts more samples into each of them.
         show(f"{what}, time", seconds(large, 3) / seconds(small), 12 if preset == "auto" else np.inf)
@@ -148,10 +155,21 @@ def scaling(options: argparse.Namespace) -> None:
 
 
 def peer(options: argparse.Namespace) -> None:
-    command = [options.peer_python, "-c", PEER, options.shared / "decant" / "choptank" / "data.csv"]
+    command = [
+        options.peer_python,
+        "-W",
+        "ignore::RuntimeWarning",
+        "-c",
+        PEER,
+        options.shared / "decant" / "choptank" / "data.csv",
+    ]
     theirs = float(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout)
     show("Choptank: seconds for the surface and normalisation of wrtds", theirs)
-    show("Choptank: wrtds over slackwater", theirs / seconds(partial(decant, river(options), preset="egret")), at_least=200)
+    show(
+        "Choptank: wrtds over slackwater",
+        theirs / seconds(partial(decant, river(options), preset="egret")),
+        at_least=200,
+    )
 
 
 def coverage(options: argparse.Namespace) -> None:

@@ -37,7 +37,7 @@ def fit_model(
     series: GroupSeries, record: Record, settings: DecantSettings, remembered: Choices | None
 ) -> tuple[Model, Choices]:
     timeline = record.timeline
-    scales = driver_scales(timeline.driver[timeline.driven], settings)
+    scales = driver_scales(timeline.driver[timeline.driven], record.scale, settings)
     guide = fit_guide(record, scales) if settings.preset == "auto" else None
     if guide and guide.p_value > SIGNIFICANCE:
         raise Skipped(

@@ -71,19 +71,13 @@ class Guide:
 
     @cached_property
     def rhythm(self) -> Floats:
-        """Each slot's level about their mean: shrunk, and zero unless they clearly differ."""
+        """Each slot's level about their mean, and zero for a slot without samples."""
         samples = np.bincount(self.design.slot, minlength=self.cycle.size)
         seen = samples > 0
-        levels = np.where(seen, self.fit.levels - np.average(self.fit.levels, weights=samples), 0.0)
-        freedom = max(int(seen.sum()) - 1, 1)
-        noise = self.fit.variance / self.fit.weight.mean()
-        ratio = samples @ levels**2 / freedom / noise
-        if seen.sum() < 2 or ratio < 1 + 3 * np.sqrt(2 / freedom):
-            return np.zeros(self.cycle.size)
-        levels *= 1 - 1 / ratio
-        if self.record.scale != "linear":
-            levels[seen] -= np.log(np.average(np.exp(levels), weights=samples))
-        return levels
+        levels = np.where(seen, self.fit.levels - self.fit.levels[seen].max(), 0.0)
+        if self.record.scale == "linear":
+            return levels - seen * np.average(levels, weights=samples)
+        return levels - seen * np.log(np.average(np.exp(levels), weights=samples))
 
     @cached_property
     def offset(self) -> Floats:

@@ -56,7 +56,7 @@ def _curve_as_of(
 ) -> PastCurve | None:
     try:
         record = make_record(series, timeline, period, settings)
-        guide = fit_guide(record, driver_scales(record.driver, settings))
+        guide = fit_guide(record, driver_scales(record.driver, record.scale, settings))
     except Skipped:
         return None
     if guide.p_value > SIGNIFICANCE:

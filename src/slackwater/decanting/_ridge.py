@@ -1,6 +1,7 @@
 """A robust regression whose groups of terms are each shrunk as far as the data allow.
 
 Every slot of a rhythm has a free level, so nothing that repeats with the rhythm is credited to a term.
+Only where those levels do not differ are they pooled, which lets the terms use all of the variation.
 A group's penalty is re-estimated from its own coefficients, and goes to infinity where they are noise.
 """
 
@@ -14,6 +15,8 @@ from slackwater.decanting._working import Working, working_response
 
 FREE, TREND = 0, 1
 """The group that is not shrunk, and the one that may absorb slow noise. Others count up from there."""
+
+_RHYTHM_SIGNIFICANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,25 @@ class _Moments:
         kept = np.maximum(1 - penalty * inverse.diagonal(), 0.0)
         return coefficients, kept, centres - self.means @ coefficients
 
+    def solve_pooled(self, response: Floats, penalty: Floats) -> tuple[Floats, float, float]:
+        """With one level for all slots: the coefficients, that level and the weighted squared error."""
+        columns, total = self.design.columns, self.weight.sum()
+        mean, centre = self.sums.sum(axis=0) / total, float(self.weight @ response / total)
+        gram = self.products - total * np.outer(mean, mean) + np.diag(penalty)
+        coefficients = np.linalg.solve(gram, (self.weight * (response - centre)) @ columns)
+        level = centre - float(mean @ coefficients)
+        return coefficients, level, float(self.weight @ (response - level - columns @ coefficients) ** 2)
+
+
+def _slots_differ(moments: _Moments, excess: float, terms: int, freedom: float) -> bool:
+    """An F test of the rhythm. A slot of zeros differs too, although its weight is too slight to show it."""
+    from scipy.special import fdtrc
+
+    samples = np.bincount(moments.design.slot, minlength=moments.design.n_slots)
+    if (moments.totals < 0.05 * samples * moments.weight.mean()).any():
+        return True
+    return terms > 0 and bool(fdtrc(terms, freedom, max(excess, 0.0) / terms) < _RHYTHM_SIGNIFICANCE)
+
 
 def fit_ridge(design: Design, record: Record) -> RidgeFit:
     """Alternate between the coefficients, the weights of outliers and the penalties."""
@@ -108,6 +130,10 @@ def fit_ridge(design: Design, record: Record) -> RidgeFit:
         if remaining:
             working.update(fitted, np.sqrt(variance), n / freedom)
             penalty = _penalties(design.group, coefficients, kept, variance, correlation).clip(least, 1e9 * n)
+    pooled, level, squares_pooled = moments.solve_pooled(working.response, penalty)
+    excess = squares_pooled + penalty @ pooled**2 - squares - penalty @ coefficients**2
+    if not _slots_differ(moments, excess / variance, n_levels - 1, freedom):
+        coefficients, levels = pooled, np.full(design.n_slots, level)
     return RidgeFit(
         coefficients, kept, penalty, levels, working, moments.weight, variance, freedom, correlation
     )

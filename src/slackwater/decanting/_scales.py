@@ -92,7 +92,7 @@ class DriverScale:
         )
 
 
-def driver_scales(driver: Floats, settings: DecantSettings) -> list[DriverScale]:
+def driver_scales(driver: Floats, value_scale: str, settings: DecantSettings) -> list[DriverScale]:
     """The scales worth trying for a driver that varies, the likeliest first."""
     kind, least = settings.driver_scale, driver.min()
     if (kind == "log" and least <= 0) or (kind == "shifted_log" and least < 0):
@@ -107,7 +107,9 @@ def driver_scales(driver: Floats, settings: DecantSettings) -> list[DriverScale]
         return [linear]
     skew = _skewness(driver / linear.unit)
     if least < 0:
-        return [curved if skew > 1 else linear]
+        return [curved, linear] if skew > 1 else [linear]
+    if value_scale == "linear":
+        return [linear, curved]
     # A logarithm that only trades a tail above for a longer one below may not be the natural scale.
     return [curved, linear] if skew < 1 and -_skewness(curved.apply(driver)) > 2 * skew else [curved]
 
