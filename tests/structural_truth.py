@@ -90,16 +90,12 @@ def simulate_from_prior(template, rng):
     return point, replace(model, z=np.array(z), prior_scale=scale)
 
 
-def covered(truth, draws):
+def coverage_with_known_priors(problem, rng):
+    """For each parameter, whether its 90% interval holds the truth."""
+    truth, model = simulate_from_prior(prepare(problem), rng)
+    draws = infer(model, model.prior_mean, problem.settings.structural, 1000, rng).draws
     low, high = np.quantile(draws, (0.05, 0.95), axis=0)
     return (low <= truth) & (truth <= high)
-
-
-def coverage_with_known_priors(problem, rng):
-    """For each parameter, whether its 90% interval holds the truth, and the posterior."""
-    truth, model = simulate_from_prior(prepare(problem), rng)
-    posterior = infer(model, model.prior_mean, problem.settings.structural, 1000, rng)
-    return covered(truth, posterior.draws), posterior
 
 
 def simulated_problem(problem, rng):

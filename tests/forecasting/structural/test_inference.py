@@ -100,7 +100,7 @@ def test_nuts_intervals_cover_parameters_drawn_from_the_prior():
     rng = np.random.default_rng(0)
     run = {"inference": "nuts", "chains": 1, "draws": 200, "warmup": 60, "target_accept": 0.8}
     hits = [
-        coverage_with_known_priors(problem_for(monthly_rate(48), likelihood=head, **SMALL, **run), rng)[0]
+        coverage_with_known_priors(problem_for(monthly_rate(48), likelihood=head, **SMALL, **run), rng)
         for head in ("gaussian", "student_t", "beta") * 7
     ]
     assert 0.85 < np.concatenate(hits).mean() < 0.95

@@ -106,7 +106,7 @@ class Tables(Mapping[str, Columns]):
         )
         slopes = draws @ rise.T * self.fit.link.unit
         change = np.diff(slopes, axis=1)
-        low, high = np.quantile(change, (0.05, 0.95), axis=0) if len(at) else np.empty((2, 0))
+        low, _, high = _interval(change)
         shifts = (draws.mean(axis=0) * design.weights * self.fit.link.unit)[kinds == "level_change"]
         return {
             "ts": self.problem.ts[at],
@@ -126,8 +126,7 @@ class Tables(Mapping[str, Columns]):
         prior = np.full(len(labels), np.nan)
         width = self.fit.model.width
         prior[:width] = self.fit.model.prior_scale[:width] * design.weights * link.unit
-        ordered = np.sort(draws, axis=0)
-        low, median, high = ordered[(np.array([0.05, 0.5, 0.95]) * (len(draws) - 1)).round().astype(int)]
+        low, median, high = _interval(draws)
         return {
             "parameter": labels,
             "mean": draws.mean(axis=0),
@@ -156,6 +155,11 @@ _MAKERS = {
     "structural_parameters": Tables.parameters,
     "structural_residual_checks": Tables.checks,
 }
+
+
+def _interval(draws: Floats) -> Floats:
+    """The 5%, 50% and 95% points of each column."""
+    return np.sort(draws, axis=0)[(np.array([0.05, 0.5, 0.95]) * (len(draws) - 1)).round().astype(int)]
 
 
 def natural_units(fit: Fit, points: Floats) -> Floats:
