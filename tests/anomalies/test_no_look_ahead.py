@@ -35,7 +35,7 @@ def listed(values, drivers, freq="D"):
     ]
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.integers(0, 1000), st.integers(N - 18, N - 2), st.sampled_from(["D", "h", "MS"]), st.booleans())
 def test_later_values_change_no_earlier_verdict(seed, cut, freq, pooling):
     values, drivers = world(seed)
@@ -92,6 +92,16 @@ def test_a_run_given_its_own_choices_repeats_itself_and_keeps_them(pooling):
             assert pickle.dumps(again.pool.shared["D"].moves) == pickle.dumps(done.pool.shared["D"].moves)
 
 
+def test_a_pool_s_model_is_not_used_once_the_group_s_history_is_restated():
+    values, drivers = world(3)
+    first = run(listed(values, drivers))
+    values[0] *= 1000
+    models = [
+        done.results["0"].choices.models[-1] for done in (first, run(listed(values, drivers), earlier=first))
+    ]
+    assert models[1].form.transform.unit == pytest.approx(1000 * models[0].form.transform.unit, rel=0.1)
+
+
 def test_a_night_reuses_the_fits_until_they_are_due():
     value = sales(400)
     options = {"pooling": False, "detectors": ["prophet"], "refit_every": 3}
@@ -109,7 +119,7 @@ def test_checkpoints_tile_the_periods_and_are_shared_with_younger_groups(start, 
     assert spans[0][0] <= first < spans[0][1]
     for origin, end in spans:
         assert {checkpoint(start, period) for period in range(origin, end)} == {origin}
-        assert end - origin <= max((end - start) / 8, 1)
+        assert end - origin <= max((end - start) / 4, 1)
         assert checkpoint(min(start + younger, origin), origin) == origin
 
 

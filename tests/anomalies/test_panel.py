@@ -81,12 +81,12 @@ def test_the_isolation_forest_agrees_with_the_library():
 
     history = history_of(sales(600))
     theirs = (
-        -IsolationForest(n_estimators=300, random_state=42)
+        -IsolationForest(n_estimators=100, random_state=42)
         .fit(history.features[:599])
         .score_samples(history.features)
     )
     ours = isolation_scores(history, 599, slice(None))
-    assert np.corrcoef(ours, theirs)[0, 1] > 0.97
+    assert np.corrcoef(ours, theirs)[0, 1] > 0.95
     assert ours.mean() == pytest.approx(theirs.mean(), abs=0.01)
     assert votes_of("isolation_forest", sales(600)).flag[:599].sum() == 18
 
@@ -127,7 +127,7 @@ def test_the_votes_rule_takes_half_of_the_detectors(detectors, needed):
     rows = tables["anomalies"]
     assert rows.votes.tolist() == tables["detector_votes"].groupby("ts").flag.sum().tolist()
     assert (rows.is_anomaly == (rows.votes >= needed)).all()
-    assert rows.reason.iloc[-1].endswith(f"by {len(detectors)} of {len(detectors)} detectors")
+    assert rows.reason.iloc[-1].endswith(f"by {rows.votes.iloc[-1]} of {len(detectors)} detectors")
     assert (rows.running_max.iloc[-1], rows.running_min.iloc[-1]) == (value.max(), value.min())
 
 

@@ -61,7 +61,7 @@ def describe_absence(record: Record, absent: Bools, counted: Bools) -> Absence:
 def _trailing_share(absent: Bools, counted: Bools) -> tuple[Floats, Ints]:
     """The share absent among the latest counted periods before each, and their number."""
     hits = np.concatenate([[0], np.cumsum(absent[counted])])
-    seen = np.cumsum(counted) - counted
+    seen: Ints = np.cumsum(counted) - counted
     since = np.maximum(seen - _RECENT, 0)
     return (hits[seen] - hits[since]) / np.maximum(seen - since, 1), seen - since
 

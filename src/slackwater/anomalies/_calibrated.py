@@ -8,12 +8,12 @@ from slackwater._arrays import Floats
 from slackwater.anomalies._checkpoints import checkpoint, stretches
 from slackwater.anomalies._cohort import Cohort, CommonMove, Epoch, Member
 from slackwater.anomalies._errors import Errors, errors_beside_others, own_errors
-from slackwater.anomalies._model import Model, Reading, driver_effect, fit_model, read
+from slackwater.anomalies._model import Model, Reading, fit_model, read
 from slackwater.anomalies._record import Record
 from slackwater.anomalies._scores import find_threshold, score_errors
 from slackwater.anomalies._zeros import describe_zeros
 
-_LEAD_IN = 3
+_LEAD_IN = 2
 """These periods before the judged ones keep the verdicts that they had, so an incident keeps its start."""
 
 
@@ -44,11 +44,9 @@ def judged_span(record: Record) -> tuple[int, int]:
 def model_at(record: Record, origin: int, stop: int, known: tuple[Model, ...]) -> tuple[Model, Reading]:
     """The model of a checkpoint, fitted unless it is among `known`, and its reading up to index `stop`."""
     origin = max(origin, record.start + record.earliest)
-    effect = driver_effect(record, origin)
-    model = next((model for model in known if model.origin == origin), None) or fit_model(
-        record, origin, effect
-    )
-    return model, read(record, model.form, effect, stop)
+    wanted = origin, record.fingerprint(origin - record.start)
+    model = next((m for m in known if (m.origin, m.fingerprint) == wanted), None) or fit_model(record, origin)
+    return model, read(record, model.form, stop)
 
 
 def find_errors(

@@ -6,9 +6,6 @@ whichever night it is given, and groups of one frequency share their checkpoints
 
 from itertools import pairwise
 
-_FINEST = 8
-"""A model is refitted before the history has grown by more than one part in this many."""
-
 
 def checkpoint(start: int, period: int) -> int:
     """The number of the latest period, up to `period`, that begins with a new model.
@@ -34,5 +31,8 @@ def stretches(start: int, first: int, stop: int) -> list[tuple[int, int]]:
 
 
 def _stride(history: int) -> int:
-    """A power of two, so that a long history's checkpoints are among those of every shorter one."""
-    return 1 << max(max(history // _FINEST, 1).bit_length() - 1, 0)
+    """A power of two, so that a long history's checkpoints are among those of every shorter one.
+
+    It is at most a quarter of a short history, and an eighth of one of 128 periods or more.
+    """
+    return 1 << (max(min(history // 4, 16), history // 8, 1).bit_length() - 1)

@@ -36,7 +36,7 @@ def vote(history: History, fitted: Fit, rows: slice) -> Vote:
 
 
 def isolation_scores(history: History, stop: int, rows: slice) -> Floats:
-    """Between 0 and 1, higher for a point that is isolated sooner, by a forest grown on those before `stop`."""
+    """Between 0 and 1, higher for a point that is isolated sooner, by a forest of those before `stop`."""
     settings, training = history.settings.isolation_forest, history.training_features(stop)
     size = min(settings.samples, len(training))
     depth = int(np.ceil(np.log2(size)))

@@ -15,6 +15,7 @@ _OUTAGE = 3.5
 _SMALLEST_OUTAGE = 1.5
 """And it must move the typical group by this many of that group's standard deviations."""
 _BOOST = 1.5
+_DOUBT = 2.0
 _FEWEST_SHARED = 20
 
 
@@ -28,8 +29,10 @@ class Errors:
     """The distance to the level before a recent shift, to which the series may return unflagged. Else 0."""
     shift: Floats
     """The size of the level shift that starts here and has not been undone. Else 0."""
+    breached: Floats
+    """The sign of the previous value's error, if that was a first breach. Else 0."""
     outage: Floats
-    """Where the groups have an outage, its sign times the factor by which errors on that side count. Else 0."""
+    """In an outage of the groups, its sign times the factor by which errors on that side count. Else 0."""
 
     def standardised(self, image: Floats) -> Floats:
         """Signed errors in standard deviations. NaN in gaps."""
@@ -48,7 +51,7 @@ def errors_beside_others(reading: Reading, fitted: Filter, common: Floats, known
     fitted on the first `known` periods.
     """
     alone = own_errors(reading, fitted)
-    outage = _outages(common)
+    outage = _outages(common, reading.doubt)
     is_outage, common = outage != 0, np.nan_to_num(common)
     own = alone.standardised(reading.image)
     rows = np.flatnonzero((reading.is_scored & (common != 0) & ~is_outage)[:known])
@@ -65,10 +68,12 @@ def errors_beside_others(reading: Reading, fitted: Filter, common: Floats, known
     return replace(errors, forecast=errors.forecast + move)
 
 
-def _outages(common: Floats) -> Floats:
+def _outages(common: Floats, doubt: Floats) -> Floats:
     """Score the common move against its own past. A group's part in an outage is judged nearer that scale."""
     size = np.abs(common)
     usual = _kernels.trailing_quantile(size, 0.8, 4 * _kernels.WINDOW) / 1.2816
+    # A holiday that the models get wrong is wrong for all groups at once.
+    usual *= np.minimum(doubt, _DOUBT)
     is_outage = size > np.fmax(_OUTAGE * usual, _SMALLEST_OUTAGE)
     return np.where(is_outage, np.sign(common) / np.nan_to_num(usual, nan=1.0).clip(1 / _BOOST, 1), 0.0)
 
@@ -99,6 +104,5 @@ def _spread_out(reading: Reading, out: Floats, outage: Floats) -> Errors:
     nearest = rows.searchsorted(np.arange(len(reading.image)))
     shift = np.zeros(len(nearest))
     shift[rows] = out[_kernels.SHIFT]
-    return Errors(
-        forecast[nearest], sigma[nearest] * reading.doubt, out[_kernels.OLD_LEVEL, nearest], shift, outage
-    )
+    old_level, breached = out[_kernels.OLD_LEVEL, nearest], np.sign(out[_kernels.BREACHED, nearest])
+    return Errors(forecast[nearest], sigma[nearest] * reading.doubt, old_level, shift, breached, outage)

@@ -58,7 +58,7 @@ class Filter:
     def run(self, inputs: Inputs, move: Floats | None = None) -> tuple[Floats, Floats]:
         """The walk's output, and the terms of the regression at each period."""
         n = len(inputs.image)
-        out, terms = np.empty((5, n)), np.empty((n, len(self.weights)))
+        out, terms = np.empty((_kernels.BREACHED + 1, n)), np.empty((n, len(self.weights)))
         _kernels.walk(
             inputs.image,
             np.zeros(n) if move is None else move,

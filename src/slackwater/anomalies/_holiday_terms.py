@@ -1,25 +1,43 @@
 """Holidays, and the days beside them, as terms of a regression."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Bools, Ints
+from slackwater._arrays import Bools, Floats, Ints
 from slackwater.calendar._frequency import DAY, Frequency
 from slackwater.calendar._holidays import holiday_names
 
 
 @dataclass(frozen=True)
 class HolidayTerms:
-    periods: dict[str, Ints]
-    """The indices at which each term is 1, in order."""
+    terms: tuple[str, ...]
+    term: Ints
+    period: Ints
+    """With `term`, the places at which a term is 1."""
     name: np.ndarray
     """The holiday that each period is or holds, or ""."""
     is_holiday: Bools
     is_beside: Bools
     """The periods just before and after a holiday."""
+
+    def total(self, by_term: Sequence[float]) -> Floats:
+        """For each period, the sum of these numbers over its terms."""
+        return np.bincount(self.period, np.array(by_term, dtype=float)[self.term], len(self.name)).astype(
+            float
+        )
+
+    def columns(self, rows: Ints) -> dict[str, Floats]:
+        """The terms that occur on these periods, which are in order."""
+        design = np.zeros((len(self.terms), len(rows)))
+        place = rows.searchsorted(self.period).clip(max=len(rows) - 1)
+        inside = rows[place] == self.period
+        design[self.term[inside], place[inside]] = 1.0
+        return {self.terms[term]: design[term] for term in np.unique(self.term[inside]).tolist()}
 
 
 def holiday_terms(code: str, clock: np.ndarray, freq: Frequency) -> HolidayTerms:
@@ -27,10 +45,18 @@ def holiday_terms(code: str, clock: np.ndarray, freq: Frequency) -> HolidayTerms
 
     Months and longer periods have none: their seasonal means already hold the holidays.
     """
+    if not code or freq.seconds > 16 * DAY:
+        nowhere, never = np.empty(0, dtype=np.int64), np.zeros(len(clock), dtype=bool)
+        return HolidayTerms((), nowhere, nowhere, np.full(len(clock), "", dtype=object), never, never)
+    return _holiday_terms(code, clock.astype("datetime64[h]").tobytes(), freq)
+
+
+@lru_cache(maxsize=4)
+def _holiday_terms(code: str, times: bytes, freq: Frequency) -> HolidayTerms:
+    """Most groups of a run have the same periods."""
+    clock = np.frombuffer(times, dtype="datetime64[h]")
     n = len(clock)
     names, is_holiday, is_beside = np.full(n, "", dtype=object), np.zeros(n, bool), np.zeros(n, bool)
-    if not code or freq.seconds > 16 * DAY:
-        return HolidayTerms({}, names, is_holiday, is_beside)
     days = clock.astype("datetime64[D]").astype(np.int64)
     length = round(freq.seconds / DAY) if freq.seconds >= 2 * DAY else 1
     dates = np.arange(days[0] - length, days[-1] + 2 * length)
@@ -54,10 +80,10 @@ def holiday_terms(code: str, clock: np.ndarray, freq: Frequency) -> HolidayTerms
             is_rest = length == 1 and (weekday + step) % 7 >= 5
             terms[f"{'a weekend day ' if is_rest else ''}{side} {name}"] += rows
     if freq.is_subdaily:
-        hours = clock.astype("datetime64[h]").astype(np.int64) % 24
+        hours = clock.astype(np.int64) % 24
         for row in terms["a holiday"]:
             terms[f"hour {hours[row]} of a holiday"].append(row)
-    periods = {
-        term: np.array(sorted(set(rows)), dtype=np.int64) for term, rows in sorted(terms.items()) if rows
-    }
-    return HolidayTerms(periods, names, is_holiday, is_beside & ~is_holiday)
+    found_terms = tuple(sorted(term for term, rows in terms.items() if rows))
+    places = [(k, row) for k, term in enumerate(found_terms) for row in sorted(set(terms[term]))]
+    term, period = np.array(places, dtype=np.int64).reshape(-1, 2).T
+    return HolidayTerms(found_terms, term, period, names, is_holiday, is_beside & ~is_holiday)

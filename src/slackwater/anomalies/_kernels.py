@@ -20,7 +20,7 @@ SURE = 1.5
 MEMORY = 8
 """Further into a gap than this, only the main season carries the forecast on."""
 
-FORECAST, SIGMA, ENTERED, OLD_LEVEL, SHIFT = range(5)
+FORECAST, SIGMA, ENTERED, OLD_LEVEL, SHIFT, BREACHED = range(6)
 """The rows of a walk's output."""
 
 
@@ -81,11 +81,12 @@ def walk(
     The change to the next period is a weighted sum of `terms`: fading sums of past changes, and for each
     seasonal layer its mean change at this slot with fading sums of those means. A layer learns from what
     the layers before it left, at no less than its gain. A twin has the season of the layer before it, and
-    holds the difference between a faster mean and that layer's. Each row of `slots` indexes one table of states;
-    the last row gives the slots that have a scale of their own.
+    holds the difference between a faster mean and that layer's. Each row of `slots` indexes one table of
+    states; the last row gives the slots that have a scale of their own.
 
-    `image` is NaN where nothing may be learned, but not at its start. `move` is the part of each error that other groups explain,
-    `doubt` a factor on the scale, and `floor` its least value. `terms` and `out` are filled.
+    `image` is NaN where nothing may be learned, but not at its start. `move` is the part of each error that
+    other groups explain, `doubt` a factor on the scale, and `floor` its least value. `terms` and `out` are
+    filled.
     """
     layers, fades = len(gains), len(DECAYS)
     size = 1
@@ -123,7 +124,7 @@ def walk(
         sigma = max(base * factor, floor) * stretch
         out[FORECAST, t], out[SIGMA, t] = forecast + offset, sigma * doubt[t]
         out[OLD_LEVEL, t] = -shift if age else 0.0
-        out[SHIFT, t], out[ENTERED, t] = 0.0, np.nan
+        out[SHIFT, t], out[ENTERED, t], out[BREACHED, t] = 0.0, np.nan, breach
 
         step = change
         if image[t] != image[t]:

@@ -54,7 +54,9 @@ def find_missing(record: Record, cohort: Cohort | None) -> tuple[Bools, Bools]:
     absence = describe_absence(record, gaps, ~record.excluded)
     # Where a gap stands for a zero, it is as ordinary as a zero would be.
     at_once = RARE if settings.calendar.fill == "zero" else _USUALLY
-    is_unusual = (absence.onset_rate <= at_once) | (absence.run >= absence.too_long(settings.anomalies.alert_rate))
+    is_unusual = (absence.onset_rate <= at_once) | (
+        absence.run >= absence.too_long(settings.anomalies.alert_rate)
+    )
     missing = gaps & absence.is_due & is_unusual
     has_stopped = np.arange(len(record)) > record.last
     missing &= (absence.rate < _SPARSE) | (has_stopped & (absence.run > 2 * absence.longest))

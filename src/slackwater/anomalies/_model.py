@@ -1,11 +1,12 @@
 """The one-step model of a group, fitted on what was known at a checkpoint."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from slackwater._arrays import Bools, Floats, Ints
+from slackwater.anomalies._driver import driver_effect, fit_driver
 from slackwater.anomalies._filter import Filter, Inputs, Layer, fit_filter
 from slackwater.anomalies._record import MIN_HISTORY, Record
 from slackwater.anomalies._regressors import Regression, fit_regression
@@ -13,7 +14,7 @@ from slackwater.anomalies._robust import spread
 from slackwater.anomalies._transform import choose_transform
 from slackwater.calendar._frequency import DAY
 from slackwater.decanting._effect import DriverEffect
-from slackwater.decanting._past import effect_as_of
+from slackwater.decanting._past import PastCurve
 from slackwater.whitening._box_cox import BoxCox
 from slackwater.whitening._seasons import find_seasons
 
@@ -28,6 +29,7 @@ _HOLIDAY_ERROR = 0.3
 class Form:
     """How a series is read before its lags are fitted."""
 
+    driver: PastCurve | None
     transform: BoxCox
     layers: tuple[Layer, ...]
     regression: Regression
@@ -45,6 +47,8 @@ class Form:
 class Model:
     origin: int
     """The number of the first period that it has not seen."""
+    fingerprint: int
+    """Of what it has seen, so that a pool's copy is not used once one group's history is restated."""
     form: Form
     filter: Filter
 
@@ -71,30 +75,11 @@ class Reading:
         return scored
 
 
-def driver_effect(record: Record, origin: int) -> DriverEffect:
-    """The driver's effect as it was known before the period `origin`."""
-    series = record.group.series
-    effect = None
-    if series.covariates:
-        if record.excluded.any():
-            excluded = series.first + np.flatnonzero(record.excluded[: record.last + 1])
-            value, samples = series.value.copy(), series.samples
-            value[excluded] = np.nan
-            kept = ~np.isin(samples.period, excluded)
-            samples = replace(
-                samples, period=samples.period[kept], low=samples.low[kept], high=samples.high[kept]
-            )
-            series = replace(series, value=value, samples=samples)
-        period = record.group.series.first + origin - record.start - 1
-        effect = effect_as_of(series, period, record.group.settings)
-    if effect is None:
-        return DriverEffect(np.ones(len(record)), np.zeros(len(record)))
-    return DriverEffect(record.aligned(effect.factor, 1.0), record.aligned(effect.offset, 0.0))
-
-
-def fit_model(record: Record, origin: int, effect: DriverEffect) -> Model:
+def fit_model(record: Record, origin: int) -> Model:
     """Choose the scale and the seasons, fit holidays and covariates, and then the lags."""
     stop = origin - record.start
+    driver = fit_driver(record, stop)
+    effect = driver_effect(record, driver)
     raw = record.value[:stop][record.learnable[:stop]]
     n_zeros = int((raw == 0).sum())
     zeros_are_gaps = len(raw) - n_zeros >= MIN_HISTORY and (raw.min() >= 0 or n_zeros >= 0.2 * len(raw))
@@ -106,12 +91,17 @@ def fit_model(record: Record, origin: int, effect: DriverEffect) -> Model:
     reach = max([_TRAINING, *(4 * round(layer.season) for layer in layers)])
     begin = int(np.flatnonzero(usable)[-reach:][0])
     main = layers[0].season if layers else 1.0
-    recent, are_counts = past[begin:], bool((raw == raw.round()).all())
-    transform = choose_transform(recent[usable[begin:]] if is_sparse else recent, round(main), are_counts)
+    recent = np.where(record.holidays.is_holiday[:stop] & (record.freq.seconds < 2 * DAY), np.nan, past)[
+        begin:
+    ]
+    are_counts = bool((raw == raw.round()).all())
+    transform = choose_transform(
+        past[usable], recent[usable[begin:]] if is_sparse else recent, round(main), are_counts
+    )
     image = transform.forward(past)
     years = (stop - begin) / record.freq.per_year
     # Weekly means by slot are too few to tell a holiday from its week, so there a smooth year stands in.
-    by_slot = 1.0 if record.holidays.periods and main > 0.9 * record.freq.per_year else main
+    by_slot = 1.0 if record.holidays.terms and main > 0.9 * record.freq.per_year else main
     harmonics = years >= 1.5 and record.freq.per_year >= 12 and by_slot < 0.9 * record.freq.per_year
     harmonics = harmonics and usable[begin:].sum() >= 24
     regression = fit_regression(record, image, begin, record.slots(by_slot), harmonics)
@@ -123,12 +113,21 @@ def fit_model(record: Record, origin: int, effect: DriverEffect) -> Model:
     roughness = max(spread(changes[lag:] - changes[:-lag]) / 2, floor)
     covariate_spread = float(np.nanstd(explained[begin:])) if regression.covariates else 0.0
     form = Form(
-        transform, layers, regression, bool(zeros_are_gaps), is_sparse, floor, roughness, covariate_spread
+        driver,
+        transform,
+        layers,
+        regression,
+        bool(zeros_are_gaps),
+        is_sparse,
+        floor,
+        roughness,
+        covariate_spread,
     )
-    return Model(origin, form, fit_filter(read(record, form, effect, stop, begin).inputs))
+    return Model(origin, record.fingerprint(stop), form, fit_filter(read(record, form, stop, begin).inputs))
 
 
-def read(record: Record, form: Form, effect: DriverEffect, stop: int, begin: int = 0) -> Reading:
+def read(record: Record, form: Form, stop: int, begin: int = 0) -> Reading:
+    effect = driver_effect(record, form.driver)
     holiday_effect = form.regression.holiday_effect(record, stop)
     known_part = holiday_effect + form.regression.smooth_effect(record, stop)
     image = form.transform.forward(effect.remove(record.value)[:stop]) - known_part
@@ -154,7 +153,7 @@ def _usable(record: Record, zeros_are_gaps: bool) -> Bools:
 
 
 def _is_sparse(record: Record, usable: Bools, first: int) -> bool:
-    """Whether values are few, or scattered. Gaps that keep to their slots, as when a shop is shut, are not."""
+    """Whether values are few, or scattered. Those of a shop with regular closing times are not."""
     present = usable[first:]
     if present.mean() > 0.6:
         return False
@@ -210,14 +209,15 @@ def _doubt(record: Record, form: Form, stop: int) -> Floats:
     variance = (
         1 + form.regression.holiday_effect(record, stop, power=2) * (_HOLIDAY_ERROR / form.roughness) ** 2
     )
-    if holidays.periods:
+    if holidays.terms:
         is_daily = record.freq.seconds < 2 * DAY
         variance += holidays.is_holiday[:stop] * (3.0 if is_daily else 0.3)
         variance += holidays.is_beside[:stop] * (0.5 if is_daily else 0.0)
-        for term, rows in holidays.periods.items():
-            # A working day of a kind not seen before may well be a tenth off.
-            if term not in form.regression.coefficients and "weekend" not in term:
-                variance[rows[rows < stop]] += ((0.1 if is_daily else 0.02) / form.roughness) ** 2
+        # A working day of a kind not seen before may well be a tenth off.
+        unseen = [
+            term not in form.regression.coefficients and "weekend" not in term for term in holidays.terms
+        ]
+        variance += holidays.total(unseen)[:stop] * ((0.1 if is_daily else 0.02) / form.roughness) ** 2
     for covariate in form.regression.covariates:
         absent = np.isnan(record.aligned(record.group.series.covariates[covariate.name], np.nan)[:stop])
         variance += absent * (form.covariate_spread / form.roughness) ** 2

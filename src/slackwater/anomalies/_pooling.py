@@ -14,7 +14,7 @@ from slackwater.anomalies._checkpoints import stretches
 from slackwater.anomalies._cohort import Attendance, Cohort, CommonMove, Epoch, Member, Prior
 from slackwater.anomalies._common import medians
 from slackwater.anomalies._filter import Filter, Layer, pool_filters
-from slackwater.anomalies._model import Model, Reading, driver_effect, fit_model
+from slackwater.anomalies._model import Model, Reading, fit_model
 from slackwater.anomalies._record import Record, make_record
 from slackwater.anomalies._scores import HISTORY, find_threshold, score_errors
 from slackwater.anomalies._zeros import describe_zeros
@@ -61,7 +61,8 @@ def pool_anomalies(groups: Groups, settings: Settings, remembered: Learned | Non
     for key, survey in groups.map(_survey, keys=sample):
         by_frequency[survey.alias][key] = survey
     earlier = remembered or Learned({}, {})
-    cohorts, members = {}, {}
+    cohorts: dict[str, Cohort] = {}
+    members: dict[str, Member] = {}
     for alias, surveys in by_frequency.items():
         cohorts[alias], joined = _pool_cohort(
             groups, settings, surveys, earlier.epochs.get(alias, ()), earlier.models
@@ -160,7 +161,7 @@ def _fit(group: Group, origin: int) -> tuple[Model, ...]:
     record = make_record(group)
     if origin < record.start + record.earliest:
         return ()
-    return (fit_model(record, origin, driver_effect(record, origin)),)
+    return (fit_model(record, origin),)
 
 
 def _priors(models: list[Model]) -> tuple[Prior, ...]:

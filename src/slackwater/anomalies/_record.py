@@ -1,5 +1,6 @@
 """A group's periods as this stage reads them: which are judged, and which may be learned from."""
 
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -111,7 +112,7 @@ class Record:
 
     @property
     def routine(self) -> float:
-        """The season in which gaps and zeros may keep their place: the week, or the year for longer periods."""
+        """The season in which gaps and zeros may keep their place: the week, or else the year."""
         week = round(7 * DAY / self.freq.seconds, 4)
         return week if week >= 2 else max(round(self.freq.per_year, 4), 1.0)
 
@@ -119,6 +120,11 @@ class Record:
         """A column of the series' calendar on these periods, with `beyond` where the calendar has ended."""
         part = column[self.group.series.first :][: len(self)]
         return np.append(part, np.full(len(self) - len(part), beyond))
+
+    def fingerprint(self, stop: int) -> int:
+        """Changes if a value or a covariate before index `stop` does."""
+        covariates = (self.aligned(column, np.nan) for column in self.group.series.covariates.values())
+        return zlib.crc32(b"".join(column[:stop].tobytes() for column in (self.value, *covariates)))
 
     def slots(self, season: float) -> Ints:
         """Each period's place in a season of that length."""
@@ -154,7 +160,7 @@ def period_number(ts: pd.Timestamp, freq: Frequency) -> int:
 
 
 def _seconds(times: np.ndarray | np.datetime64) -> Floats:
-    return (times - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+    return np.asarray((times - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
 
 
 def _warm_up(freq: Frequency) -> int:

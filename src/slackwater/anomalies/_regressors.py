@@ -39,10 +39,8 @@ class Regression:
 
     def holiday_effect(self, record: Record, stop: int, power: int = 1) -> Floats:
         """The sum of each period's holiday coefficients, raised to `power`."""
-        effect = np.zeros(len(record))
-        for term, rows in record.holidays.periods.items():
-            effect[rows] += self.coefficients.get(term, 0.0) ** power
-        return effect[:stop]
+        holidays = record.holidays
+        return holidays.total([self.coefficients.get(term, 0.0) ** power for term in holidays.terms])[:stop]
 
     def smooth_effect(self, record: Record, stop: int) -> Floats:
         """Of the covariates and the time of year."""
@@ -66,11 +64,7 @@ def fit_regression(record: Record, image: Floats, begin: int, slots: Ints, harmo
     columns = {
         term: column[rows] for term, column in _smooth_terms(record, stop, covariates, n_harmonics).items()
     }
-    for term, periods in record.holidays.periods.items():
-        column = np.zeros(len(record))
-        column[periods] = 1.0
-        if (known := column[rows]).any():
-            columns[term] = known
+    columns |= record.holidays.columns(rows)
     if not columns:
         return Regression((), 0, {})
     changes = np.diff(np.array([image[rows], *columns.values()]))
@@ -86,7 +80,7 @@ def _describe_covariates(record: Record, rows: Ints) -> tuple[Covariate, ...]:
         known = known[~np.isnan(known)]
         if len(known) < 4 or known.min() == known.max():
             continue
-        transform = power_scale(known, 0.0 if place == 0 and known.min() > 0 else 1.0)
+        transform = power_scale(known, 0.0 if place == 0 and known.min() > 0 else 1.0, reach=2.0)
         image = transform.forward(known)
         if image.std() > 0:
             described.append(Covariate(name, transform, float(image.mean()), float(image.std())))
@@ -107,8 +101,7 @@ def _smooth_terms(
 
 def _centre_by_slot(changes: Floats, slots: Ints) -> None:
     counts = np.maximum(np.bincount(slots), 1)
-    for row in changes:
-        row -= (np.bincount(slots, row) / counts)[slots]
+    changes -= (np.array([np.bincount(slots, row) for row in changes]) / counts)[:, slots]
 
 
 def _sparse_huber(terms: Floats, target: Floats) -> Floats:
@@ -120,4 +113,4 @@ def _sparse_huber(terms: Floats, target: Floats) -> Floats:
         sigma = max(spread(errors), 1e-9)
         weights = 2 * sigma / np.maximum(np.abs(errors), 2 * sigma)
         penalty = sigma**2 / (coefficients**2 + (0.05 * sigma) ** 2)
-    return coefficients
+    return coefficients.astype(float)

@@ -15,6 +15,8 @@ HISTORY = 1024
 """The threshold and the common move look back over this many periods before a checkpoint."""
 _EXTREME = 1.5
 """Past scores beyond this many times the normal limit were incidents, and do not raise the threshold."""
+_SECOND_BREACH = 1.3
+"""An error on the side of a breach just before it counts this much more, so no new level goes untold."""
 _BURSTS, _BURST_WINDOW, _FEWEST_FOR_BURSTS = 0.99, 4096, 100
 
 
@@ -68,7 +70,11 @@ class Scores:
 def score_errors(record: Record, form: Form, reading: Reading, errors: Errors) -> Scores:
     low = errors.forecast + np.minimum(errors.old_level, 0)
     high = errors.forecast + np.maximum(errors.old_level, 0)
-    below, above = (errors.sigma / np.maximum(side * errors.outage, 1.0) for side in (-1, 1))
+    below, above = (
+        errors.sigma
+        / np.maximum(side * errors.outage, np.where(errors.breached == side, _SECOND_BREACH, 1.0))
+        for side in (-1, 1)
+    )
     step = Scale(low, high, below, above)
     choice = record.group.settings.anomalies.machine_metrics
     if choice == "no" or (choice == "auto" and not record.freq.is_subdaily):

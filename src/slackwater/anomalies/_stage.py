@@ -24,8 +24,8 @@ class Fits:
     models: tuple[Model, ...]
     detectors: dict[str, Memory]
 
-    def outline(self) -> tuple[list[int], dict[str, int]]:
-        return [model.origin for model in self.models], {
+    def outline(self) -> tuple[list[tuple[int, int]], dict[str, int]]:
+        return [(model.origin, model.fingerprint) for model in self.models], {
             name: kept.stop for name, kept in self.detectors.items()
         }
 

@@ -51,7 +51,8 @@ def decide(record: Record, assessment: Assessment, tally: Tally, cohort: Cohort 
     expected = assessment.expected
     if settings.rule == "votes":
         expected = np.where(np.isnan(tally.centre), expected, tally.centre)
-        lower, upper, score, threshold = tally.lower, tally.upper, tally.votes.astype(float), tally.needed
+        lower, upper = tally.lower, tally.upper
+        score, threshold = tally.votes.astype(float), tally.needed.astype(float)
         is_strange, is_high = tally.votes >= threshold, tally.is_high
     else:
         lower, upper, threshold = assessment.lower, assessment.upper, assessment.threshold
