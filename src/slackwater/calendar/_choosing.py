@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,26 +30,31 @@ class Placement:
     """For each row, on the grid's clock: UTC for periods shorter than a day, and otherwise local."""
     regular: bool
 
+    @cached_property
+    def order(self) -> Ints | slice:
+        """The rows in order of time, without those whose time the clocks skipped."""
+        if self.stamps[0] != NO_STAMP and (self.stamps[1:] >= self.stamps[:-1]).all():
+            return slice(None)
+        return np.argsort(self.stamps, kind="stable")[np.count_nonzero(self.stamps == NO_STAMP) :]
+
+    @cached_property
+    def periods(self) -> Ints:
+        """Of the rows in that order."""
+        return self.grid.period(self.stamps[self.order])
+
 
 def place_groups(clocks: Sequence[Clock], settings: CalendarSettings, keep_dates: bool) -> list[Placement]:
     """With `keep_dates`, irregular samples stay on their own days however far apart they are."""
     # Where absence means zero, scattered dates are the days with sales, and not a sampling plan.
     approximate = not keep_dates and settings.fill != "zero"
-    known: dict[tuple[bytes, int], Spacing] = {}
-    spacings = []
-    for clock in clocks:
-        # Most groups of a source have the very same times.
-        key = (clock.fingerprint, clock.shift)
-        if key not in known:
-            known[key] = _infer(clock, approximate)
-        spacings.append(known[key])
-    if len(clocks) > 1 and not all(spacing.sure for spacing in spacings):
-        others = _common(clocks, spacings, approximate)
-        spacings = [
-            own if own.sure else next((other for other in others if _suits(other, own, clock)), own)
-            for own, clock in zip(spacings, clocks, strict=True)
-        ]
-    return [_place(clock, spacing, settings) for clock, spacing in zip(clocks, spacings, strict=True)]
+    spacings = {clock: _infer(clock, approximate) for clock in dict.fromkeys(clocks)}
+    unsure = {clock: own for clock, own in spacings.items() if not own.sure}
+    if unsure and len(spacings) > 1:
+        others = _common(list(spacings), [spacings[clock] for clock in clocks], approximate)
+        for clock, own in unsure.items():
+            spacings[clock] = next((other for other in others if _suits(other, own, clock)), own)
+    placements = {clock: _place(clock, spacing, settings) for clock, spacing in spacings.items()}
+    return [placements[clock] for clock in clocks]
 
 
 def distinct(stamps: Ints) -> Ints:

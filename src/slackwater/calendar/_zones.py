@@ -1,6 +1,5 @@
 """Local clocks, and the moments that they name."""
 
-import hashlib
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache, cached_property
@@ -19,20 +18,14 @@ _FAMILIAR = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Clock:
-    """The times of one group's rows, in the source's order."""
+    """The times of a group's rows, in the source's order. Groups with the same times share one."""
 
     local: Ints
     utc: Ints
     """The same as `local` where no zone is known. `NO_STAMP` for a time that the clocks skipped."""
     zone: str
-
-    @property
-    def fingerprint(self) -> bytes:
-        digest = hashlib.sha256(self.local.tobytes())
-        digest.update(self.utc.tobytes() if self.zone else b"")
-        return digest.digest()
 
     @cached_property
     def shift(self) -> int:

@@ -11,12 +11,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from slackwater._errors import InputError
 from slackwater.ingest._ledger import place
 from slackwater.ingest._limits import MAX_LINE
 from slackwater.ingest._parts import Request
 
-BLOCK = 2_000_000
+BLOCK = 3_000_000
 """In characters. Below the limit on a line, so that only the line that ends a block can pass that."""
 MAX_LINES_IN_CELL = 200
 
@@ -66,17 +68,22 @@ def text_blocks(path: Path, request: Request, quoted: bool = True) -> Iterator[t
         try:
             while block := text.read(BLOCK):
                 block += _rest_of_line(text, block, path, line)
-                if quoted and '"' in block and block.count('"') % 2:
+                if quoted and '"' in block and count(block, '"') % 2:
                     block += _rest_of_cell(text, block, path, line)
                 if not block.isascii():
                     block = (_repair(block, request) if mixed else block).replace("\ufeff", "")
                 block = block if block.endswith("\n") else block.rstrip("\x1a\0") + "\n"
                 yield line, block
-                line += block.count("\n")
+                line += count(block, "\n")
         except UnicodeError:
             raise InputError(
                 f"{path} is not valid {encoding}. Set source.encoding to its encoding."
             ) from None
+
+
+def count(text: str, sign: str) -> int:
+    """As `text.count` for an ASCII sign, and several times as fast."""
+    return int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord(sign)))
 
 
 def _detect(start: bytes, path: Path) -> str:

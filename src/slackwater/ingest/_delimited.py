@@ -12,13 +12,14 @@ from pathlib import Path
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from slackwater.ingest._decoding import MAX_LINES_IN_CELL, text_blocks
+from slackwater.ingest._decoding import MAX_LINES_IN_CELL, count, text_blocks
 from slackwater.ingest._header import HEAD_ROWS, Header, Row, find_header
 from slackwater.ingest._layout import Layout
 from slackwater.ingest._ledger import Ledger
 from slackwater.ingest._parts import Part, Request
 
 _SEPARATORS = (",", ";", "\t", "|")
+_USUAL_HEAD = 40
 _GAPS = ("  ", " ")
 """Columns lined up with two spaces or more, or parted by any run of spaces."""
 
@@ -29,7 +30,12 @@ def read_delimited(path: Path, request: Request) -> Iterator[Part]:
     if not block:
         return
     *head, _ = block.split("\n", HEAD_ROWS)
-    separator, header = _find_separator(head, first, request)
+    # Few files have a long preamble, and a source may be thousands of files.
+    for n in (_USUAL_HEAD, HEAD_ROWS):
+        separator, header = _find_separator(head[:n], first, request)
+        if header.merit[1] and header.merit[0] == len(request.names) > 0:
+            head = head[: n + MAX_LINES_IN_CELL]
+            break
     layout = Layout(str(path), header, request, separator[0])
     above = list(_records(head, first, separator))
     below = next((line for line, _ in above if line > header.line), first + len(head))
@@ -58,9 +64,10 @@ def _find_separator(head: list[str], first: int, request: Request) -> tuple[str,
 
 
 def _read_plain(text: str, line: int, separator: str, layout: Layout, request: Request) -> Part | None:
-    if not text or separator in _GAPS or ('"' in text and f'{separator} "' in text):
+    quoted = '"' in text
+    if not text or separator in _GAPS or (quoted and f'{separator} "' in text):
         return None
-    repeated = {layout.time, *(layout.chosen[name] for name in request.source.label_columns)}
+    repeated = {layout.chosen[name] for name in request.source.label_columns}
     types = {
         str(at): pa.dictionary(pa.int32(), pa.string()) if at in repeated else pa.string()
         for at in layout.chosen.values()
@@ -72,16 +79,29 @@ def _read_plain(text: str, line: int, separator: str, layout: Layout, request: R
             arrow_csv.ReadOptions(
                 column_names=list(map(str, range(layout.width))), use_threads=False, block_size=len(data) + 1
             ),
-            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(
+                delimiter=separator,
+                quote_char=quoted and '"',
+                newlines_in_values=quoted,
+                ignore_empty_lines=False,
+            ),
             arrow_csv.ConvertOptions(
-                column_types=types, include_columns=list(types), null_values=[""], strings_can_be_null=True
+                column_types=types,
+                check_utf8=False,
+                include_columns=list(types),
+                null_values=[""],
+                strings_can_be_null=True,
             ),
         )
     except ValueError:
         return None
-    if '"' in text and (table.num_rows != text.count("\n") or text.count('"') % 2):
+    if quoted and (table.num_rows != count(text, "\n") or count(text, '"') % 2):
         return None
-    return layout.take_plain({int(at): table[at].combine_chunks() for at in types}, line)
+    return layout.take_plain({int(at): _whole(table[at]) for at in types}, line)
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _records(

@@ -1,7 +1,9 @@
 """Sort rows into their groups and periods."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,6 +46,7 @@ class Grouping:
     """The first few."""
     n_conflicts: int = 0
     n_skipped_times: int = 0
+    _clocks: dict[bytes, Clock] = field(default_factory=dict)
     _partial: dict[Grid, tuple[int | None, int | None]] = field(default_factory=dict)
 
     def build(self) -> list[RawGroup]:
@@ -51,7 +54,7 @@ class Grouping:
         rows, calendar = self.rows, self.settings.calendar
         keys = [group_key(labels) for labels in rows.labels]
         members = self._members()
-        live = sorted((code for code, own in enumerate(members) if len(own)), key=keys.__getitem__)
+        live = [code for code, own in enumerate(members) if len(own)]
         clocks = [self._clock(members[code]) for code in live]
         placements = place_groups(clocks, calendar, keep_dates=self._has_replicates)
         if calendar.aggregate != "none":
@@ -61,9 +64,12 @@ class Grouping:
             for code, placement, clock in zip(live, placements, clocks, strict=True)
         ]
         # A group with rows but no numbers is shown as excluded. One known only from rejected rows is not.
-        named = np.bincount(rows.group[rows.readable], minlength=len(keys)) > 0
-        empty = [code for code, own in enumerate(members) if named[code] and not len(own)]
-        groups += [self._empty(keys[code], rows.labels[code], placements[0].grid) for code in empty]
+        if len(live) < len(keys):
+            usual = Counter(sorted(group.freq for group in groups)).most_common(1)[0][0]
+            named = np.unique(rows.group[rows.readable & ~rows.useful]).tolist()
+            groups += [
+                self._empty(keys[code], rows.labels[code], usual) for code in named if not len(members[code])
+            ]
         self._describe(groups)
         return sorted(groups, key=lambda group: group.key)
 
@@ -73,16 +79,20 @@ class Grouping:
 
     def _members(self) -> list[Ints]:
         """The useful rows of each group, in the source's order."""
-        useful, n = np.flatnonzero(self.rows.useful), len(self.rows.labels)
-        # NumPy sorts 16-bit keys in linear time.
-        group = self.rows.group[useful].astype(np.uint16 if n <= 2**16 else np.int64)
-        stops = np.cumsum(np.bincount(group, minlength=n))
-        return np.split(useful[np.argsort(group, kind="stable")], stops[:-1])
+        rows, n = self.rows, len(self.rows.labels)
+        # NumPy sorts 16-bit keys in linear time. The other rows go last, as one more group.
+        group = rows.group.astype(np.uint16 if n < 2**16 else np.int32)
+        group[~rows.useful] = n
+        order = np.argsort(group, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(group, minlength=n))[:n])[:n]
 
     def _clock(self, members: Ints) -> Clock:
         times, zone = self.rows.times, self.settings.calendar.timezone
-        offset = None if times.offset is None else times.offset[members]
-        return read_clock(times.written[members], offset, zone or times.zone)
+        written, offset = times.written[members], None if times.offset is None else times.offset[members]
+        key = written.tobytes() + (b"" if offset is None else offset.tobytes())
+        if key not in self._clocks:
+            self._clocks[key] = read_clock(written, offset, zone or times.zone)
+        return self._clocks[key]
 
     def _find_partial_periods(self, members: list[Ints], placements: list[Placement]) -> None:
         """An export is cut at one moment for all groups, which their rows together show best."""
@@ -106,44 +116,38 @@ class Grouping:
                 readings.period > readings.period[readings.valued][-1] - calendar.max_records
             )
         if not len(readings.row):
-            return self._empty(key, labels, grid)
+            return self._empty(key, labels, grid.alias)
         _check_length(key, readings.period, grid)
-        if not np.diff(readings.period).all():
+        if (readings.period[1:] == readings.period[:-1]).any():
             readings = self._one_a_period(readings, key, grid)
         if not placement.regular and readings.valued.sum() >= 4:
             what = "Groups with irregular times, which calendar.freq and calendar.aggregate can even out"
             self.ledger.tally(what, f"{quote(key)}, put on the frequency {grid.alias}")
-        valued = readings.period[readings.valued]
-        # Adding zero makes -0.0 and 0.0 the same bytes, and choosing NaN does that for every NaN.
-        low, high, *covariates = (
-            np.where(np.isnan(cells), np.nan, cells + 0.0)
-            for cells in (readings.low, readings.high, *readings.covariates)
-        )
+        valued = readings.period[readings.valued] if math.isnan(readings.high[-1]) else readings.period
         return RawGroup(
             key=key,
             labels=labels,
-            last=_timestamp(grid, valued[-1]) if len(valued) else None,
+            last=_timestamp(grid, int(valued[-1])) if len(valued) else None,
             freq=grid.alias,
             timezone=zone if grid.is_subdaily else "",
-            start=_timestamp(grid, readings.period[0]),
+            start=_timestamp(grid, int(readings.period[0])),
             period=readings.period - readings.period[0],
-            low=np.where(np.isnan(high), np.nan, low),
-            high=high,
-            covariates=dict(zip(self.rows.covariates, covariates, strict=True)),
+            low=readings.low,
+            high=readings.high,
+            covariates=dict(zip(self.rows.covariates, readings.covariates, strict=True)),
         )
 
     def _readings(self, members: Ints, placement: Placement, zone: str) -> Readings:
-        rows, stamps = self.rows, placement.stamps
-        order = np.argsort(stamps, kind="stable")
-        skipped = int(np.count_nonzero(stamps == NO_STAMP))
-        for row in members[order[:skipped]].tolist():
-            self.ledger.reject(*locate(rows.parts, row), f"the clocks of {zone} skipped its time")
-        self.n_skipped_times += skipped
-        members, stamps = members[order[skipped:]], stamps[order[skipped:]]
+        rows, order, periods = self.rows, placement.order, placement.periods
+        if len(periods) < len(members):
+            for row in members[placement.stamps == NO_STAMP].tolist():
+                self.ledger.reject(*locate(rows.parts, row), f"the clocks of {zone} skipped its time")
+            self.n_skipped_times += len(members) - len(periods)
+        members = members[order]
+        high = rows.high[members]
+        low = high if rows.low is rows.high else rows.low[members]
         covariates = tuple(cells[members] for cells in rows.covariates.values())
-        return Readings(
-            members, stamps, placement.grid.period(stamps), rows.low[members], rows.high[members], covariates
-        )
+        return Readings(members, placement.stamps[order], periods, low, high, covariates)
 
     def _whole_periods(self, readings: Readings, key: str, grid: Grid) -> Readings:
         """Without the values of a period that is not over, or, for a sum, that began before the rows do."""
@@ -184,12 +188,10 @@ class Grouping:
                 shared = periods[np.diff(periods).argmin()]
                 self.ledger.tally(what, f"{_show(grid, shared)} of {quote(key)}", int(count))
 
-    def _empty(self, key: str, labels: tuple[str, ...], grid: Grid) -> RawGroup:
+    def _empty(self, key: str, labels: tuple[str, ...], freq: str) -> RawGroup:
         none = np.empty(0)
         covariates = dict.fromkeys(self.rows.covariates, none)
-        return RawGroup(
-            key, labels, None, grid.alias, "", None, none.astype(np.int64), none, none, covariates
-        )
+        return RawGroup(key, labels, None, freq, "", None, none.astype(np.int64), none, none, covariates)
 
     def _describe(self, groups: list[RawGroup]) -> None:
         spaced = Counter(group.freq for group in groups)
@@ -222,6 +224,7 @@ def _check_length(key: str, periods: Ints, grid: Grid) -> None:
         )
 
 
+@lru_cache(maxsize=4096)
 def _timestamp(grid: Grid, period: Any) -> pd.Timestamp:
     return pd.Timestamp(np.datetime64(int(grid.label(np.array([period]))[0]), "us"))
 

@@ -12,7 +12,7 @@ from slackwater._errors import InputError
 from slackwater.ingest._ledger import listing, place, quote
 from slackwater.ingest._limits import MAX_GROUPS
 from slackwater.ingest._observations import group_key
-from slackwater.ingest._parts import Part, Request, distinct_cells, locate, tidy
+from slackwater.ingest._parts import Codes, Part, Request, distinct_cells, locate, tidy
 
 BLANK = "(blank)"
 
@@ -21,29 +21,44 @@ _NOT_WESTERN = re.compile(r"[\x80-\x9fƒ†‡ˆ˜¤¦¨¬¯¶¸]|(?![«»])[¡-
 _FEW_ROWS = 3
 
 
-def read_labels(parts: Sequence[Part], request: Request) -> tuple[Ints, list[tuple[str, ...]]]:
+def read_labels(parts: Sequence[Part], request: Request) -> tuple[Codes, list[tuple[str, ...]]]:
     """The number of each row's group, and the labels of each group."""
     names = request.source.groups
-    group = np.zeros(sum(len(part.lines) for part in parts), dtype=np.int64)
+    group: Codes = np.zeros(sum(len(part.lines) for part in parts), dtype=np.int32)
     groups: list[tuple[str, ...]] = [()]
     for name in names:
         cells, codes = distinct_cells([part.columns[name] for part in parts])
         _check_count(len(cells) - 1, names)
-        raw = [_label(cell) for cell in cells.to_pylist()]
+        labels = [_label(cell) for cell in cells.to_pylist()]
         if request.ledger.guessed_code_page:
-            _check_code_page(raw, codes, parts)
-        merged, labels = pd.factorize(np.array([label or BLANK for label in raw], dtype=object))
-        blank = np.array([not label for label in raw])[codes]
-        if blank.any():
-            what = f"Rows with an empty {quote(name)}, which are given the label {BLANK}"
-            request.ledger.tally(what, place(*locate(parts, int(blank.argmax()))), int(blank.sum()))
-        group, pairs = pd.factorize(group * len(labels) + merged[codes])
+            _check_code_page(labels, codes, parts)
+        group, pairs = _pair(group, len(groups), codes, len(labels))
         _check_count(len(pairs), names)
         groups = [(*groups[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs.tolist()]
-    return group, groups
+    blank = np.array(["" in labels for labels in groups])
+    if blank.any():
+        rows = np.flatnonzero(blank[group])
+        what = f"Rows with an empty group cell, which are given the label {BLANK}"
+        request.ledger.tally(what, place(*locate(parts, int(rows[0]))), len(rows))
+    # Cells that differ only in what tidying removes are one label.
+    numbers: dict[tuple[str, ...], int] = {}
+    merged = [
+        numbers.setdefault(tuple(label or BLANK for label in labels), len(numbers)) for labels in groups
+    ]
+    return group if len(numbers) == len(groups) else np.array(merged)[group], list(numbers)
 
 
-def mend_slips(group: Ints, labels: Sequence[tuple[str, ...]], stamps: Ints, request: Request) -> Ints:
+def _pair(left: Codes, n_left: int, right: Codes, n_right: int) -> tuple[Codes, Ints]:
+    """Number the pairs that occur, each given as `left * n_right + right`."""
+    if n_left * n_right > 4 * MAX_GROUPS:
+        return pd.factorize(left.astype(np.int64) * n_right + right)
+    pairs = right if n_left == 1 else left * n_right + right
+    occurs = np.zeros(n_left * n_right, dtype=bool)
+    occurs[pairs] = True
+    return (np.cumsum(occurs, dtype=np.int32) - 1)[pairs], np.flatnonzero(occurs)
+
+
+def mend_slips(group: Codes, labels: Sequence[tuple[str, ...]], stamps: Ints, request: Request) -> Codes:
     """Give a stray NORTH or "north." back to north, where it is a few rows that north lacks.
 
     Labels that both have rows for one time are two groups, however alike they look.
@@ -74,7 +89,7 @@ def mend_slips(group: Ints, labels: Sequence[tuple[str, ...]], stamps: Ints, req
     return group
 
 
-def _check_code_page(labels: Sequence[str], codes: Ints, parts: Sequence[Part]) -> None:
+def _check_code_page(labels: Sequence[str], codes: Codes, parts: Sequence[Part]) -> None:
     for code, label in enumerate(labels):
         if _NOT_WESTERN.search(label):
             raise InputError(

@@ -13,7 +13,7 @@ from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._numbers import read_number
 from slackwater.ingest._parts import TOTAL, Part, Request, loosely
 from slackwater.ingest._spellings import looks_like_time
-from slackwater.ingest._times import follow_format
+from slackwater.ingest._times import as_timestamps, follow_format
 
 _MEANT_AS_TIME = r"^\s*\d[^A-Za-z]*(?:[A-Za-z]{1,3}[^A-Za-z]+)*[A-Za-z]{0,3}$"
 """Starts with a digit and has no long word. Whether it is a valid time is decided later."""
@@ -54,8 +54,11 @@ class Layout:
 
     def take_plain(self, columns: dict[int, pa.Array], first_line: int) -> Part | None:
         """Accept a batch of full rows at once, if every one has a time. `columns` is by position."""
-        if self.time in columns and not self._all_dated(columns[self.time]):
-            return None
+        if self.time is not None and self.time in columns:
+            times = self._as_times(columns[self.time])
+            if times is None:
+                return None
+            columns = columns | {self.time: times}
         self._data_follows()
         chosen = {name: columns[at] for name, at in self.chosen.items()}
         n = len(next(iter(columns.values())))
@@ -97,10 +100,17 @@ class Layout:
             self._request.ledger.tally("Rows of totals left out", place(self._source, self._untimed_total[0]))
         self._prose, self._untimed_total, self._started = [], None, False
 
-    def _all_dated(self, cells: pa.Array) -> bool:
-        distinct = cells.dictionary
-        doubtful = distinct.filter(pc.invert(pc.match_substring_regex(distinct, _MEANT_AS_TIME)))
-        return not cells.null_count and all(map(self._reads_as_time, doubtful.to_pylist()))
+    def _as_times(self, cells: pa.Array) -> pa.Array | None:
+        """The cells, typed if they are ISO times. None if one is not meant as a time."""
+        if cells.null_count:
+            return None
+        if not self._request.source.date_format and (typed := as_timestamps(cells)) is not None:
+            return typed
+        encoded = cells.dictionary_encode()
+        doubtful = encoded.dictionary.filter(
+            pc.invert(pc.match_substring_regex(encoded.dictionary, _MEANT_AS_TIME))
+        )
+        return encoded if all(map(self._reads_as_time, doubtful.to_pylist())) else None
 
     def _is_dated(self, cells: list[str]) -> bool:
         if self.time is None:

@@ -12,11 +12,15 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from slackwater._arrays import Ints
 from slackwater._errors import InputError
 from slackwater.ingest._ledger import Ledger, listing, quote
 from slackwater.ingest._settings import SourceSettings
+
+Codes = NDArray[np.integer]
+"""For each row, which of some distinct things it has."""
 
 CHUNK_ROWS = 100_000
 TOTAL = re.compile(
@@ -96,14 +100,18 @@ def locate(parts: Sequence[Part], row: int) -> tuple[str, int]:
     return part.source, int(part.lines[row])
 
 
-def distinct_cells(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Ints]:
+def distinct_cells(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Codes]:
     """The distinct cells of a column as text, and each row's position among them. An empty cell is ""."""
     encoded = [chunk.dictionary_encode() for chunk in chunks]
     texts = [pa.concat_arrays([chunk.dictionary.cast(pa.string()), pa.array([""])]) for chunk in encoded]
     merged = pa.concat_arrays(texts).dictionary_encode()
-    codes = np.split(merged.indices.to_numpy().astype(np.int64), np.cumsum([len(text) for text in texts]))
-    rows = (own[chunk.indices.fill_null(-1).to_numpy()] for own, chunk in zip(codes, encoded, strict=False))
-    return merged.dictionary, np.concatenate(list(rows))
+    codes = np.split(merged.indices.to_numpy(), np.cumsum([len(text) for text in texts]))
+    rows = np.empty(sum(map(len, chunks)), dtype=np.int32)
+    start = 0
+    for own, chunk in zip(codes, encoded, strict=False):
+        own.take(chunk.indices.fill_null(-1).to_numpy(), out=rows[start : start + len(chunk)], mode="wrap")
+        start += len(chunk)
+    return merged.dictionary, rows
 
 
 def tidy(text: str) -> str:

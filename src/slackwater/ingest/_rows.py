@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slackwater._arrays import Bools, Floats, Ints
+from slackwater._arrays import Bools, Floats
 from slackwater._errors import InputError
 from slackwater.calendar._grid import NO_STAMP
 from slackwater.ingest._labels import mend_slips, read_labels
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._marks import decimal_marks
 from slackwater.ingest._numbers import Numbers, is_text, read_numbers
-from slackwater.ingest._parts import Part, Request
+from slackwater.ingest._parts import Codes, Part, Request
 from slackwater.ingest._strays import find_strays
 from slackwater.ingest._times import Times, read_times
 
@@ -24,7 +24,7 @@ class Rows:
     """All rows of the parts, end to end."""
 
     parts: Sequence[Part]
-    group: Ints
+    group: Codes
     labels: list[tuple[str, ...]]
     times: Times
     low: Floats
@@ -69,15 +69,29 @@ def read_rows(parts: Sequence[Part], request: Request) -> Rows:
 def _read_column(
     parts: Sequence[Part], name: str, marks: dict[tuple[str, str], str], request: Request
 ) -> Numbers:
-    read = [
-        read_numbers(part.columns[name], marks[part.source, name], request.source.missing) for part in parts
-    ]
+    high = np.empty(sum(len(part.lines) for part in parts))
+    unreadable = np.empty(len(high), dtype=bool)
+    lows: list[tuple[slice, Floats]] = []
+    start = 0
+    for part in parts:
+        rows = slice(start, start := start + len(part.lines))
+        numbers = read_numbers(part.columns[name], marks[part.source, name], request.source.missing)
+        high[rows], unreadable[rows] = _canonical(numbers.high), numbers.unreadable
+        if numbers.low is not numbers.high:
+            lows.append((rows, _canonical(numbers.low)))
     if any(_has_percent(part.columns[name]) for part in parts):
         request.ledger.note(f"Percentages in {quote(name)} are read as fractions: 5% is 0.05.")
-    high = np.concatenate([numbers.high for numbers in read])
-    exact = all(numbers.low is numbers.high for numbers in read)
-    low = high if exact else np.concatenate([numbers.low for numbers in read])
-    return Numbers(low, high, np.concatenate([numbers.unreadable for numbers in read]))
+    low = high.copy() if lows else high
+    for rows, cells in lows:
+        low[rows] = cells
+    return Numbers(low, high, unreadable)
+
+
+def _canonical(cells: Floats) -> Floats:
+    """With one spelling in bytes of zero and of NaN, since groups are compared by their bytes."""
+    cells = cells + 0.0
+    cells[np.isnan(cells)] = np.nan
+    return cells
 
 
 def _has_percent(cells: pa.Array) -> bool:
@@ -97,10 +111,9 @@ def _bounds(value: Numbers, lower: Numbers | None) -> tuple[Floats, Floats]:
     """A lower bound without a value is a result above that limit. A value without one is as written."""
     if lower is None:
         return value.low, value.high
-    bounded = ~np.isnan(lower.low) & ~np.isinf(value.high)
-    return np.where(bounded, lower.low, value.low), np.where(
-        np.isnan(value.high) & (lower.low > 0), np.inf, value.high
-    )
+    high = np.where(np.isnan(value.high) & (lower.low > 0), np.inf, value.high)
+    bounded = ~np.isnan(lower.low) & ~np.isinf(value.high) & ~np.isnan(high)
+    return np.where(bounded, lower.low, value.low), high
 
 
 def _reject(parts: Sequence[Part], rows: Bools, name: str, fault: str, request: Request) -> None:

@@ -130,7 +130,7 @@ def _profile(chunks: list[pa.Array]) -> Profile:
     texts = dict(zip(commonest.tolist(), cells.take(commonest).to_pylist(), strict=True))
     empty = [code for code, text in texts.items() if text.strip().lower() in MISSING]
     given = [text for code, text in texts.items() if code not in empty]
-    return Profile(codes, given, 1 - counts[empty].sum() / len(codes))
+    return Profile(codes.astype(np.int64), given, 1 - counts[empty].sum() / len(codes))
 
 
 def _join(key: Ints, codes: Ints) -> Ints:

@@ -4,12 +4,13 @@ import numpy as np
 
 from slackwater._arrays import Bools, Ints
 from slackwater.calendar._grid import DAY
+from slackwater.ingest._parts import Codes
 
 _MIN_GAP_DAYS = 300
 """A little under a year, the least by which a wrong year moves a date."""
 
 
-def find_strays(stamps: Ints, group: Ints, counted: Bools) -> Bools:
+def find_strays(stamps: Ints, group: Codes, counted: Bools) -> Bools:
     """The `counted` rows on a few dates that lie far from all other dates of the source.
 
     A group that has no other rows keeps them: it is simply of another time.
@@ -19,10 +20,11 @@ def find_strays(stamps: Ints, group: Ints, counted: Bools) -> Bools:
     array([9])
     """
     stray = np.zeros(len(stamps), dtype=bool)
-    days = stamps[counted] // DAY
+    days = (stamps if counted.all() else stamps[counted]) // DAY
     if not len(days):
         return stray
-    lonely = _lonely(np.flatnonzero(np.bincount(days - days.min())) + days.min(), len(days))
+    days -= days.min()
+    lonely = _lonely(np.flatnonzero(np.bincount(days)), len(days))
     if len(lonely):
         stray[counted] = np.isin(days, lonely)
         stray &= np.isin(group, group[counted & ~stray])

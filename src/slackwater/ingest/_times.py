@@ -14,7 +14,7 @@ from slackwater._errors import InputError
 from slackwater.calendar._grid import DAY, NO_STAMP, SECOND, grid_for
 from slackwater.calendar._inference import infer_dates, is_subdaily, occupancy
 from slackwater.ingest._ledger import place, quote
-from slackwater.ingest._parts import Part, Request, distinct_cells, locate
+from slackwater.ingest._parts import Codes, Part, Request, distinct_cells, locate
 from slackwater.ingest._spellings import FIRST_YEAR, LAST_YEAR, PIVOT, Convention, Reading, readings
 
 _EARLIEST, _LATEST = (int(np.datetime64(f"{year}", "us").astype(int)) for year in (FIRST_YEAR, LAST_YEAR + 1))
@@ -65,7 +65,10 @@ def read_times(parts: Sequence[Part], name: str, request: Request) -> Times:
 
 
 def _stamps(column: pa.Array | pa.ChunkedArray) -> Ints:
-    stamps = pc.fill_null(column.cast(pa.timestamp("us"), safe=False).cast(pa.int64()), NO_STAMP).to_numpy()
+    typed = column.cast(pa.timestamp("us"), safe=False).cast(pa.int64())
+    stamps = (typed.fill_null(NO_STAMP) if typed.null_count else typed).to_numpy()
+    if stamps.min(initial=0) >= _EARLIEST and stamps.max(initial=0) < _LATEST:
+        return stamps
     return np.where((stamps >= _EARLIEST) & (stamps < _LATEST), stamps, NO_STAMP)
 
 
@@ -82,8 +85,8 @@ def _read_typed(column: pa.ChunkedArray) -> Times:
 
 def _candidates(cells: pa.Array, pattern: str, pivot: int = PIVOT) -> _Candidates:
     """ISO times are read in bulk, and the rest one distinct cell at a time."""
-    plain = np.full(len(cells), NO_STAMP) if "%" in pattern else _read_iso(cells)
-    found = _Candidates({"plain": plain}, np.full(len(cells), NO_STAMP))
+    plain, offset = np.full((2, len(cells)), NO_STAMP) if "%" in pattern else _read_iso(cells)
+    found = _Candidates({"plain": plain}, offset)
     rest = np.flatnonzero(plain == NO_STAMP)
     for index, cell in zip(rest.tolist(), cells.take(rest).to_pylist(), strict=True):
         for convention, reading in (
@@ -95,8 +98,10 @@ def _candidates(cells: pa.Array, pattern: str, pivot: int = PIVOT) -> _Candidate
             if reading.offset != NO_STAMP:
                 found.offset[index] = reading.offset
     # A record in two-digit years that runs through the pivot began before it.
-    if pivot > 30 and any(
-        _holds_years(stamps, 1900 + pivot, 1999 + pivot) for stamps in found.stamps.values()
+    if (
+        pivot > 30
+        and len(rest) > 1
+        and any(_holds_years(one, 1900 + pivot, 1999 + pivot) for one in found.stamps.values())
     ):
         return _candidates(cells, pattern, pivot - 1)
     return found
@@ -107,16 +112,32 @@ def _holds_years(stamps: Ints, *years: int) -> bool:
     return all((held == year).any() for year in years)
 
 
-def _read_iso(cells: pa.Array) -> Ints:
+def as_timestamps(cells: pa.Array, zone: str | None = None) -> pa.Array | None:
+    """The cells if all are ISO times, with offsets only if a zone is given."""
     try:
-        return _stamps(cells)
+        # Arrow is slow to fail, so a few cells go first.
+        cells[:4].cast(pa.timestamp("us", zone))
+        return cells.cast(pa.timestamp("us", zone))
     except pa.ArrowInvalid:
-        iso = pc.match_substring_regex(cells, _ISO).to_numpy(zero_copy_only=False)
-    stamps = np.full(len(cells), NO_STAMP)
+        return None
+
+
+def _read_iso(cells: pa.Array) -> tuple[Ints, Ints]:
+    """The stamps and offsets of the cells that are ISO times."""
+    cells = pc.if_else(pc.equal(cells, ""), None, cells)
+    stamps, offset = np.full(len(cells), NO_STAMP), np.full(len(cells), NO_STAMP)
+    if (typed := as_timestamps(cells)) is not None:
+        return _stamps(typed).copy(), offset
+    if (utc := as_timestamps(cells, "UTC")) is not None:
+        for width, suffix in ((1, "Z$"), (3, r"[-+]\d\d$"), (5, r"[-+]\d{4}$"), (6, r"[-+]\d\d:\d\d$")):
+            if pc.all(pc.match_substring_regex(cells, suffix)).as_py():
+                stamps = _stamps(pc.utf8_slice_codeunits(cells, 0, -width)).copy()
+                return stamps, np.where(stamps == NO_STAMP, NO_STAMP, stamps - _stamps(utc))
+    iso = pc.match_substring_regex(cells, _ISO).fill_null(False).to_numpy(zero_copy_only=False)
     if iso.any():
         parsed = pd.to_datetime(cells.filter(iso).to_pandas(), format="ISO8601", errors="coerce")
         stamps[iso] = _stamps(pa.array(parsed))
-    return stamps
+    return stamps, offset
 
 
 def follow_format(pattern: str, cell: str, pivot: int = PIVOT) -> dict[Convention, Reading]:
@@ -159,7 +180,7 @@ def _order_of(pattern: str) -> Convention:
 
 
 def _settle(
-    found: _Candidates, cells: pa.Array, codes: Ints, parts: Sequence[Part], request: Request
+    found: _Candidates, cells: pa.Array, codes: Codes, parts: Sequence[Part], request: Request
 ) -> Ints:
     """A file that proves its own convention keeps it. The others follow the whole source."""
     written = found.stamps["plain"][codes]
@@ -197,7 +218,7 @@ def _contenders(found: _Candidates, cells: Ints, margin: float) -> list[Conventi
     return [convention for convention in ranked if counts[convention] >= margin * best > 0]
 
 
-def _decide(found: _Candidates, cells: pa.Array, codes: Ints, parts: Sequence[Part]) -> Convention:
+def _decide(found: _Candidates, cells: pa.Array, codes: Codes, parts: Sequence[Part]) -> Convention:
     """The convention that reads the most cells and, among equals, gives the most regular calendar."""
     everything = np.arange(len(cells))
     contenders = _contenders(found, everything, margin=0.8)
