@@ -94,6 +94,12 @@ def test_one_date_in_the_other_order_is_rejected_and_decides_nothing():
     assert (observations.groups[0].freq, list(rejected(observations))) == ("MS", [8])
 
 
+def test_dates_that_a_spreadsheet_half_converted_are_refused():
+    days = pd.date_range("2023-01-01", "2023-12-31")
+    cells = [f"{day:%d/%m/%Y}" if day.day > 12 else f"{day:%Y-%d-%m}" for day in days]
+    assert "swapped day and month" in refusal(one_series(cells))
+
+
 def test_two_digit_years_run_through_any_pivot():
     months = pd.date_range("1946-01-01", "2020-01-01", freq="MS")
     assert list(series_of(read(one_series(months.strftime("%b-%y")))).ts) == list(months)

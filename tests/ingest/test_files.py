@@ -55,6 +55,12 @@ FORMS = {
     "sep line": "sep=^\n" + as_csv(sep="^"),
     "all quoted": as_csv(quoting=csv.QUOTE_ALL),
     "spaces before quotes": as_csv(quoting=csv.QUOTE_ALL).replace('","', '", "'),
+    "whole lines in quotes": "".join(f'"{line}"\n' for line in [HEADER, *LINES]).replace(
+        ",007,", ',""007"",'
+    ),
+    "numbered rows": HEADER + "\n" + "".join(f"{n},{line}\n" for n, line in enumerate(LINES, start=1)),
+    "field widths": "# about\n" * 60 + f"{HEADER}\n20d,5s,14n,14n\n{BODY}",
+    "subtotal": CSV + "2024 Total,,94910,1580\n",
     "padded cells": CSV.replace(",", " , "),
     "labels as formulas": CSV.replace(",007,", ',="007",'),
     "titles": "Sales, by store\nFrom,2024-01-01\nTo,2024-02-09\n\n,,,\n" + CSV,
@@ -82,7 +88,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("block", [_decoding.BLOCK, 400])
+@pytest.mark.parametrize("block", [_decoding.BLOCK, 700])
 def test_form_gives_the_clean_result(tmp_path, monkeypatch, form, block):
     monkeypatch.setattr(_decoding, "BLOCK", block)
     observations = read(write(tmp_path, FORMS[form]), **STORES)

@@ -20,6 +20,8 @@ from slackwater.ingest._parts import Part, Request
 
 _SEPARATORS = (",", ";", "\t", "|")
 _USUAL_HEAD = 40
+_WRAPPED = re.compile(r'(?:"(?=.*[,;\t])(?:[^"\n]|"")*+"\n){4}')
+"""Whole lines in quotes, as a spreadsheet saves a file that it had opened as a single column."""
 _GAPS = ("  ", " ")
 """Columns lined up with two spaces or more, or parted by any run of spaces."""
 
@@ -29,6 +31,8 @@ def read_delimited(path: Path, request: Request) -> Iterator[Part]:
     first, block = next(blocks, (1, ""))
     if not block:
         return
+    if _WRAPPED.match(block):
+        block, blocks = _unwrap(block), ((line, _unwrap(text)) for line, text in blocks)
     *head, _ = block.split("\n", HEAD_ROWS)
     # Few files have a long preamble, and a source may be thousands of files.
     for n in (_USUAL_HEAD, HEAD_ROWS):
@@ -48,6 +52,10 @@ def read_delimited(path: Path, request: Request) -> Iterator[Part]:
             lines = text.split("\n")[:-1]
             yield from layout.take(_records(lines, line, separator, (str(path), request.ledger)))
     layout.finish()
+
+
+def _unwrap(block: str) -> str:
+    return re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), block)
 
 
 def _find_separator(head: list[str], first: int, request: Request) -> tuple[str, Header]:

@@ -49,6 +49,9 @@ def find_header(head: Sequence[Row], wanted: Sequence[str]) -> Header:
     line, names = rows[at][0], list(rows[at][1])
     if is_comment(names) and start == at + 1 and re.match(r"#\s", names[0]) and _filled(names[:1]):
         names[0] = names[0].lstrip("# ") or names[0]
+    below = [cells for _, cells in rows[at + 1 : at + 4]]
+    if [(len(cells) - 1, cells[0]) for cells in below] == [(len(names), number) for number in "123"]:
+        names.insert(0, "")  # R numbers its rows, and gives that column no heading.
     if time is not None and time < len(names) and not names[time].strip():
         names[time] = f"column{time + 1}"
     as_wide = [len(cells) == len(names) for _, cells in rows[at:]]

@@ -15,8 +15,8 @@ from slackwater.ingest._parts import TOTAL, Part, Request, loosely
 from slackwater.ingest._spellings import looks_like_time
 from slackwater.ingest._times import as_timestamps, follow_format
 
-_MEANT_AS_TIME = r"^\s*\d[^A-Za-z]*(?:[A-Za-z]{1,3}[^A-Za-z]+)*[A-Za-z]{0,3}$"
-"""Starts with a digit and has no long word. Whether it is a valid time is decided later."""
+_MEANT_AS_TIME = r"^\s*\d[^A-Za-z]{3,}(?:[A-Za-z]{1,3}[^A-Za-z]+)*[A-Za-z]{0,3}$"
+"""Starts with figures and has no long word. Whether it is a valid time is decided later."""
 _SURELY_TIME = re.compile(_MEANT_AS_TIME)
 _LONGEST_FOOTER = 10
 
@@ -154,7 +154,7 @@ class Layout:
         has_number = any((bounds := read_number(cell, ".")) and not np.isnan(bounds[0]) for cell in numbers)
         if is_comment(cells) and not re.match(r"#(N/A|VALUE|REF|#)", cells[0]):
             self._request.ledger.tally("Comments passed over", place(self._source, line))
-        elif any(TOTAL.match(cell) for cell in cells):
+        elif any(TOTAL.match(cell) or cell.lower().endswith(" total") for cell in cells):
             self._request.ledger.tally("Rows of totals left out", place(self._source, line))
         elif not has_number and not (numbers and self._started):
             self._prose.append((line, cells))

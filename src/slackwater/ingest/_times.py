@@ -195,6 +195,8 @@ def _settle(
         if len(contenders) > 1:
             overall = overall or _decide(found, cells, codes, parts)
         convention = overall if overall and len(contenders) > 1 else contenders[0]
+        if convention in ("dmy", "mdy"):
+            _check_not_half_converted(written[start:stop], found.stamps[convention][own], parts, start)
         written[start:stop] = np.maximum(written[start:stop], found.stamps[convention][own])
         request.ledger.note(f"Times are read as {_MEANINGS[convention][0]}.")
     # Digits such as 2024013112 could be seconds since 1970, and carry that offset only if read so.
@@ -204,6 +206,23 @@ def _settle(
         chosen[codes[written == counted[codes]]] = True
         found.offset[(counted != NO_STAMP) & ~chosen] = NO_STAMP
     return written
+
+
+def _check_not_half_converted(typed: Ints, text: Ints, parts: Sequence[Part], start: int) -> None:
+    """A spreadsheet set to the other order swaps the dates that it can read, and leaves the rest as text."""
+    converted, left = (
+        pd.DatetimeIndex(one[one != NO_STAMP].astype("datetime64[us]")) for one in (typed, text)
+    )
+    if (
+        converted.nunique() >= 6
+        and converted.day.max() <= 12 < left.day.min()
+        and converted.month.nunique() >= 6
+    ):
+        raise InputError(
+            f"Dates up to the 12th are written one way ({place(*locate(parts, start + int(typed.argmax())))}) and "
+            "later ones another, as when a spreadsheet has swapped day and month in those that it could read. "
+            "Export the dates again. If they are right as they stand, set source.date_format."
+        )
 
 
 def _contenders(found: _Candidates, cells: Ints, margin: float) -> list[Convention]:
