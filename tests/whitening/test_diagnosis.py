@@ -50,7 +50,7 @@ def test_the_diagnosis_agrees_with_statsmodels(n, memory):
     values = noise(n, n, memory) + 0.3 * weekly(n)
     tables = whiten(values)
     for basis, series in (("raw", values), ("whitened", tables["whitened"].standardized.dropna())):
-        rows = tables["autocorrelations"].query("basis == @basis")
+        rows = tables["autocorrelations"].query(f"basis == {basis!r}")
         np.testing.assert_allclose(rows.acf, stattools.acf(series, nlags=len(rows) - 1), atol=1e-9)
         np.testing.assert_allclose(rows.pacf[:9], stattools.pacf(series, 8, method="ldb"), atol=1e-9)
         np.testing.assert_allclose(rows.band, 1.96 / np.sqrt(len(series)))
