@@ -17,7 +17,7 @@ _WRONG_INPUT, _BROKE = 2, 3
 app = typer.Typer(
     help="Decant, whiten, forecast and watch many time series, and publish it all to DuckDB.",
     epilog="Exit status: 0 done; 1 published, but some group failed; 2 wrong input or settings; "
-    "3 the run broke, and the warehouse is as it was.",
+    "3 the run broke (a full disk, an unreachable source); the warehouse stays whole.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

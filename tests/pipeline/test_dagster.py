@@ -43,7 +43,7 @@ def test_the_nightly_job_materialises_each_changed_partition_once(tmp_path, out,
     run_nightly(write_project(tmp_path, data), instance)
     ranged = instance.get_runs(dg.RunsFilter(job_name="shops_assets"))[0]
     assert ranged.tags["dagster/asset_partition_range_end"] == "x%7Cy"
-    first = materialisations(instance, "decanted_series")[0].metadata
+    [first] = [e.metadata for e in materialisations(instance, "decanted_series") if e.partition == "a"]
     assert first["dagster/partition_row_count"].value == 70
     assert "adjusted" in [column.name for column in first["dagster/column_schema"].schema.columns]
     assert first["preview"].records[0].data["group_key"] == "a"
