@@ -1,6 +1,7 @@
 """`slackwater ui`."""
 
 import os
+import signal
 import socket
 import sys
 from pathlib import Path
@@ -33,18 +34,14 @@ def serve(config: str | None, out: Path | None, port: int) -> None:
     }
     say(f"Dagster's UI will be at http://{_LOOPBACK}:{port} in a moment. Ctrl-C stops it.")
     sys.stdout.flush()
-    command = [
-        "-m",
-        "dagster",
-        "dev",
-        "-m",
-        "slackwater.pipelines._location",
-        "-h",
-        _LOOPBACK,
-        "-p",
-        str(port),
-    ]
-    os.execve(sys.executable, [sys.executable, *command, "--log-level", "warning"], environment)
+    # A shell ignores SIGINT in a background job, and Dagster would then ignore SIGTERM as well.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # The command that Dagster suggests in place of `dev` needs a project layout and another package.
+    python = [sys.executable, "-W", "ignore:Function `dev_command` is superseded"]
+    options = ["-m", "slackwater.pipelines._location", "-h", _LOOPBACK, "-p", str(port)]
+    os.execve(
+        sys.executable, [*python, "-m", "dagster", "dev", *options, "--log-level", "warning"], environment
+    )
 
 
 def _check_port(port: int) -> None:

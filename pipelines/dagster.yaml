@@ -2,6 +2,9 @@
 telemetry:
   enabled: false
 
+nux:
+  enabled: false
+
 # Capturing output would start two more processes for each step. Assets log to the event log.
 compute_logs:
   module: dagster.core.storage.noop_compute_log_manager

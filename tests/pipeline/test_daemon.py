@@ -36,7 +36,7 @@ def ui(tmp_path_factory):
         wait_until(lambda: ask(RUNS))
         yield SimpleNamespace(folder=folder, out=folder / "out", url=url, ask=ask, runs=runs)
     finally:
-        server.send_signal(signal.SIGINT)
+        server.terminate()
         with suppress(subprocess.TimeoutExpired):
             server.wait(20)
         with suppress(ProcessLookupError):
@@ -61,14 +61,13 @@ def test_a_backfill_from_the_browser_republishes_by_itself(ui):
         page.set_default_timeout(120_000)
         page.route(lambda address: not address.startswith(ui.url), lambda route: route.abort())
         page.goto(f"{ui.url}/assets/shops/decanted_series")
-        page.get_by_test_id("materialize-button").click()
-        page.screenshot(path="/tmp/ui1.png")
+        page.get_by_role("button", name="Materialize").first.click()
         dialog = page.get_by_role("dialog")
         dialog.get_by_text("Select a partition").click()
         for partition in ("a/b", "x%7Cy"):
-            page.get_by_test_id(f"menu-item-{partition}").click()
-        page.screenshot(path="/tmp/ui2.png")
-        dialog.get_by_test_id("launch-button").click()
+            page.get_by_text(partition, exact=True).last.click()
+        dialog.get_by_text("Launch runs").click()
+        dialog.get_by_role("button", name="Launch backfill").click()
         wait_until(lambda: ui.runs("dagster/backfill"))
     wait_until(lambda: sum(n for (n,) in editions(ui)[n_editions:]) == 2)
     wait_until(lambda: {run["status"] for run in ui.runs("dagster/backfill")} == {"SUCCESS"})
