@@ -115,7 +115,7 @@ def _mean_seconds(work: Callable[[int], None], count: int) -> float:
 
 
 def calibration(repeats: int) -> None:
-    """With the priors that drew the truth, coverage is 90% if the sampler is right. A forecast chooses its own."""
+    """With the priors that drew the truth, a right sampler covers 90%. A forecast chooses its own."""
     rng = np.random.default_rng(0)
     for likelihood in LIKELIHOODS:
         template = truth.problem_for(

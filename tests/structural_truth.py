@@ -70,7 +70,7 @@ def log_posterior(model, point):
 
 
 def simulate_from_prior(template, rng):
-    """A point drawn from the priors of the fit `template`, and its model with values drawn given that point."""
+    """A point drawn from the priors of the fit `template`, and its model with values drawn given it."""
     model = template.model
     scale = model.prior_scale.copy()
     # Narrower than in use, so that rates keep clear of the bounds and the signal is not swamped.

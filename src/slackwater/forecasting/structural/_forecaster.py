@@ -1,7 +1,5 @@
 """The structural model as a forecaster."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from slackwater._errors import Skipped
@@ -18,7 +16,7 @@ def forecast(problem: Problem) -> Prediction:
     """Fit trend, seasons, regressors and an AR(1) term, and simulate paths from their posterior."""
     settings = problem.settings.structural
     length = len(problem.y)
-    problem = _latest(problem, settings.max_periods)
+    problem = problem.latest(settings.max_periods)
     if (count := int(problem.observed.sum())) < MIN_VALUES:
         raise Skipped(f"needs {MIN_VALUES} values; has {count}")
     rng = np.random.default_rng(problem.seed)
@@ -34,17 +32,3 @@ def forecast(problem: Problem) -> Prediction:
         notes.append(f"{unused} of the given changepoints fall outside the history or share a period")
     tables = Tables(problem, fit, posterior, tuple(notes))
     return Prediction(simulate(fit, draws, len(problem.y), rng), choices=fit.choices, tables=tables)
-
-
-def _latest(problem: Problem, periods: int) -> Problem:
-    start = len(problem.y) - periods
-    if start <= 0:
-        return problem
-    return replace(
-        problem,
-        y=problem.y[start:],
-        observed=problem.observed[start:],
-        ts=problem.ts[start:],
-        clock=problem.clock[start:],
-        covariates=problem.covariates[start:],
-    )

@@ -79,7 +79,7 @@ def _curvature(model: Model, point: Floats) -> tuple[Floats, Floats]:
     width, gaps, rows = model.width, model.gaps, model.rows(point)[2]
     rho = AR_LIMIT * np.tanh(point[width + AR])
     d_rho = AR_LIMIT - rho**2 / AR_LIMIT
-    power = np.where(gaps > 1, np.sign(rho) ** ((gaps - 1) % 2) * abs(rho) ** (gaps - 1.0), 1.0)
+    power = rho ** (gaps - 1)
     kept, d_kept = power * rho, gaps * power * d_rho
     squashed = np.tanh(rows[:, MEAN] / LEVEL_LIMIT)
     spread_by_mean = point[width + SPREAD_SLOPE] * (1 - squashed**2)
