@@ -77,7 +77,7 @@ def score(
     came = ~np.isnan(outcome)
     axis = 0 if by_step else None
 
-    def average(cells: Floats) -> Floats:
+    def average(cells: np.ndarray) -> Floats:
         counted = came & ~np.isnan(cells)
         return _ratio(np.where(counted, cells, 0).sum(axis, keepdims=True), counted.sum(axis, keepdims=True))
 

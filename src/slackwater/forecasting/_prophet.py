@@ -59,7 +59,7 @@ def _holidays(problem: Problem) -> pd.DataFrame | None:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Prophet and Stan log every fit and the lack of plotting libraries, and pandas warns of Prophet's calls."""
+    """Prophet and Stan log every fit and each missing plotting library, and pandas warns of Prophet."""
     loggers = [logging.getLogger(name) for name in ("prophet", "prophet.plot", "prophet.models", "cmdstanpy")]
     before = [logger.disabled for logger in loggers]
     for logger in loggers:

@@ -13,6 +13,7 @@ from slackwater.forecasting._qar_process import QuantileProcess, fit_process
 from slackwater.forecasting._qar_regressors import (
     FAST,
     SEASONS_KEPT,
+    SLOW_ROW,
     Regimes,
     Regressors,
     apply_filters,
@@ -46,7 +47,7 @@ def forecast(problem: Problem) -> Prediction:
         spread = problem.y + rng.uniform(-0.5, 0.5, n)
         problem = replace(problem, y=spread, bounds=(bounds[0] - 1, bounds[1] + 1), is_count=False)
     season = next((int(length) for length in problem.seasons if length % 1 == 0 and 3 * length <= n), 0)
-    scale = choose_scale(problem, season or 1)
+    scale = choose_scale(problem, season or 1, is_sparse)
     z = scale.forward(problem.y)
     baseline = fit_baseline(problem, z, with_trend=n < TRENDLESS and not is_sparse)
     # Gaps are bridged after the seasons are out, so a missing Sunday is not read as a busy one.
@@ -58,14 +59,18 @@ def forecast(problem: Problem) -> Prediction:
     rows = seen[seen >= 2][-MAX_ROWS:]
     means = apply_filters(filters, past[rows[0] :])[rows - rows[0]]
     change = rest[rows] - means[:, 0]
-    if count >= LONG or is_sparse:
+    if is_sparse:
+        # The few values off the bound cannot pay for many slopes, and wrong ones would feed on themselves.
+        chosen = [0, SLOW_ROW] if count >= LONG else [0]
+        regimes = Regimes(baseline.values)
+    elif count >= LONG:
+        chosen = list(range(len(filters)))
         regimes = Regimes(baseline.values, z.mean(), z.max() - z.mean(), max(0.0, -means[:, 1].min()))
-        regressors = Regressors(filters, regimes)
     else:
-        chosen = select_filters(means, change)
-        regressors, means = Regressors(filters[chosen], None), means[:, chosen]
-    levels = inner_levels(problem.settings.qar.levels)
-    process = fit_process(regressors.build(means, rows), change, levels, baseline.spent)
+        chosen, regimes = select_filters(means, change), None
+    regressors = Regressors(filters[chosen], regimes)
+    x, levels = regressors.build(means[:, chosen], rows), inner_levels(problem.settings.qar.levels)
+    process = fit_process(x, change, levels, baseline.spent, smooth=not is_sparse)
 
     paths = _simulate(process, regressors, past, problem, rng)
     return Prediction(scale.inverse(paths + baseline.values[n:]).clip(*bounds))

@@ -78,7 +78,7 @@ def _terms(problem: Problem, with_trend: bool) -> Iterator[Term]:
         yield from _holidays(names, weekend, max(1, round(DAY / problem.freq.seconds)))
     if with_trend:
         ahead = TREND_SHARE * np.cumsum(DAMPING ** np.arange(1, problem.horizon + 1))
-        yield np.concatenate([np.arange(1 - n, 1), ahead]) / n, FREE
+        yield np.concatenate([np.arange(1 - n, 1), ahead]).astype(np.float64) / n, FREE
 
 
 def _wander(n: int, horizon: int) -> Iterator[Term]:
@@ -118,7 +118,7 @@ def _seasons(problem: Problem, day_off: Bools) -> Iterator[Term]:
 
 
 def _holidays(names: np.ndarray, weekend: Bools, per_day: int) -> Iterator[Term]:
-    """An effect that all holidays share, with the days on either side; then each one's own, and its morrow."""
+    """What all holidays share, with the days on either side; then each one's own day and the next."""
     holiday = (names != "") * 1.0
     on_weekday = holiday * ~weekend
     yield on_weekday, 0.01

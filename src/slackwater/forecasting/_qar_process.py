@@ -37,18 +37,13 @@ class QuantileProcess:
         return lower + (position - below) * (upper - lower) + depth * tail
 
 
-def fit_process(x: Floats, y: Floats, levels: Floats, spent: float) -> QuantileProcess:
-    """Fit evenly spaced `levels`. `x` starts with a column of ones; `spent` parameters were fitted before."""
-    n, p = x.shape
-    scores = ndtri(levels)
-    knots = np.unique(np.abs(scores - np.linspace(scores[0], scores[-1], KNOTS)[:, None]).argmin(axis=1))
-    solved = fit_quantiles(x, y, levels[knots])
-    planes = np.column_stack([np.interp(scores, scores[knots], column) for column in solved.T])
+def fit_process(x: Floats, y: Floats, levels: Floats, spent: float, smooth: bool) -> QuantileProcess:
+    """Fit evenly spaced `levels`. `x` starts with a column of ones; `spent` parameters were fitted before.
 
-    # Few rows decide an outer level, so its slopes lean on those of all levels.
-    common = planes.mean(axis=0)
-    rows = 4 * levels * (1 - levels) * n
-    planes = common + (rows / (rows + ROWS_PER_SLOPE * p))[:, None] * (planes - common)
+    Levels share their slopes if `smooth`, which would blur a mass of values on one plane, such as zeros.
+    """
+    n, p = x.shape
+    planes = _smooth_planes(x, y, levels) if smooth else fit_quantiles(x, y, levels)
     rest = y - planes[:, 1:] @ x[:, 1:].T
     rest.sort(axis=1)
     position = (levels * (n + 1) - 1).clip(0, n - 1)
@@ -56,7 +51,7 @@ def fit_process(x: Floats, y: Floats, levels: Floats, spent: float) -> QuantileP
     planes[:, 0] = rest[each, below] + (position - below) * (rest[each, below + 1] - rest[each, below])
 
     # What was seen beyond a plane is joined by one value as far out as a Laplace error would be.
-    typical = np.abs(y - x @ common).mean()
+    typical = np.abs(y - x @ planes.mean(axis=0)).mean()
     beyond = (planes[0, 0] - rest[0], rest[-1] - planes[-1, 0])
     low, high = (float((gap[gap > 0].sum() + typical) / (np.count_nonzero(gap > 0) + 1)) for gap in beyond)
 
@@ -64,3 +59,15 @@ def fit_process(x: Floats, y: Floats, levels: Floats, spent: float) -> QuantileP
     widen = np.sqrt((n + p + spent) / max(n - p - spent, n / 3))
     middle = planes[len(levels) // 2]
     return QuantileProcess(levels, middle + widen * (planes - middle), (low * widen, high * widen))
+
+
+def _smooth_planes(x: Floats, y: Floats, levels: Floats) -> Floats:
+    n, p = x.shape
+    scores = ndtri(levels)
+    knots = np.unique(np.abs(scores - np.linspace(scores[0], scores[-1], KNOTS)[:, None]).argmin(axis=1))
+    solved = fit_quantiles(x, y, levels[knots])
+    planes = np.column_stack([np.interp(scores, scores[knots], column) for column in solved.T])
+    # Few rows decide an outer level, so its slopes lean on those of all levels.
+    common = planes.mean(axis=0)
+    rows = 4 * levels * (1 - levels) * n
+    return common + (rows / (rows + ROWS_PER_SLOPE * p))[:, None] * (planes - common)

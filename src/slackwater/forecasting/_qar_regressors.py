@@ -9,6 +9,7 @@ from slackwater._arrays import Floats, Ints
 FAST = 5
 SLOW = 48
 """The mean ages, in periods, of the values in the two exponentially weighted means."""
+SLOW_ROW = 2
 SEASONS_KEPT = 4
 
 
@@ -61,12 +62,15 @@ class Regimes:
     """Terms by which the pull toward the mean, and the spread, depend on where the series stands."""
 
     baseline: Floats
-    middle: float
-    max_height: float
-    max_surge: float
+    middle: float = 0.0
+    max_height: float = 0.0
+    max_surge: float = 0.0
+    """With this and `max_height` at 0 there are no bends."""
 
     def columns(self, means: Floats, period: Ints | int) -> tuple[Floats, ...]:
         last, usual = means[:, 0], self.baseline[period]
+        if not (self.max_surge or self.max_height):
+            return last, usual
         # A river in flood moves otherwise than in recession, and at high water otherwise than at low.
         # Both bends level off where the record ends, so that they cannot feed a runaway path.
         surge = (-means[:, 1]).clip(0, self.max_surge)

@@ -39,13 +39,14 @@ class Power:
         return self.floor + self.unit * (ratio + slope * (z - curved))
 
 
-def choose_scale(problem: Problem, lag: int) -> Scale | Power:
+def choose_scale(problem: Problem, lag: int, is_sparse: bool) -> Scale | Power:
     """The logit between two bounds, a power above one, and otherwise the value itself, which must vary.
 
     The power is the one under which the changes over `lag` periods are likeliest, as Laplace errors.
+    A sparse series, with many values on its lower bound, has no power that would even its spread.
     """
     y, (low, high), name = problem.y, problem.bounds, problem.settings.qar.scale
-    if name == "raw" or low == -np.inf:
+    if name == "raw" or low == -np.inf or (name == "auto" and is_sparse):
         return linear_scale(problem)
     if name == "auto" and high < np.inf and (logit := log_scale(problem)):
         return logit

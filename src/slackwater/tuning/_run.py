@@ -33,7 +33,8 @@ def tune(
 ) -> Tuned:
     """Add trials to the study in the folder `storage`, and judge its best against `settings`.
 
-    `settings` are those in use, earlier tuning included. `progress` is told the trials done and planned after each one.
+    `settings` are those in use, earlier tuning included.
+    `progress` is told the trials done and planned after each one.
     """
     if find_spec("optuna") is None:
         raise InputError('tuning needs Optuna; install the extra with: pip install "slackwater[tune]"')

@@ -37,12 +37,20 @@ class Space:
         )
 
     def values(self, parameters: Mapping[str, Any]) -> Values:
-        return {key: self.seasons[drawn] if key == SEASONS else drawn for key, drawn in parameters.items()}
+        """Three digits are all that a search can tell, and people read the saved settings."""
+        values = dict(parameters)
+        for key, drawn in parameters.items():
+            if key == SEASONS:
+                values[key] = self.seasons[drawn]
+            elif isinstance(drawn, float):
+                values[key] = float(f"{drawn:.3g}")
+        return values
 
     def parameters(self, values: Values) -> dict[str, Any]:
         """As much of `values` as the distributions can express."""
         held = {key: values[key] for key, allowed in self.ranges.items() if _holds(allowed, values[key])}
-        return held | {SEASONS: name for name, own in self.seasons.items() if own == values[SEASONS]}
+        choice = next((name for name, own in self.seasons.items() if own == values[SEASONS]), None)
+        return held | ({SEASONS: choice} if choice else {})
 
     def changes(self, values: Values) -> Values:
         """The searched settings among `values` that differ from those in use."""

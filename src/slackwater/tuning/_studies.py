@@ -87,7 +87,7 @@ def borrow(reference: str, folder: Path, own_name: str) -> Values:
     elif not path.is_file():
         names = ", ".join(sorted(file.stem for file in folder.glob(f"*{SUFFIX}"))) or "none"
         raise InputError(
-            f"--from {reference} is no study; give a study's name (here: {names}), its file or an output folder"
+            f"--from {reference} is no study; give a study's name (here: {names}), its file or its folder"
         )
     values = best_values(open_storage(path, "ro"))
     if values is None:
