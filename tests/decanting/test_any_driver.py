@@ -206,3 +206,10 @@ def test_any_series_gives_a_finite_effect_that_undoes_exactly(seed, n, freq, of_
             rows.value.dropna(),
             atol=1e-9,
         )
+
+
+def test_a_flag_as_the_value_needs_another_scale_than_the_log():
+    value, spend = sales(400)
+    series = make_series(1.0 * (value > 100), spend=spend)
+    assert run(series, preset="egret").reason.startswith("the values above zero never vary")
+    assert not run(series).skipped

@@ -135,6 +135,8 @@ def make_record(
     _require(
         int((low == high).sum()), _FEWEST_EXACT, "uncensored values above zero", minimums[1], "min_exact"
     )
+    if not _varies(raw_high[low == high]):
+        raise Skipped("the values above zero never vary, as the log scale needs: set decant.value_scale")
     return Record(
         timeline, period, raw_low, raw_high, scale, low, high, np.ones(len(low)), covariates, names, units
     )

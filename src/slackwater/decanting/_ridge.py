@@ -143,7 +143,7 @@ def _penalties(
     group: Ints, coefficients: Floats, kept: Floats, variance: float, correlation: float
 ) -> Floats:
     """Noise variance over each group's own variance, tilted so that a doubtful group vanishes."""
-    size = np.maximum(np.bincount(group, coefficients**2), 1e-30 * variance)
+    size = np.maximum(np.bincount(group, coefficients**2), max(1e-30 * variance, 1e-300))
     freedom = np.bincount(group, kept)
     # Correlated residuals hold less evidence than their number suggests.
     penalty = variance * (freedom + 1) / size * (1 + correlation) / (1 - correlation)

@@ -41,7 +41,7 @@ def scale_bounds(low: Floats, high: Floats, scale: str) -> tuple[Floats, Floats]
 
 def combine(level: Floats, effect: Floats, scale: str) -> Floats:
     """`level`, in the value's units, moved by an `effect` on the value's scale."""
-    return level + effect if scale == "linear" else level * np.exp(effect)
+    return level + effect if scale == "linear" else level * np.exp(np.clip(effect, -300.0, 300.0))
 
 
 def elasticity(per_log_driver: Floats, mean: Floats, scale: str) -> Floats:
