@@ -20,13 +20,12 @@ from slackwater.report._drawing import (
     heatmap,
     line,
     log_axis,
-    observations,
     plot,
     tint,
 )
 from slackwater.report._group_data import GroupData
 from slackwater.report._rows import Rows
-from slackwater.report._spans import span_views
+from slackwater.report._spans import raw_values, span_views
 from slackwater.report._thinning import MAX_POINTS, thin
 from slackwater.report._words import number
 
@@ -75,12 +74,12 @@ def decant_charts(group: GroupData) -> list[Chart]:
 
 def _decanted(group: GroupData, start: np.datetime64) -> Figure:
     rows = group["decanted"].since(start)
-    raw, smooth = thin(rows, "value"), thin(rows, "decanted")
+    smooth = thin(rows, "decanted")
     ts, is_supported = smooth["ts"], smooth["is_supported"]
     has_rhythm = not np.allclose(rows["trend"], rows["decanted"], atol=0, equal_nan=True)
     decanted = np.where(is_supported, smooth["decanted"], np.nan)
     traces = [
-        observations(raw["ts"], raw["value"], "raw", GREY, width=1),
+        raw_values(group, start, "raw", GREY),
         line(ts, decanted, "decanted", tint(BLUE, 0.55) if has_rhythm else BLUE, 1 if has_rhythm else 2),
         line(ts, np.where(is_supported, np.nan, smooth["decanted"]), "far from samples", SKY, dash="dot"),
     ]
@@ -121,7 +120,7 @@ def _elasticity(group: GroupData, driver: str) -> Chart:
     if np.isfinite(effect["elasticity"]).any():
         rows, y = thin(effect, "elasticity"), "elasticity"
         traces = [
-            line(rows["ts"], rows["elasticity"], "at the period's own driver", tint(SKY, 0.7), 1),
+            line(rows["ts"], rows["elasticity"], "at its own driver", tint(SKY, 0.7), 1),
             line(rows["ts"], rows["usual_elasticity"], "at the usual driver", BLUE, 2.5),
         ]
         note = f"The percent change in {group.value} for 1% more {driver}. At 0 it has no effect."
@@ -158,7 +157,7 @@ def _annual_means(years: Rows, fitted: str, decanted: str, label: str) -> Figure
     symbols = ["circle" if is_supported else "circle-open" for is_supported in years["is_supported"]]
     traces = [
         intervals | {"showlegend": False, "hoverinfo": "skip"},
-        dots(year, years[fitted], "at the year's own driver", ORANGE, 8, "diamond"),
+        dots(year, years[fitted], "at its own driver", ORANGE, 8, "diamond"),
         line(year, mean, "decanted", BLUE, 2)
         | {"mode": "lines+markers", "marker": {"size": 7, "symbol": symbols}},
     ]

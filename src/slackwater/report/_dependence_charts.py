@@ -3,7 +3,17 @@
 import numpy as np
 
 from slackwater.report._chart import Chart, Figure, Trace
-from slackwater.report._drawing import BLUE, ORANGE, SKY, VERMILION, axis, chance_band, heatmap, line, plot
+from slackwater.report._drawing import (
+    BLUE,
+    ORANGE,
+    SKY,
+    VERMILION,
+    axis,
+    chance_band,
+    heatmap,
+    line,
+    plot,
+)
 from slackwater.report._group_data import GroupData
 from slackwater.report._rows import Rows
 from slackwater.report._thinning import thin
@@ -39,7 +49,7 @@ def dependence_charts(group: GroupData) -> list[Chart]:
         ),
         Chart(
             "cross_correlations",
-            "Does one lead the other? Look for peaks off zero",
+            "Does one lead, with a peak off zero?",
             {label(*pair): _cross_correlations(group, pair[1], rows) for pair, rows in correlations.items()},
             "Raw series correlate through shared seasons. Trust the whitened line.",
         ),
@@ -76,7 +86,7 @@ def _copulas(own: str, other: str, cells: Rows) -> Figure:
     return plot(
         traces,
         axis(f"rank of {other}", domain=[0, 0.47], **ranks),
-        axis(f"rank of {own}", domain=[0, 0.95], **ranks),
+        axis(f"rank of {own}", domain=[0, 0.92], **ranks),
         320,
         xaxis2=axis(f"rank of {other}", domain=[0.53, 1], **ranks),
         annotations=labels,

@@ -89,6 +89,9 @@ def plot(
 ) -> Figure:
     """Traces with nothing to draw are left out, so that the legend lists only what is there."""
     drawn = [trace for trace in traces if _has_points(trace)]
+    if any("colorbar" in trace for trace in drawn) and x.get("type") == "date":
+        # Under a horizontal colour bar, Plotly leaves no room for the second line of the dates.
+        x = x | {"title": x["title"] | {"standoff": 24}}
     return {"data": drawn, "layout": {"xaxis": x, "yaxis": y, "height": height, **layout}}
 
 
@@ -139,15 +142,7 @@ def chance_band(lags: Array, reach: float) -> Trace:
 
 def heatmap(x: Array, y: Array, z: Array, title: str, **options: Any) -> Trace:
     """With its colour bar lying above, where it takes no width from a phone."""
-    place = {
-        "orientation": "h",
-        "x": 0,
-        "xanchor": "left",
-        "y": 1,
-        "yanchor": "bottom",
-        "xpad": 0,
-        "ypad": 12,
-    }
+    place = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "ypad": 12}
     bar = {"thickness": 8, "outlinewidth": 0, "len": 200, "lenmode": "pixels", "nticks": 5}
     colorbar = place | bar | {"title": {"text": plain(title), "side": "top", "font": {"size": 12}}}
     return {"type": "heatmap", "x": x, "y": y, "z": z, "colorbar": colorbar, "hoverongaps": False, **options}

@@ -9,6 +9,7 @@ from slackwater.report._drawing import BLUE, INK, axis, band, line, observations
 from slackwater.report._group_data import GroupData
 from slackwater.report._hindsight_charts import hindsight_charts
 from slackwater.report._ridges import ridge_views
+from slackwater.report._rows import Rows
 from slackwater.report._spans import span_views
 from slackwater.report._thinning import thin
 from slackwater.report._words import counted, duration, moment, number
@@ -81,8 +82,8 @@ def _components(group: GroupData) -> Chart:
 
 def _components_since(group: GroupData, start: np.datetime64) -> Figure:
     rows = group["structural_components"].since(start)
-    parts = rows.split("component")
-    order = ("trend", "season", "covariate", "holidays", "ar", "residual")
+    parts = rows.split("component") | _driver_part(group, rows)
+    order = ("trend", "season", "driver", "covariate", "holidays", "ar", "residual")
     names = sorted(parts, key=lambda name: [*order, name.split("_")[0]].index(name.split("_")[0]))
     traces, axes, labels = [], {}, []
     for position, name in enumerate(names):
@@ -105,8 +106,21 @@ def _components_since(group: GroupData, start: np.datetime64) -> Figure:
     )
 
 
+def _driver_part(group: GroupData, components: Rows) -> dict[str, Rows]:
+    """The model is fitted after the decanted effect is taken out, so its own parts fall short by that."""
+    ts, period = np.unique(components["ts"], return_inverse=True)
+    _, modelled, seen = np.intersect1d(ts, group.samples["ts"], return_indices=True)
+    total, value = np.bincount(period, components["value"])[modelled], group.samples["value"][seen]
+    if not len(group["decant_model"]) or np.allclose(total, value, rtol=1e-6, atol=0):
+        return {}
+    name = f"driver_{group['decant_model']['driver_column'][0]}"
+    return {name: Rows({"ts": ts[modelled], "value": value - total})}
+
+
 def _component_name(group: GroupData, name: str) -> str:
     kind, _, detail = name.partition("_")
     if kind == "season":
         return f"season of {duration(float(detail), group.freq)}"
-    return {"covariate": detail, "ar": "memory of recent errors"}.get(kind, name)
+    return {"covariate": detail, "driver": f"{detail}, as decanted", "ar": "memory of recent errors"}.get(
+        kind, name
+    )

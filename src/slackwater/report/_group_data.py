@@ -76,6 +76,16 @@ class GroupData:
         return calendar.take(np.isfinite(calendar["value"]) & ~calendar["is_filled"])
 
     @property
+    def is_sparse(self) -> bool:
+        return bool(self.facts.filled_share > 0.5)
+
+    @cached_property
+    def spacing(self) -> np.timedelta64:
+        """The usual time from one value to the next."""
+        steps = np.diff(self.samples["ts"])
+        return np.sort(steps)[len(steps) // 2] if len(steps) else np.timedelta64(1, "D")
+
+    @property
     def freq(self) -> str:
         return str(self.facts.freq)
 

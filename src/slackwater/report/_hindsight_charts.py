@@ -108,7 +108,7 @@ def _against_outcomes(group: GroupData, rows: Rows) -> Figure:
 
 
 def _scores(group: GroupData) -> Chart:
-    summary, title = group["backtest_summary"], "Which model erred least? Lower is better"
+    summary, title = group["backtest_summary"], "Which model has the lowest loss?"
     statuses = group["backtest_status"]
     unscored = {row.model: row.reason for row in statuses.records() if row.model not in summary["model"]}
     absences = [sentence(f"{model} was not scored: {reason}") for model, reason in unscored.items()]

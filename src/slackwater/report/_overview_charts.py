@@ -40,7 +40,7 @@ _UNITS = {"minute": 60, "hour": 3600, "day": DAY, "week": 7 * DAY, "month": YEAR
 
 @dataclass(frozen=True)
 class _Window:
-    """The recent past, which holds every judged period, in buckets of one calendar unit."""
+    """The recent past, which holds every judged anomaly, in buckets of one calendar unit."""
 
     unit: str
     buckets: Array
@@ -84,6 +84,8 @@ def _close_up(overview: Overview, verdicts: Rows, event: SimpleNamespace) -> Fig
         axis(time_label(overview.settings, event.freq), nticks=4, tickangle=0, fixedrange=True),
         axis(overview.settings.source.value, nticks=4, fixedrange=True),
         height=190,
+        # Margins that already hold the labels spare Plotly a second pass.
+        margin={"l": 72, "b": 66},
         showlegend=False,
     )
 
@@ -117,7 +119,9 @@ def _share_flagged(overview: Overview) -> Chart:
 
 def _window(overview: Overview) -> _Window:
     judged = overview.judged
-    first, last = judged["first_judged"].min(), judged["last_judged"].max()
+    # A group that ended quietly years ago is judged too, and must not stretch the window back to then.
+    usual, last = np.sort(judged["first_judged"])[len(judged) // 2], judged["last_judged"].max()
+    first = judged["first_judged"][judged["n_anomalies"] > 0].min(initial=usual)
     period = Frequency(overview.freq).seconds
     between_values = period / max(1 - float(np.median(judged["filled_share"])), 1e-3)
     recent = last - np.timedelta64(int((_RECENT_VALUES - 1) * between_values), "s")
@@ -127,7 +131,7 @@ def _window(overview: Overview) -> _Window:
     sql = f"""SELECT unnest(generate_series(
                   date_trunc('{unit}', $start)::TIMESTAMP, $last, INTERVAL 1 {unit})) AS bucket"""
     buckets = select(overview.warehouse, sql, start=start.item(), last=last.item())["bucket"]
-    return _Window(unit, buckets, buckets[np.searchsorted(buckets, first, side="right") - 1])
+    return _Window(unit, buckets, buckets[np.searchsorted(buckets, usual, side="right") - 1])
 
 
 def _half_bucket(window: _Window) -> np.timedelta64:
@@ -161,7 +165,7 @@ def _over_time(overview: Overview, window: _Window) -> Chart:
         height=260,
         barmode="stack",
         showlegend=True,
-        shapes=[shade(window.judged_from - half, window.buckets[-1] + half, "judged in this run")],
+        shapes=[shade(window.judged_from - half, window.buckets[-1] + half, "judged")],
     )
     return Chart("anomalies_over_time", title, {"": figure})
 
@@ -184,20 +188,15 @@ def _worst_groups(overview: Overview, window: _Window) -> Chart:
     traces = [scores | {"hovertemplate": "%{x}<br>score %{z:.1f}<extra></extra>"}]
     for direction, (_, symbol) in DIRECTIONS.items():
         flagged = cells.where("flagged", direction)
-        traces.append(
-            dots(flagged["bucket"], flagged["position"], direction, INK, 8, symbol) | {"hoverinfo": "skip"}
-        )
-    figure = plot(
-        traces,
-        _time_axis(overview, window),
-        listing_axis("group", keys),
-        140 + 30 * len(keys),
-        showlegend=False,
-    )
+        mark = dots(flagged["bucket"], flagged["position"], direction, INK, 10, symbol)
+        mark["marker"]["line"] = {"color": "#fff", "width": 1}
+        traces.append(mark | {"hoverinfo": "skip", "cliponaxis": False})
+    x, y = _time_axis(overview, window), listing_axis("group", keys)
+    figure = plot(traces, x, y, 150 + 30 * len(keys), showlegend=False)
     subject = f"the {len(keys)} worst groups" if len(keys) > 1 else "the group"
-    note = "Strong colour is far from what was expected. ▲ high, ▼ low and ✕ missing mark the anomalies."
+    note = "Strong colour is far from expected. Anomalies are marked ▲\xa0high, ▼\xa0low or ✕\xa0missing."
     return Chart(
-        "worst_groups", f"When did {subject} stray, and which way?", {"": figure}, note, is_wide=True
+        "worst_groups", f"When did {subject} stray, and which way?", {"": figure}, note
     )
 
 
@@ -215,11 +214,16 @@ def _trends(overview: Overview) -> list[Chart]:
         "text": [f"{row.total_percent:+.1f}%" for row in rows],
         "hovertext": [f"{plain(row.group_key)}: {row.first_year} to {row.last_year}" for row in rows],
         "hoverinfo": "text",
+        "textposition": "outside",
+        "cliponaxis": False,
         "width": 0.65,
     }
     source = overview.settings.source
-    x = axis(f"change in decanted {source.value}", ticksuffix="%", zeroline=True, showgrid=True)
-    figure = plot([trace], x, listing_axis("group", list(changes["group_key"])), 70 + 28 * len(rows))
+    low, high = min(rows[-1].total_percent, 0), max(rows[0].total_percent, 0)
+    room = 0.45 * (high - low) or 1
+    ends = [low - room * (low < 0), high + room * (high > 0 or low == 0)]
+    x = axis(f"change in decanted {source.value}", ticksuffix="%", zeroline=True, showgrid=True, range=ends)
+    figure = plot([trace], x, listing_axis("group", list(changes["group_key"])), 110 + 22 * len(rows))
     years = {f"{row.first_year} to {row.last_year}" for row in rows}
     note = f"Annual means, {years.pop() if len(years) == 1 else 'between two years of each group'}."
     note += f" The {len(rows)} largest changes of {rows[0].n:,}." if rows[0].n > len(rows) else ""

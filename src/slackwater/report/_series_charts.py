@@ -18,14 +18,13 @@ from slackwater.report._drawing import (
     dots,
     line,
     listing_axis,
-    observations,
     plot,
     shade,
     tint,
 )
-from slackwater.report._group_data import GroupData
+from slackwater.report._group_data import RECENT_VALUES, GroupData
 from slackwater.report._rows import Array, Rows
-from slackwater.report._spans import span_views
+from slackwater.report._spans import raw_values, span_views
 from slackwater.report._thinning import thin
 from slackwater.report._verdict_marks import anomaly_marks, expectation_marks
 from slackwater.report._words import counted, sentence, stretch
@@ -59,7 +58,8 @@ def series_charts(group: GroupData) -> list[Chart]:
 
 def _series(group: GroupData) -> Chart:
     verdicts = group["anomalies"]
-    views = span_views(group, partial(_series_since, group), recent_first=len(verdicts) > 0)
+    n_judged = verdicts["is_evaluated"].sum()
+    views = span_views(group, partial(_series_since, group), recent_first=0 < n_judged <= RECENT_VALUES)
     if not len(verdicts):
         return Chart("series", "How has the series moved, and where are its gaps?", views, is_wide=True)
     note = (
@@ -74,23 +74,20 @@ def _series_since(group: GroupData, start: np.datetime64) -> Figure:
     verdicts = group["anomalies"].since(start)
     filled = thin(calendar.take(calendar["is_filled"]), "value")
     censored = thin(calendar.take(calendar["censoring"] != ""), "value")
-    is_sparse = calendar["is_filled"].mean() > 0.5
     shapes = []
     if len(verdicts):
+        if group.is_sparse:
+            verdicts = verdicts.take(np.isfinite(verdicts["value"]) | verdicts["is_anomaly"])
         verdicts = thin(verdicts, "value", keep=verdicts["is_anomaly"])
         traces = expectation_marks(verdicts)
         if len(judged := verdicts["ts"][verdicts["is_evaluated"]]):
-            half = np.diff(calendar["ts"][-2:]).sum() // 2
-            shapes = [shade(judged[0] - half, judged[-1] + half, "judged")]
+            shapes = [shade(judged[0] - group.spacing // 2, judged[-1] + group.spacing // 2, "judged")]
     else:
-        seen = Rows({"ts": calendar["ts"], "y": np.where(calendar["is_filled"], np.nan, calendar["value"])})
-        seen = thin(seen.take(~calendar["is_filled"]) if is_sparse else seen, "y")
-        draw = dots if is_sparse else observations
-        traces = [draw(seen["ts"], seen["y"], "observed", INK)]
+        traces = [raw_values(group, start, "observed", INK)]
     gaps = dots(filled["ts"], filled["value"], "filled", SLATE, 6, "circle-open")
     # Where most periods are filled, their marks would bury the samples; the legend brings them back.
     traces += [
-        gaps | {"visible": "legendonly" if is_sparse else True},
+        gaps | {"visible": "legendonly" if group.is_sparse else True},
         dots(censored["ts"], censored["value"], "censored", GREEN, 8, "square-open"),
         *anomaly_marks(verdicts),
     ]
@@ -146,7 +143,7 @@ def _vote_overlap(group: GroupData, votes: Rows) -> Chart:
         "y": backed["votes"],
         "name": "votes",
         "yaxis": "y2",
-        "width": 0.8 * np.diff(verdicts["ts"][-2:]).sum() / np.timedelta64(1, "ms"),
+        "width": 0.8 * group.spacing / np.timedelta64(1, "ms"),
         "marker": {"color": GREY, "line": {"width": 0}},
         "showlegend": False,
     }

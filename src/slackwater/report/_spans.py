@@ -1,11 +1,14 @@
-"""The two views of a long record: its end in detail, and all of it."""
+"""Stretches of a group's record: its end in detail, and all of it."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from slackwater.report._chart import Figure
+from slackwater.report._chart import Figure, Trace
+from slackwater.report._drawing import dots, observations
 from slackwater.report._group_data import RECENT_VALUES, GroupData
+from slackwater.report._rows import Rows
+from slackwater.report._thinning import thin
 
 
 def span_views(
@@ -19,3 +22,14 @@ def span_views(
         return {"": whole}
     views = [("whole record", whole), ("recent", draw(sampled[-RECENT_VALUES]))]
     return dict(reversed(views) if recent_first else views)
+
+
+def raw_values(group: GroupData, start: np.datetime64, name: str, colour: str) -> Trace:
+    """What was observed from `start` on. Filled periods stay gaps."""
+    if group.is_sparse:
+        rows = thin(group.samples.since(start), "value")
+        return dots(rows["ts"], rows["value"], name, colour, size=4)
+    calendar = group["calendar"].since(start)
+    seen = np.where(calendar["is_filled"], np.nan, calendar["value"])
+    rows = thin(Rows({"ts": calendar["ts"], "value": seen}), "value")
+    return observations(rows["ts"], rows["value"], name, colour, width=1)

@@ -89,7 +89,7 @@ def _correlogram(group: GroupData, column: str, label: str, title: str) -> Chart
 
 def _poles(group: GroupData) -> Chart:
     poles = group["poles"]
-    title = "Which cycles persist? Look near the rim"
+    title = "Which cycles persist, near the rim?"
     if not len(poles):
         return Chart("poles", title, note="The series does not vary, so its autoregression has no poles.")
     rim = np.exp(1j * np.linspace(0, 2 * np.pi, 121))
@@ -117,7 +117,7 @@ def _poles(group: GroupData) -> Chart:
 
 def _spectrum(group: GroupData) -> Chart:
     spectrum, peaks = group["spectrum"], group["spectrum_peaks"].take(slice(len(_PEAKS)))
-    title = "Which cycles are strongest? Look for peaks"
+    title = "Which cycles are strongest?"
     if not len(peaks):
         return Chart("spectrum", title, note="The series does not vary, so its spectrum is flat.")
     # On a logarithmic axis the few long cycles take most of the width.

@@ -1,0 +1,115 @@
+"""The pages in headless Chromium, opened from disk."""
+
+import shlex
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from report_warehouses import DRIVER, MARKUP, VALUE
+
+from slackwater.report._files import page_name
+from slackwater.report._settings import ReportSettings
+from slackwater.report._site import write_report
+
+QUIET = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+)
+PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("chromium is not on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=QUIET.split())
+
+
+@pytest.fixture(scope="module")
+def index(published, fleet_settings, tmp_path_factory):
+    settings = fleet_settings.model_copy(update={"report": ReportSettings(max_pages=2)})
+    return write_report(published, tmp_path_factory.mktemp("out put") / "report", settings, ["tiny"])[0]
+
+
+@contextmanager
+def visit(browser, path, **device):
+    """Fails on any console message, and on any request for something other than the report's own files."""
+    folder = path.parent.parent if path.parent.name == "groups" else path.parent
+    messages, requests = [], []
+    with browser.new_context(offline=True, timezone_id="America/Los_Angeles", **device) as context:
+        page = context.new_page()
+        page.set_default_timeout(90_000)
+        page.on("console", lambda message: messages.append(message.text))
+        page.on("pageerror", lambda error: messages.append(str(error)))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(path.as_uri())
+        yield page
+        assert page.evaluate("window.ran") is None and page.locator("img").count() == 0
+    assert messages == []
+    assert [url for url in requests if not url.startswith((folder.as_uri(), "data:"))] == []
+
+
+def drawn(plot, view=0):
+    plot.scroll_into_view_if_needed()
+    plot.and_(plot.page.locator(f"[data-drawn='{view}']")).wait_for()
+    return plot.locator(
+        ".cartesianlayer .trace path, .heatmaplayer image, .contourlayer path, .slice"
+    ).count()
+
+
+def test_the_front_page_draws_its_charts_and_links_to_groups(browser, index):
+    with visit(browser, index) as page:
+        assert page.locator("h1").inner_text() == "2 incidents in 2 of 11 groups"
+        assert "days ago" in page.locator("#age").inner_text()
+        plots = page.locator(".plot").all()
+        assert len(plots) >= 5
+        assert all(drawn(plot) for plot in plots)
+        assert page.locator("#worst_groups .ytick text").first.text_content().startswith("</script")
+        # The reader's time zone must not move a period.
+        assert plots[0].evaluate("plot => plot.calcdata.at(-1)[0].x") == 1_709_251_200_000
+        page.locator("#incidents a").first.click()
+        assert page.locator(".subject h1").inner_text() == MARKUP
+        page.get_by_text("All groups").click()
+        page.locator("#groups").get_by_role("link", name="tiny").click()
+        assert "The forecast stage was skipped" in page.locator("#stage-forecast").inner_text()
+
+
+def test_search_finds_groups_and_says_how_to_get_a_page(browser, index):
+    with visit(browser, index) as page:
+        names = page.locator("#groups tbody bdi")
+        assert names.count() == 11
+        for typed, found in (
+            ("zurich", ["Zürich 東京"]),
+            ("<img", [MARKUP]),
+            ("excluded", ["tiny"]),
+            ("qq", []),
+        ):
+            page.get_by_role("searchbox").fill(typed)
+            assert names.all_inner_texts() == found
+        page.get_by_role("searchbox").fill("it's")
+        names.click()
+        command = shlex.split(page.locator("#groups code").inner_text())
+        assert command == ["slackwater", "report", "--group=it's -x", "--out", str(index.parents[1])]
+
+
+def test_every_view_of_a_group_draws_on_a_phone(browser, index):
+    with visit(browser, index.parent / page_name(MARKUP), **PHONE) as page:
+        drawn(page.locator(".plot").first)
+        assert page.locator("#components [data-drawn]").count() == 0
+        cards = page.locator("figure").all()
+        assert len(cards) == 23
+        for card in cards:
+            assert drawn(card.locator(".plot")), card.get_attribute("id")
+            for view, button in list(enumerate(card.locator("button").all()))[1:]:
+                button.dispatch_event("click")
+                assert drawn(card.locator(".plot"), view), button.inner_text()
+        assert page.locator("#series .ytitle").text_content() == VALUE
+        assert DRIVER in page.locator("#surface .ytitle").text_content()
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_front_page_fits_a_phone_despite_a_long_key(browser, index):
+    with visit(browser, index, **PHONE) as page:
+        drawn(page.locator("#worst_groups .plot"))
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
