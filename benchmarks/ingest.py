@@ -1,7 +1,8 @@
 """Time the reading of a clean CSV against pandas.read_csv with parsed dates.
 
 Slackwater's time includes what pandas does not do: sorting the rows into groups, inferring each group's
-frequency and checking for duplicates. Both are CPU seconds, each in a process of its own.
+frequency and checking for duplicates. Both are CPU seconds, each in a process of its own. The scanner for
+large files is compiled beforehand, as it is on every night but the first; loading it is timed.
 """
 
 import argparse
@@ -55,6 +56,12 @@ def read_with_slackwater(path: Path) -> int:
     return read_source(Settings.model_validate({"source": {"path": str(path), **columns}})).n_rows
 
 
+def compile_scanner() -> None:
+    from slackwater.ingest._scanner import scan
+
+    scan(b"a,1\n", ",", 2, [1], [0])
+
+
 READERS = {"pandas": read_with_pandas, "slackwater": read_with_slackwater}
 
 
@@ -78,6 +85,7 @@ def main() -> int:
         ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh,
     ):
         path = Path(folder, "sales.csv")
+        fresh.submit(compile_scanner).result()
         for shape in arguments.shape or SHAPES:
             fresh.submit(write_csv, path, arguments.rows, *SHAPES[shape]).result()
             seconds = {}

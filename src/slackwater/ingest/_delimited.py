@@ -1,6 +1,7 @@
 """Read CSV, TSV and other separated text.
 
 Arrow reads each block of lines that holds nothing but full rows. Any other block is sorted line by line.
+In a large file, a compiled scanner tries each block first.
 """
 
 import csv
@@ -16,9 +17,12 @@ from slackwater.ingest._decoding import MAX_LINES_IN_CELL, count, text_blocks
 from slackwater.ingest._header import HEAD_ROWS, Header, Row, find_header
 from slackwater.ingest._layout import Layout
 from slackwater.ingest._ledger import Ledger
+from slackwater.ingest._marks import holds_plain_numbers
 from slackwater.ingest._parts import Part, Request
 
 _SEPARATORS = (",", ";", "\t", "|")
+SCAN_FROM = 4
+"""The block from which a file is large enough to repay loading the compiled scanner."""
 _USUAL_HEAD = 40
 _WRAPPED = re.compile(r'(?:"(?=.*[,;\t])(?:[^"\n]|"")*+"\n){4}')
 """Whole lines in quotes, as a spreadsheet saves a file that it had opened as a single column."""
@@ -44,9 +48,12 @@ def read_delimited(path: Path, request: Request) -> Iterator[Part]:
     above = list(_records(head, first, separator))
     below = next((line for line, _ in above if line > header.line), first + len(head))
     layout.check_above([row for row in above if row[0] < header.line])
-    for line, text in chain([(below, block.split("\n", below - first)[-1])], blocks):
-        part = _read_plain(text, line, separator, layout, request)
+    machine_written = False
+    for n, (line, text) in enumerate(chain([(below, block.split("\n", below - first)[-1])], blocks)):
+        part = _scan(text, line, separator, layout, request) if machine_written and n >= SCAN_FROM else None
+        part = part or _read_plain(text, line, separator, layout, request)
         if part:
+            machine_written = machine_written or (n + 1 >= SCAN_FROM and _is_machine_written(part, request))
             yield part
         else:
             lines = text.split("\n")[:-1]
@@ -69,6 +76,23 @@ def _find_separator(head: list[str], first: int, request: Request) -> tuple[str,
         spaced = {gap: find_header(list(_records(head, first, gap)), request.names) for gap in _GAPS}
         headers |= {gap: header for gap, header in spaced.items() if header.merit[0] or header.merit[1]}
     return max(headers.items(), key=lambda item: (item[1].merit, item[0] != " " and len(item[1].names)))
+
+
+def _is_machine_written(part: Part, request: Request) -> bool:
+    """Whether a block shows that its file's numbers need no thought about marks."""
+    source = request.source
+    if source.wide or request.everything or source.decimal == "," or part.separator not in (",", "\t", "|"):
+        return False
+    return all(holds_plain_numbers(part.columns[name]) for name in source.number_columns)
+
+
+def _scan(text: str, line: int, separator: str, layout: Layout, request: Request) -> Part | None:
+    from slackwater.ingest._scanner import scan
+
+    numbers = [layout.chosen[name] for name in request.source.number_columns]
+    texts = [at for at in layout.chosen.values() if at not in numbers]
+    columns = scan(text.encode(), separator, layout.width, numbers, texts)
+    return layout.take_plain(columns, line) if columns else None
 
 
 def _read_plain(text: str, line: int, separator: str, layout: Layout, request: Request) -> Part | None:

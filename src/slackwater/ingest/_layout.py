@@ -104,8 +104,14 @@ class Layout:
         """The cells, typed if they are ISO times. None if one is not meant as a time."""
         if cells.null_count:
             return None
-        if not self._request.source.date_format and (typed := as_timestamps(cells)) is not None:
-            return typed
+        is_coded = pa.types.is_dictionary(cells.type)
+        typed = (
+            None
+            if self._request.source.date_format
+            else as_timestamps(cells.dictionary if is_coded else cells)
+        )
+        if typed is not None:
+            return typed.take(cells.indices) if is_coded else typed
         encoded = cells.dictionary_encode()
         doubtful = encoded.dictionary.filter(
             pc.invert(pc.match_substring_regex(encoded.dictionary, _MEANT_AS_TIME))

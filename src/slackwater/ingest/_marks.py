@@ -60,6 +60,15 @@ def decimal_marks(
     return marks
 
 
+def holds_plain_numbers(cells: pa.Array) -> bool:
+    """Whether text cells are numbers as a program writes them, with no point that counts thousands."""
+    try:
+        cells[:_SAMPLE].cast(pa.float64())
+    except pa.ArrowInvalid:
+        return False
+    return cells.null_count < len(cells) and "," not in _votes(pa.chunked_array([cells[:_SAMPLE]]), ",")
+
+
 def _text(parts: Sequence[Part], name: str) -> pa.ChunkedArray:
     chunks = (part.columns[name] for part in parts if name in part.columns)
     return pa.chunked_array([chunk.cast(pa.string()) for chunk in chunks if is_text(chunk)], pa.string())

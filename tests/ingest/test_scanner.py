@@ -1,0 +1,57 @@
+"""The compiled scanner for large files, against Python's own csv and float."""
+
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from reading import STORES, content, read, rejected, stores, write
+
+from slackwater.ingest import _decoding, _scanner
+
+NUMBERS = st.from_regex(r"(-?[0-9]{1,8}(\.[0-9]{0,7})?)?", fullmatch=True)
+TEXTS = st.text("ab ü", max_size=3) | st.text("ab,", max_size=3).map('"{}"'.format)
+
+
+def assert_agrees(columns, text):
+    rows = list(csv.reader(text.split("\n")[:-1], strict=True))
+    assert columns[0].to_pylist() == [label for label, _, _ in rows]
+    assert len(columns[0].dictionary) == len({label for label, _, _ in rows})
+    np.testing.assert_array_equal(columns[2], [float(number or "nan") for _, _, number in rows])
+
+
+@given(st.lists(st.tuples(TEXTS, TEXTS, NUMBERS), min_size=1, max_size=40))
+def test_simple_rows_are_read_exactly(rows):
+    text = "".join(",".join(row) + "\n" for row in rows)
+    assert_agrees(_scanner.scan(text.encode(), ",", 3, [2], [0]), text)
+
+
+def test_anything_else_is_declined_or_read_alike():
+    rng = np.random.default_rng(0)
+    accepted = 0
+    for _ in range(3000):
+        letters = list('"a",b,-1.5\nc,"d",123456789012345\n')
+        letters[rng.integers(len(letters) - 1)] = rng.choice([*'",\n-.e1 ', "", "11"])
+        text = "".join(letters)
+        if columns := _scanner.scan(text.encode(), ",", 3, [2], [0]):
+            accepted += 1
+            assert_agrees(columns, text)
+    assert 300 < accepted < 2700
+
+
+@pytest.mark.parametrize("day", ["%Y-%m-%d", "%d/%m/%Y"])
+def test_large_file_with_a_few_faults(tmp_path, monkeypatch, day):
+    scanned = []
+    scan = _scanner.scan
+    monkeypatch.setattr(_scanner, "scan", lambda *given: scanned.append(scan(*given)) or scanned[-1])
+    monkeypatch.setattr(_decoding, "BLOCK", 500)
+    table = stores(200)
+    lines = table.to_csv(index=False, date_format=day).splitlines()
+    lines[300:300] = [f"{pd.Timestamp('2024-01-05'):{day}},007,lots,1"]
+    lines[350:350] = [",007,1,1"]
+    observations = read(write(tmp_path, "\n".join([*lines, "Total,,1,1"])), **STORES)
+    assert content(observations) == content(read(table, **STORES))
+    assert list(rejected(observations)) == [301, 351]
+    assert sum(map(bool, scanned)) > 10
