@@ -1,7 +1,7 @@
 """Read a block of machine-written CSV in one pass.
 
 Arrow alone takes as long to split and convert a file as pandas does, which leaves no time for sorting it into
-groups (benchmarks/ingest.py). This takes only what is simple, and declines any block that holds anything else.
+groups (benchmarks/ingest.py). This takes only what is simple, and declines any other block.
 """
 
 from collections.abc import Collection
@@ -28,7 +28,7 @@ def scan(
     """
     block = np.frombuffer(data, np.uint8)
     n = int(np.count_nonzero(block == _LINE_FEED))
-    # The kernel checks no bounds: every cell ends at a line feed at the latest, and a row is at least `width`.
+    # The kernel checks no bounds: it relies on every cell ending at a line feed at the latest.
     if not data.endswith(b"\n") or n * width > len(data):
         return None
     kind, slot = np.zeros((2, width), dtype=np.int64)
@@ -73,7 +73,7 @@ def _scan(
                 start = at
                 sign = -1.0 if block[at] == _MINUS else 1.0
                 at += np.uint64(sign < 0)
-                whole, digits, scale = 0, 0, 1.0
+                whole, digits, scale = np.int64(0), 0, 1.0
                 while _ZERO <= block[at] <= _ZERO + 9:
                     whole, digits, at = whole * 10 + (np.int64(block[at]) - _ZERO), digits + 1, at + one
                 if block[at] == _POINT:
@@ -87,7 +87,7 @@ def _scan(
             else:
                 quoted = block[at] == _QUOTE
                 at += np.uint64(quoted)
-                start, closer, digest = at, _QUOTE if quoted else separator, 0
+                start, closer, digest = at, _QUOTE if quoted else separator, np.int64(0)
                 while block[at] != closer and block[at] != _LINE_FEED and block[at] != _QUOTE:
                     digest, at = digest * 131 + np.int64(block[at]), at + one
                 length = np.int64(at - start)

@@ -218,9 +218,10 @@ def _check_not_half_converted(typed: Ints, text: Ints, parts: Sequence[Part], st
         and converted.day.max() <= 12 < left.day.min()
         and converted.month.nunique() >= 6
     ):
+        where = place(*locate(parts, start + int(typed.argmax())))
         raise InputError(
-            f"Dates up to the 12th are written one way ({place(*locate(parts, start + int(typed.argmax())))}) and "
-            "later ones another, as when a spreadsheet has swapped day and month in those that it could read. "
+            f"Dates up to the 12th are written one way ({where}) and later ones another, as when a "
+            "spreadsheet has swapped day and month in those that it could read. "
             "Export the dates again. If they are right as they stand, set source.date_format."
         )
 
