@@ -110,7 +110,8 @@ def accuracy(pack: Pack, model: str) -> str:
         score = json.loads(subprocess.run(scorer, capture_output=True, check=True).stdout)
     return (
         f"loss {score['sql']:.3f} (target {TARGETS.get(pack.folder.name)}), MASE {score['mase']:.3f}, "
-        f"80% coverage {score['coverage80']:.3f}, {score['crossings']} crossings, {score['negatives']} negatives"
+        f"80% coverage {score['coverage80']:.3f}, {score['crossings']} crossings, "
+        f"{score['negatives']} negatives"
     )
 
 
@@ -141,8 +142,8 @@ def speed(pack: Pack, model: str, count: int, peer_python: str) -> str:
         ).stdout
     )
     return (
-        f"{first * 1e3:.0f} ms a series, {first / peer:.3f} of statsforecast's {peer * 1e3:.0f} ms (target 0.2); "
-        f"{later * 1e3:.0f} ms with remembered choices"
+        f"{first * 1e3:.0f} ms a series, {first / peer:.3f} of statsforecast's {peer * 1e3:.0f} ms "
+        f"(target 0.2); {later * 1e3:.0f} ms with remembered choices"
     )
 
 

@@ -27,7 +27,7 @@ class AutoChoices:
 
 
 def forecast(problem: Problem) -> Prediction:
-    """Weigh the members by their losses at earlier origins, average their quantiles, and correct the spread."""
+    """Weigh the members by their earlier losses, average their quantiles, and correct the spread."""
     choices = problem.choices
     if choices is None or not is_current(choices.evidence, problem):
         choices = AutoChoices(gather_evidence(problem), {})

@@ -12,15 +12,22 @@ from slackwater.forecasting._ridge import recency
 from slackwater.forecasting._terms import recent
 
 _SUPPORT = 200
+_STEADIEST = 0.5
+"""A negative binomial cannot be narrower than a Poisson, so it is wrong for much steadier counts."""
 
 
 def forecast(problem: Problem) -> Prediction:
     """Counts around a smoothed level times a Poisson regression on the calendar and covariates."""
     problem = recent(problem)
     if not problem.is_count or not problem.y[problem.observed].any():
-        raise Skipped("counts needs whole numbers, none negative and some positive")
+        raise Skipped("needs whole numbers, none negative and some positive")
     fit, counted = fit_intensity(problem, problem.y), recency(problem.observed)
-    excess = max(counted @ ((problem.y - fit.fitted) ** 2 - fit.fitted) / (counted @ fit.fitted**2), 1e-6)
+    variance, poisson = float(counted @ (problem.y - fit.fitted) ** 2), float(counted @ fit.fitted)
+    if variance < _STEADIEST * poisson:
+        raise Skipped(
+            f"needs a variance of at least {_STEADIEST} times the mean; has {variance / poisson:.2f}"
+        )
+    excess = max((variance - poisson) / float(counted @ fit.fitted**2), 1e-6)
     mean = fit.future
     level = mean / fit.factor
     wander = np.arange(problem.horizon) * fit.rate**2 * (1 / level + excess)

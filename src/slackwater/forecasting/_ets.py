@@ -33,7 +33,8 @@ def forecast(problem: Problem) -> Prediction:
         rates = _grid(problem.settings.ets.damping, season > 1).copy()
         late = z[-max(15 * season, 60, 10 * problem.horizon) :]
         drift = (late[-season:].mean() - late[:season].mean()) / (len(late) - season)
-        # One-step errors favour a lively slope and, as it was fitted to them, a fixed season. Later ones do not.
+        # One-step errors favour a lively slope and, as it was fitted to them, a fixed season.
+        # Errors further ahead do not.
         log_prior = 0.5 * rates[:, 4] - 3.0 * (rates[:, 1] > 0) + 3.0 * rates[:, 2]
         rates[:, 4] *= _DRIFT_KEPT * drift
         fits.append(average_smoothers(z, weight, start, rates, log_prior, problem.horizon))

@@ -18,7 +18,7 @@ def forecast(problem: Problem) -> Prediction:
     problem = recent(problem)
     happened = (problem.y > 0) & problem.observed
     if problem.y.min() < 0 or not happened.any():
-        raise Skipped("intermittent needs values of which none is negative and some are positive")
+        raise Skipped("needs values of which none is negative and some are positive")
     fit = fit_intensity(problem, happened.astype(np.float64))
     chance = np.minimum(fit.future, 1.0)
     sizes = problem.y[happened]

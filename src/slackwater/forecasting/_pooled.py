@@ -44,12 +44,12 @@ def make_windows(problem: Problem) -> Windows:
     """
     season = pooled_season(problem.freq)
     if len(problem.y) < 2 * season + 4:
-        raise Skipped(f"pooled needs {2 * season + 4} periods; has {len(problem.y)}")
+        raise Skipped(f"needs {2 * season + 4} periods; has {len(problem.y)}")
     is_root = problem.bounds[0] >= 0
     z = np.sqrt(problem.y) if is_root else problem.y
     unit = float(np.abs(z[season:] - z[:-season]).mean())
     if not unit:
-        raise Skipped("pooled needs values that differ from one season to the next; these repeat exactly")
+        raise Skipped("needs values that differ from one season to the next; these repeat exactly")
     z = z / unit
     changes = np.diff(z)
     roughness = np.abs(changes[season:] - changes[:-season]).mean() + 1e-9
@@ -88,9 +88,7 @@ def forecast(problem: Problem) -> Prediction:
     """Apply the coefficients of all groups to this one's lags; the spread is mostly its own."""
     fit = None if problem.shared is None else problem.shared.pooled
     if fit is None or fit.coefficients.shape[1] < problem.horizon:
-        raise Skipped(
-            f"pooled needs run.pooling and {MIN_GROUPS} groups of this frequency with enough history"
-        )
+        raise Skipped(f"needs run.pooling and {MIN_GROUPS} groups of this frequency with enough history")
     windows = make_windows(problem)
     fitted = windows.lags @ fit.coefficients[:, : problem.horizon]
     usual = fit.errors[: problem.horizon]

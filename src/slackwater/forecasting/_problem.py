@@ -121,4 +121,4 @@ def make_problem(group: Group, horizon: int = 0) -> Problem:
 def _is_usable(series: GroupSeries, name: str, horizon: int) -> bool:
     """Whether a covariate is known over the whole horizon, and has a past to learn its effect from."""
     past = series.covariates[name][series.span]
-    return known_steps(series, name) >= horizon and np.count_nonzero(~np.isnan(past)) >= MIN_VALUES
+    return known_steps(series, name) >= horizon and int(np.count_nonzero(~np.isnan(past))) >= MIN_VALUES

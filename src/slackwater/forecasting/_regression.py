@@ -21,12 +21,12 @@ def forecast(problem: Problem) -> Prediction:
     """Regress on seasons, holidays and covariates, and forecast the remainder from its own past."""
     problem = recent(problem)
     if problem.observed.sum() < MIN_VALUES:
-        raise Skipped(f"regression needs {MIN_VALUES} values; has {problem.observed.sum()}")
+        raise Skipped(f"needs {MIN_VALUES} values; has {problem.observed.sum()}")
     scale = _choose_scale(problem)
     z = scale.forward(problem.y)
     middle, unit = z.mean(), z.std()
     if not unit:
-        raise Skipped("regression needs values that vary; the latest are all the same")
+        raise Skipped("needs values that vary; the latest are all the same")
     z = (z - middle) / unit
     terms = make_terms(problem)
     fit = fit_robust(z, problem.observed, terms)

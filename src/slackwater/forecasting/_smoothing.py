@@ -134,7 +134,7 @@ def average_smoothers(
     centre = share @ forecasts
     spread = share @ (variance[:, None] * np.cumsum(response**2, axis=1) + (forecasts - centre) ** 2)
     # The first season was fitted to these very values, which flatters their errors.
-    seen = np.count_nonzero(weight)
+    seen = int(np.count_nonzero(weight))
     fitted = 1 + (len(start) - 1) * bool(start.any())
     freedom = min(max(seen - fitted, 3), 8)
     spread *= seen / max(seen - fitted, 0.5 * seen) * 0.75  # the t's own variance makes up the rest
