@@ -116,7 +116,7 @@ def fit_ridge(design: Design, record: Record) -> RidgeFit:
     moments = _Moments(design)
     least = 1e-9 * n
     penalty = np.where(design.group == FREE, least, 0.5)
-    n_levels = np.count_nonzero(np.bincount(design.slot))
+    n_levels = int(np.count_nonzero(np.bincount(design.slot)))
     least_squares = max(1e-18 * n * float(working.response.var()), 1e-300)
     for remaining in reversed(range(working.rounds)):
         moments.reweigh(design.trust * working.discount * working.precision)
@@ -132,7 +132,7 @@ def fit_ridge(design: Design, record: Record) -> RidgeFit:
             penalty = _penalties(design.group, coefficients, kept, variance, correlation).clip(least, 1e9 * n)
     pooled, level, squares_pooled = moments.solve_pooled(working.response, penalty)
     excess = squares_pooled + penalty @ pooled**2 - squares - penalty @ coefficients**2
-    if not _slots_differ(moments, excess / variance, n_levels - 1, freedom):
+    if not _slots_differ(moments, float(excess / variance), n_levels - 1, freedom):
         coefficients, levels = pooled, np.full(design.n_slots, level)
     return RidgeFit(
         coefficients, kept, penalty, levels, working, moments.weight, variance, freedom, correlation
