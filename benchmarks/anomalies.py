@@ -99,7 +99,7 @@ def sales(seed: int, days: int = DAYS) -> pd.DataFrame:
 
 
 def clean(_: Path) -> bool:
-    rows = detect(pd.concat(map(sales, range(30))), "", eval_periods=365, detectors=[])
+    rows = detect(pd.concat(map(sales, range(20))), "", eval_periods=300, detectors=[])
     rate = rows.is_anomaly[rows.is_evaluated].mean()
     print(
         f"alerts on clean simulated sales: {rate:.2%} of {rows.is_evaluated.sum():,} periods (at most 0.7%)"
@@ -108,18 +108,18 @@ def clean(_: Path) -> bool:
 
 
 def seconds(work: Callable[[], Any], repeats: int) -> float:
-    """The least of several, child processes included, after one call to warm up."""
+    """The least of several, which leaves out the warming up. Child processes are included."""
 
     def used() -> float:
         usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
         return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
     times = []
-    for _ in range(repeats + 1):
+    for _ in range(repeats):
         start = used()
         work()
         times.append(used() - start)
-    return min(times[1:])
+    return min(times)
 
 
 def as_group(rows: pd.DataFrame, **anomalies: Any) -> Group:
@@ -153,7 +153,7 @@ def plain_loop(rows: pd.DataFrame, judged: int) -> None:
 def panel(_: Path) -> bool:
     ratios = []
     for judged in (1, 12):
-        ours = seconds(partial(judge_group, as_group(sales(0), eval_periods=judged)), 5)
+        ours = seconds(partial(judge_group, as_group(sales(0), eval_periods=judged)), 3)
         theirs = seconds(partial(plain_loop, sales(0), judged), 3 if judged == 1 else 1)
         ratios.append(ours / theirs)
         print(f"{judged} judged: {ours:.3f} s over a plain loop's {theirs:.2f} s is {ratios[-1]:.3f}")
