@@ -79,17 +79,7 @@ def forecast(problem: Problem) -> Prediction:
 def _recent(problem: Problem) -> Problem:
     """Without the older history, which would cost time and add little."""
     within_year = [season for season in problem.seasons if season < 0.9 * problem.freq.per_year]
-    start = len(problem.y) - max(MAX_ROWS, round(SEASONS_KEPT * max(within_year, default=0)))
-    if start <= 0:
-        return problem
-    return replace(
-        problem,
-        y=problem.y[start:],
-        observed=problem.observed[start:],
-        ts=problem.ts[start:],
-        clock=problem.clock[start:],
-        covariates=problem.covariates[start:],
-    )
+    return problem.latest(max(MAX_ROWS, round(SEASONS_KEPT * max(within_year, default=0))))
 
 
 def _with_year(problem: Problem) -> Problem:
