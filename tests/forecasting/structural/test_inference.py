@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from builders import frames
 from structural_truth import (
@@ -145,3 +146,10 @@ def test_a_method_that_fails_is_not_replaced(method, monkeypatch):
     monkeypatch.setattr(_inference, "rounded", lambda *_: lambda x: (-np.inf, np.zeros_like(x)))
     with pytest.raises(Skipped, match=f"{method} failed"):
         forecast(problem_for(monthly_rate(), inference=method, advi_steps=100, **SHORT_RUN))
+
+
+def test_the_mode_is_found_for_every_real_rate(shared):
+    train = pd.read_csv(shared / "forecast" / "rates_monthly" / "train.csv")
+    for name, rows in train.groupby("series"):
+        fit = prepare(problem_for(rows["value"]))
+        assert _laplace.find_mode(fit.model, fit.start).converged, name

@@ -108,7 +108,7 @@ def test_a_scale_setting_multiplies_the_chosen_scale(setting, parameter):
 
 def test_auto_chooses_the_link_and_the_likelihood():
     wave = np.sin(np.arange(200) * np.pi / 6)
-    spiky = noise(200) + 15 * (np.arange(200) % 37 == 5)
+    spiky = noise(200) + 15 * np.isin(np.arange(200), [5, 31, 90, 103, 174])
     cases = [
         (np.exp(3 + wave + 0.1 * noise(200)), "log", "gaussian"),
         (25 + 20 * wave + noise(200), "identity", "gaussian"),

@@ -46,20 +46,24 @@ class Laplace:
 
 def find_mode(model: Model, start: Floats) -> Laplace:
     """Climb where the curvature makes the posterior round, and renew it while the noise parameters move."""
-    point = start
+    point, spring, before = start, 0.5, np.zeros(len(start) - model.width)
     for _ in range(MAX_ROUNDS):
         root, tilt = _curvature(model, point)
-        move, arrived = _climb(model, point, root, tilt)
+        move, arrived = _climb(model, point, root, tilt, spring)
         point = point + root @ move
         # The curvature, which is the costly part, depends on little but the noise parameters.
         if arrived and (
             np.abs(move[model.width :]).max() < 1 or np.abs(root @ move)[model.width :].max() < 0.1
         ):
             return Laplace(point, root, True)
+        # A round that undoes the last one has overshot, as happens where the autocorrelation is near 1.
+        if before @ move[model.width :] < 0:
+            spring *= 3
+        before = move[model.width :]
     return Laplace(point, root, False)
 
 
-def _climb(model: Model, start: Floats, root: Floats, tilt: Floats) -> tuple[Floats, bool]:
+def _climb(model: Model, start: Floats, root: Floats, tilt: Floats, spring: float) -> tuple[Floats, bool]:
     def objective(move: Floats) -> tuple[float, Floats]:
         step = root @ move
         value, gradient = model.density(start + step)
@@ -68,7 +72,7 @@ def _climb(model: Model, start: Floats, root: Floats, tilt: Floats) -> tuple[Flo
         gradient[model.width :] -= stiffness * reach
         return float(stiffness @ reach**2 / 2 - value - tilt @ step), -(gradient + tilt) @ root
 
-    stiffness = np.abs(tilt[model.width :]) / 2
+    stiffness = spring * np.abs(tilt[model.width :])
     return descend(objective, len(start), TOLERANCE)
 
 
