@@ -85,10 +85,10 @@ def _copulas(own: str, other: str, cells: Rows) -> Figure:
     ranks = {"range": [0, 1], "dtick": 0.5, "showgrid": False}
     return plot(
         traces,
-        axis(f"rank of {other}", domain=[0, 0.47], **ranks),
-        axis(f"rank of {own}", domain=[0, 0.92], **ranks),
+        axis(f"rank of {other}", domain=[0, 0.46], **ranks),
+        axis(f"rank of {own}", **ranks),
         320,
-        xaxis2=axis(f"rank of {other}", domain=[0.53, 1], **ranks),
+        xaxis2=axis(f"rank of {other}", domain=[0.54, 1], **ranks),
         annotations=labels,
     )
 

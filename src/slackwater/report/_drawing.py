@@ -37,10 +37,12 @@ TEMPLATE = {
         "paper_bgcolor": "#fff",
         "plot_bgcolor": "#fff",
         "colorway": CATEGORIES,
-        "margin": {"l": 8, "r": 12, "t": 8, "b": 8},
+        # Room for the usual labels and one row of legend: each margin that must grow costs another pass.
+        "margin": {"l": 60, "r": 14, "t": 32, "b": 48},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
         "hoverlabel": {"bgcolor": "#fff", "bordercolor": GREY, "font": {"color": INK}, "namelength": -1},
-        "xaxis": _AXIS | {"showgrid": False, "showline": True, "ticks": "outside", "tickcolor": GREY},
+        "xaxis": _AXIS
+        | {"showgrid": False, "showline": True, "ticks": "outside", "tickcolor": GREY, "tickangle": 0},
         "yaxis": _AXIS | {"ticklabelstandoff": 4},
     }
 }
@@ -89,9 +91,6 @@ def plot(
 ) -> Figure:
     """Traces with nothing to draw are left out, so that the legend lists only what is there."""
     drawn = [trace for trace in traces if _has_points(trace)]
-    if any("colorbar" in trace for trace in drawn) and x.get("type") == "date":
-        # Under a horizontal colour bar, Plotly leaves no room for the second line of the dates.
-        x = x | {"title": x["title"] | {"standoff": 24}}
     return {"data": drawn, "layout": {"xaxis": x, "yaxis": y, "height": height, **layout}}
 
 
@@ -141,10 +140,8 @@ def chance_band(lags: Array, reach: float) -> Trace:
 
 
 def heatmap(x: Array, y: Array, z: Array, title: str, **options: Any) -> Trace:
-    """With its colour bar lying above, where it takes no width from a phone."""
-    place = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "ypad": 12}
-    bar = {"thickness": 8, "outlinewidth": 0, "len": 200, "lenmode": "pixels", "nticks": 5}
-    colorbar = place | bar | {"title": {"text": plain(title), "side": "top", "font": {"size": 12}}}
+    label = {"text": plain(title, 30), "side": "right", "font": {"size": 12}}
+    colorbar = {"thickness": 8, "outlinewidth": 0, "xpad": 2, "ypad": 0, "nticks": 5, "title": label}
     return {"type": "heatmap", "x": x, "y": y, "z": z, "colorbar": colorbar, "hoverongaps": False, **options}
 
 

@@ -81,11 +81,10 @@ def _close_up(overview: Overview, verdicts: Rows, event: SimpleNamespace) -> Fig
     own = rows.take((rows["ts"] >= event.started) & (rows["ts"] <= event.ended))
     return plot(
         [*expectation_marks(rows), *anomaly_marks(own)],
-        axis(time_label(overview.settings, event.freq), nticks=4, tickangle=0, fixedrange=True),
+        axis(time_label(overview.settings, event.freq), nticks=4, fixedrange=True),
         axis(overview.settings.source.value, nticks=4, fixedrange=True),
         height=190,
-        # Margins that already hold the labels spare Plotly a second pass.
-        margin={"l": 72, "b": 66},
+        margin={"l": 72, "t": 8, "b": 66},
         showlegend=False,
     )
 
@@ -113,7 +112,8 @@ def _share_flagged(overview: Overview) -> Chart:
     share = f"{flagged / n:.0%}" if flagged == 0 or flagged >= n / 10 else f"{100 * flagged / n:.2g}%"
     centre = {"text": share, "showarrow": False, "font": {"size": 28, "color": INK}}
     legend = {"x": 0.5, "xanchor": "center", "y": -0.04, "yanchor": "top"}
-    layout = {"height": 260, "annotations": [centre], "legend": legend, "showlegend": True}
+    margin = {"l": 8, "r": 8, "t": 8, "b": 36}
+    layout = {"height": 260, "margin": margin, "annotations": [centre], "legend": legend, "showlegend": True}
     return Chart("share_flagged", "How many groups are flagged?", {"": {"data": [pie], "layout": layout}})
 
 
@@ -183,7 +183,7 @@ def _worst_groups(overview: Overview, window: _Window) -> Chart:
     grid[cells["position"], np.searchsorted(window.buckets, cells["bucket"], side="right") - 1] = cells[
         "signed"
     ]
-    scores = heatmap(window.buckets, np.arange(len(keys)), grid, "score, below or above expected")
+    scores = heatmap(window.buckets, np.arange(len(keys)), grid, "signed score")
     scores |= {"colorscale": DIVERGING, "zmin": -6, "zmax": 6, "ygap": 3}
     traces = [scores | {"hovertemplate": "%{x}<br>score %{z:.1f}<extra></extra>"}]
     for direction, (_, symbol) in DIRECTIONS.items():
@@ -192,12 +192,12 @@ def _worst_groups(overview: Overview, window: _Window) -> Chart:
         mark["marker"]["line"] = {"color": "#fff", "width": 1}
         traces.append(mark | {"hoverinfo": "skip", "cliponaxis": False})
     x, y = _time_axis(overview, window), listing_axis("group", keys)
-    figure = plot(traces, x, y, 150 + 30 * len(keys), showlegend=False)
+    figure = plot(traces, x, y, 120 + 28 * len(keys), showlegend=False, margin={"t": 8})
     subject = f"the {len(keys)} worst groups" if len(keys) > 1 else "the group"
-    note = "Strong colour is far from expected. Anomalies are marked ▲\xa0high, ▼\xa0low or ✕\xa0missing."
-    return Chart(
-        "worst_groups", f"When did {subject} stray, and which way?", {"": figure}, note
+    note = (
+        "Orange is above expected, and blue below. Anomalies are marked ▲\xa0high, ▼\xa0low or ✕\xa0missing."
     )
+    return Chart("worst_groups", f"When did {subject} stray, and which way?", {"": figure}, note)
 
 
 def _trends(overview: Overview) -> list[Chart]:
@@ -223,7 +223,9 @@ def _trends(overview: Overview) -> list[Chart]:
     room = 0.45 * (high - low) or 1
     ends = [low - room * (low < 0), high + room * (high > 0 or low == 0)]
     x = axis(f"change in decanted {source.value}", ticksuffix="%", zeroline=True, showgrid=True, range=ends)
-    figure = plot([trace], x, listing_axis("group", list(changes["group_key"])), 110 + 22 * len(rows))
+    figure = plot(
+        [trace], x, listing_axis("group", list(changes["group_key"])), 110 + 22 * len(rows), margin={"t": 8}
+    )
     years = {f"{row.first_year} to {row.last_year}" for row in rows}
     note = f"Annual means, {years.pop() if len(years) == 1 else 'between two years of each group'}."
     note += f" The {len(rows)} largest changes of {rows[0].n:,}." if rows[0].n > len(rows) else ""

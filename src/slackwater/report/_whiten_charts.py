@@ -190,7 +190,11 @@ def _boxes(group: GroupData, profile: str, slots: Rows) -> Figure:
         "line": {"color": BLUE, "width": 1.3 if len(slots) <= 24 else 0.6},
         "fillcolor": tint(SKY, 0.35),
     }
-    return plot([trace], axis(profile.replace("_", " "), **ticks), axis(group.value))
+    return plot(
+        [trace],
+        axis(profile.replace("_", " "), tickangle=-45 if profile == "month" else 0, **ticks),
+        axis(group.value),
+    )
 
 
 def _whitened(group: GroupData) -> Chart:
