@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from slackwater.calendar._frequency import Frequency
+from slackwater.config import Settings
 from slackwater.report._chart import Figure, Trace
 from slackwater.report._rows import Array
 from slackwater.report._words import number
@@ -69,6 +71,16 @@ def tint(colour: str, opacity: float) -> str:
 
 def axis(title: str, **options: Any) -> dict[str, Any]:
     return {"title": {"text": plain(title, 48)}, **options}
+
+
+def time_axis(settings: Settings, freq: str, **options: Any) -> dict[str, Any]:
+    """Periods shorter than a day are published in UTC where a zone is set."""
+    is_subdaily = Frequency(freq).is_subdaily
+    title = f"{settings.source.time}{' (UTC)' if is_subdaily and settings.calendar.timezone else ''}"
+    # With the year on a line of its own, months do not collide on a phone.
+    months = [{"dtickrange": ["M1", "M11"], "value": "%b\n%Y"}]
+    hover = "%a %-d %b %Y" + (" %H:%M" if is_subdaily else "")
+    return axis(title, type="date", tickformatstops=months, hoverformat=hover, **options)
 
 
 def log_axis(title: str, values: Array) -> dict[str, Any]:

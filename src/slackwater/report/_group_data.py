@@ -12,9 +12,9 @@ from duckdb import DuckDBPyConnection
 
 from slackwater._errors import InputError
 from slackwater.config import Settings
-from slackwater.report._drawing import axis
+from slackwater.report._drawing import time_axis
 from slackwater.report._rows import Rows, select
-from slackwater.report._words import period_name, time_label
+from slackwater.report._words import period_name
 from slackwater.tables._catalogue import TABLES
 
 RECENT_VALUES = 120
@@ -98,7 +98,7 @@ class GroupData:
         return self.settings.source.value
 
     def time_axis(self, **options: Any) -> dict[str, Any]:
-        return axis(time_label(self.settings, self.freq), type="date", **options)
+        return time_axis(self.settings, self.freq, **options)
 
 
 def read_groups(

@@ -23,12 +23,13 @@ from slackwater.report._drawing import (
     plain,
     plot,
     shade,
+    time_axis,
 )
 from slackwater.report._overview import Overview
 from slackwater.report._rows import Array, Rows, select
 from slackwater.report._thinning import thin
 from slackwater.report._verdict_marks import anomaly_marks, expectation_marks
-from slackwater.report._words import counted, stretch, time_label
+from slackwater.report._words import counted, stretch
 
 MAX_CARDS = 12
 _WORST = 5
@@ -81,7 +82,7 @@ def _close_up(overview: Overview, verdicts: Rows, event: SimpleNamespace) -> Fig
     own = rows.take((rows["ts"] >= event.started) & (rows["ts"] <= event.ended))
     return plot(
         [*expectation_marks(rows), *anomaly_marks(own)],
-        axis(time_label(overview.settings, event.freq), nticks=4, fixedrange=True),
+        time_axis(overview.settings, event.freq, nticks=4, fixedrange=True),
         axis(overview.settings.source.value, nticks=4, fixedrange=True),
         height=190,
         margin={"l": 72, "t": 8, "b": 66},
@@ -138,10 +139,10 @@ def _half_bucket(window: _Window) -> np.timedelta64:
     return np.timedelta64(int(_UNITS.get(window.unit, YEAR) / 2), "s")
 
 
-def _time_axis(overview: Overview, window: _Window) -> dict[str, object]:
+def _window_axis(overview: Overview, window: _Window) -> dict[str, object]:
     half = _half_bucket(window)
     ends = [str(window.buckets[0] - half), str(window.buckets[-1] + half)]
-    return axis(time_label(overview.settings, overview.freq), type="date", range=ends)
+    return time_axis(overview.settings, overview.freq, range=ends)
 
 
 def _over_time(overview: Overview, window: _Window) -> Chart:
@@ -160,7 +161,7 @@ def _over_time(overview: Overview, window: _Window) -> Chart:
     tallest = np.bincount(np.unique(counts["bucket"], return_inverse=True)[1], counts["n"]).max()
     figure = plot(
         stacks,
-        _time_axis(overview, window),
+        _window_axis(overview, window),
         axis(f"anomalies per {window.unit}", **({"dtick": 1} if tallest < 6 else {})),
         height=260,
         barmode="stack",
@@ -191,7 +192,7 @@ def _worst_groups(overview: Overview, window: _Window) -> Chart:
         mark = dots(flagged["bucket"], flagged["position"], direction, INK, 10, symbol)
         mark["marker"]["line"] = {"color": "#fff", "width": 1}
         traces.append(mark | {"hoverinfo": "skip", "cliponaxis": False})
-    x, y = _time_axis(overview, window), listing_axis("group", keys)
+    x, y = _window_axis(overview, window), listing_axis("group", keys)
     figure = plot(traces, x, y, 120 + 28 * len(keys), showlegend=False, margin={"t": 8})
     subject = f"the {len(keys)} worst groups" if len(keys) > 1 else "the group"
     note = (

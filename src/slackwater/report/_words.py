@@ -7,7 +7,6 @@ import pandas as pd
 
 from slackwater.anomalies._reasons import figure
 from slackwater.calendar._frequency import DAY, YEAR, Frequency
-from slackwater.config import Settings
 
 _UNITS = (("year", YEAR), ("month", YEAR / 12), ("day", DAY), ("hour", 3600.0), ("minute", 60.0))
 
@@ -80,9 +79,3 @@ def duration(periods: float, freq: str) -> str:
     seconds = periods * Frequency(freq).seconds
     name, unit = next(((name, unit) for name, unit in _UNITS if seconds >= 1.5 * unit), _UNITS[-1])
     return f"{figure(seconds / unit)} {name}{'' if seconds == unit else 's'}"
-
-
-def time_label(settings: Settings, freq: str) -> str:
-    """The title of a time axis. Periods shorter than a day are published in UTC where a zone is set."""
-    in_utc = settings.calendar.timezone and Frequency(freq or "D").is_subdaily
-    return f"{settings.source.time or 'time'}{' (UTC)' if in_utc else ''}"
