@@ -43,7 +43,6 @@ def run_backtest(settings: Settings) -> int:
         publish_study(workspace, empty | stack(by_group), study.labels)
         refresh_report(pipeline.folder)
     print_query(pipeline.folder, _SCORES, "table")
-    lost = [key for key in study.groups.keys if key not in by_group]
     with read_warehouse(pipeline.folder) as warehouse:
         unscored = warehouse.execute(
             "SELECT status, count(*), min(reason) FROM backtest_status WHERE status <> 'ok' GROUP BY 1 ORDER BY 1"
@@ -54,17 +53,18 @@ def run_backtest(settings: Settings) -> int:
         say(
             f"{counted(len(study.left_out), 'group')} had too few values for a calendar: see the table groups."
         )
-    if lost:
-        say(f"{counted(len(lost), 'group')} failed, or passed run.group_timeout: {', '.join(lost[:5])}.")
     say("The tables backtest_summary, backtest_scores and backtest_forecasts hold the rest.")
-    return 1 if lost or any(status == "failed" for status, _, _ in unscored) else 0
+    return 1 if any(status == "failed" for status, _, _ in unscored) else 0
 
 
 def run_tuning(settings: Settings, start_from: str) -> None:
     pipeline = _published(settings)
     settings = with_tuned(pipeline.settings)
-    with open_study(settings) as study, pipeline.observer.progress("tuning", 0):
-        tuned = tune(study.groups, settings, pipeline.folder.studies, start_from)
+    with (
+        open_study(settings) as study,
+        pipeline.observer.progress("tuning", settings.tune.trials, "trial") as advance,
+    ):
+        tuned = tune(study.groups, settings, pipeline.folder.studies, start_from, lambda *_: advance(1))
     with pipeline.open() as workspace:
         publish_study(
             workspace, {name: TABLES[name].to_arrow(rows) for name, rows in tuned.tables.items()}, {}

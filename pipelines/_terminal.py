@@ -66,7 +66,7 @@ class Terminal(Observer):
         self.failed_checks[check] = finding
 
     @contextmanager
-    def progress(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
+    def progress(self, label: str, total: int, unit: str = "group") -> Iterator[Callable[[int], None]]:
         began = time.perf_counter()
         columns = [TextColumn(f"{label:<17}"), BarColumn(), *[MofNCompleteColumn()] * bool(total)]
         bar = Progress(
@@ -78,9 +78,9 @@ class Terminal(Observer):
         )
         with bar:
             task = bar.add_task(label, total=total or None)
-            yield lambda done: bar.advance(task, done)
-        groups = f"  {counted(total, 'group')}" if total else ""
-        remark(f"{label:<17}{time.perf_counter() - began:6.1f} s{groups}")
+            yield lambda count: bar.advance(task, count)
+        done = f"  {counted(int(bar.tasks[0].completed), unit)}" if total else ""
+        remark(f"{label:<17}{time.perf_counter() - began:6.1f} s{done}")
 
 
 def counted(n: int, noun: str, plural: str = "") -> str:

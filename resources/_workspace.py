@@ -35,7 +35,7 @@ class Observer:
         _log.warning("The check %s failed. %s", check, finding)
 
     @contextmanager
-    def progress(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
+    def progress(self, label: str, total: int, unit: str = "group") -> Iterator[Callable[[int], None]]:
         """Yield a function to call with each number of groups done."""
         yield lambda done: None
 
