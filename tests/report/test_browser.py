@@ -75,6 +75,16 @@ def test_the_front_page_draws_its_charts_and_links_to_groups(browser, index):
         assert "The forecast stage was skipped" in page.locator("#stage-forecast").inner_text()
 
 
+def test_incidents_are_sketched_until_plotly_has_loaded(browser, index):
+    with visit(browser, index) as page:
+        drawn(page.locator(".plot").first)
+        assert page.locator(".plot").first.locator("canvas").count() == 0
+        page.route("**/plotly-*", lambda route: None)
+        page.reload(wait_until="domcontentloaded")
+        ink = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter(Boolean).length"
+        assert page.locator(".plot canvas").first.evaluate(ink) > 1000
+
+
 def test_search_finds_groups_and_says_how_to_get_a_page(browser, index):
     with visit(browser, index) as page:
         names = page.locator("#groups tbody bdi")

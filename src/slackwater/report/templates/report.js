@@ -27,6 +27,31 @@ function revive(node) {
   return Object.fromEntries(Object.entries(node).map(([key, value]) => [key, revive(value)]));
 }
 
+// The outline of an incident's chart, without axes, which stands in for it while Plotly loads.
+function sketch(plot) {
+  const { data, layout } = revive(figures[parseInt(plot.dataset.figures)]);
+  const scale = (cells, from, to) => {
+    const [low, high] = [Math.min(...cells), Math.max(...cells)];
+    return (cell) => from + ((to - from) * (cell - low)) / (high - low || 1);
+  };
+  const across = scale(data.flatMap(({ x }) => x.map(Date.parse)), layout.margin.l, plot.clientWidth - 24);
+  const up = scale(data.flatMap(({ y }) => y.filter((cell) => cell !== null)), layout.height - layout.margin.b - 8, 16);
+  const canvas = Object.assign(document.createElement("canvas"), { width: plot.clientWidth, height: layout.height });
+  const pen = canvas.getContext("2d");
+  for (const { x, y, line, marker, fillcolor } of data) {
+    pen.beginPath();
+    y.forEach((cell, i) => {
+      if (cell === null) return;
+      const [left, top] = [across(Date.parse(x[i])), up(cell)];
+      if (marker) pen.rect(left - 3, top - 3, 6, 6);
+      else pen[y[i - 1] === null ? "moveTo" : "lineTo"](left, top);
+    });
+    pen.fillStyle = pen.strokeStyle = fillcolor ?? (marker ?? line).color;
+    pen[fillcolor || marker ? "fill" : "stroke"]();
+  }
+  plot.append(canvas);
+}
+
 async function draw(plot, view) {
   const { data, layout } = revive(figures[plot.dataset.figures.split(" ")[view]]);
   plot.dataset.view = view;
@@ -34,7 +59,9 @@ async function draw(plot, view) {
   // A finger on a chart should scroll the page.
   const fitted = { ...layout, template, height: undefined, autosize: true, dragmode: isTouch ? false : "zoom" };
   try {
-    await (await plotly).newPlot(plot, data, fitted, { responsive: true, displayModeBar: false, showTips: false });
+    const library = await plotly;
+    plot.querySelector(":scope > canvas")?.remove();
+    await library.newPlot(plot, data, fitted, { responsive: true, displayModeBar: false, showTips: false });
     plot.dataset.drawn = view;
   } catch (error) {
     plot.textContent = `This chart could not be drawn: ${error.message}`;
@@ -56,6 +83,7 @@ const nearby = new IntersectionObserver(
   { rootMargin: "300px" },
 );
 
+document.querySelectorAll(".incidents .plot").forEach(sketch);
 for (const plot of plots) {
   nearby.observe(plot);
   const buttons = [...plot.parentElement.querySelectorAll(".views button")];
