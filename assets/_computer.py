@@ -30,7 +30,9 @@ def open_computer(
             touched = {
                 p: members for p, members in partitions(workspace.facts()).items() if computed & {*members}
             }
-            for partition, metadata in partition_metadata(workspace, step, touched):
-                context.log_event(AssetMaterialization(key, partition=partition, metadata=metadata | total))
+            described = dict(partition_metadata(workspace, step, touched))
+            for partition in touched:
+                metadata = described.get(partition, {}) | total
+                context.log_event(AssetMaterialization(key, partition=partition, metadata=metadata))
 
         yield Computer(workspace, announce)

@@ -21,6 +21,10 @@ Metadata = dict[str, Any]
 
 _PREVIEW_ROWS = 3
 
+# A partition's own metadata doubles what it costs in Dagster's event log.
+_ALL_DESCRIBED = 64
+_FEW_DESCRIBED = 10
+
 
 def column_schema(settings: Settings, table: str) -> Metadata:
     columns = published_columns(
@@ -59,10 +63,14 @@ def whole_metadata(workspace: Workspace, step: str) -> Metadata:
 def partition_metadata(
     workspace: Workspace, stage: str, members: Mapping[str, Collection[str]]
 ) -> Iterator[tuple[str, Metadata]]:
+    """For each partition of a small run. In a large one, for a few: those with failures first."""
     store, table = workspace.store, STAGES[stage].main_table
+    failed = {key for key, record in store.records[stage].items() if record.status == "failed"}
+    chosen = sorted(members, key=lambda partition: failed.isdisjoint(members[partition]))
     read = lru_cache(maxsize=2)(lambda segment: store.read(segment, table))
     schema = column_schema(workspace.settings, table)
-    for partition, keys in members.items():
+    for partition in chosen if len(chosen) <= _ALL_DESCRIBED else chosen[:_FEW_DESCRIBED]:
+        keys = members[partition]
         records = {key: record for key in keys if (record := store.records[stage].get(key))}
         statuses = Counter(record.status for record in records.values())
         metadata = schema | {

@@ -19,7 +19,8 @@ from slackwater.resources._sources import guess_source
 _OFTEN_CHANGED = {
     "source.groups", "source.covariates", "source.value_low",
     "calendar.freq", "calendar.fill", "calendar.max_filled", "calendar.max_records", "calendar.holidays",
-    "calendar.timezone", "decant.preset", "decant.pool", "decant.window_years", "whiten.design",
+    "calendar.timezone", "calendar.aggregate",
+    "decant.preset", "decant.pool", "decant.window_years", "whiten.design",
     "forecast.horizon", "forecast.model", "forecast.quantiles",
     "anomalies.eval_periods", "anomalies.rule", "anomalies.alert_rate", "anomalies.detectors",
     "run.out", "run.schedule", "run.timezone", "run.pooling", "run.workers",

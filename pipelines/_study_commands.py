@@ -6,7 +6,8 @@ from slackwater.backtesting._run import backtest
 from slackwater.config import Settings
 from slackwater.pipelines._run_command import run_nightly
 from slackwater.pipelines._sql_command import print_query
-from slackwater.pipelines._terminal import Terminal, counted, say
+from slackwater.pipelines._terminal import Terminal, say
+from slackwater.report._words import counted
 from slackwater.resources._reporting import refresh_report
 from slackwater.resources._saved_settings import save_tuned, saved_settings, with_tuned
 from slackwater.resources._sql import read_warehouse

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from slackwater.pipelines._terminal import counted
+from slackwater.report._words import counted
 from slackwater.resources._folder import Folder
 from slackwater.resources._sql import Connection, read_warehouse
 

@@ -14,6 +14,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from slackwater._errors import InputError
 from slackwater._stages import describe
+from slackwater.report._words import counted
 from slackwater.resources._sources import TransientSourceError
 from slackwater.resources._workspace import Observer
 
@@ -81,7 +82,3 @@ class Terminal(Observer):
             yield lambda count: bar.advance(task, count)
         done = f"  {counted(int(bar.tasks[0].completed), unit)}" if total else ""
         remark(f"{label:<17}{time.perf_counter() - began:6.1f} s{done}")
-
-
-def counted(n: int, noun: str, plural: str = "") -> str:
-    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"

@@ -2,14 +2,17 @@
 
 import json
 import time
-from collections.abc import Mapping
+import zlib
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from slackwater._codec import digest
 from slackwater._stages import POOLINGS, STAGES
 from slackwater._statuses import GroupFacts, StageState, status_tables
 from slackwater._version import FORMAT_VERSION, VERSION, library_versions
@@ -31,7 +34,7 @@ from slackwater.resources._webhook import DeliveryError, has_webhook, queue_fail
 from slackwater.resources._workspace import INGEST, Workspace
 from slackwater.tables._catalogue import TABLES, WRITTEN_BY
 from slackwater.tables._layout import Labels, with_covariates
-from slackwater.tables._runs import GROUPS, RUNS
+from slackwater.tables._runs import GROUPS, RUNS, STAGE_STATUS
 
 States = Mapping[str, Mapping[str, StageState]]
 
@@ -44,9 +47,14 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
     states = _states(workspace, facts)
     statuses = status_tables(facts, states)
     by_key = {key: group.labels for key, group in facts.items()}
-    with drafting(workspace.folder) as connection:
-        create_tables(connection, settings)
-        _fill(connection, workspace, statuses, Labels(settings.source.groups, by_key))
+    results = _results_digest(workspace)
+    # With no new result, the stages' tables can be copied, as a file, from the warehouse that holds them.
+    is_copied = store.note("published") == [results, _checksum(workspace.folder.warehouse)]
+    rewritten = [GROUPS, STAGE_STATUS, *WRITTEN_BY[INGEST], *KEPT] if is_copied else None
+    steps = [INGEST] if is_copied else [INGEST, *STAGES, *POOLINGS]
+    with drafting(workspace.folder, from_published=is_copied) as connection:
+        create_tables(connection, settings, rewritten)
+        _fill(connection, workspace, steps, statuses, Labels(settings.source.groups, by_key))
         register_labels(connection, by_key)
         record_night(connection, _now(), settings.run.retention_days, has_webhook(settings))
         notes = [
@@ -63,8 +71,25 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
         copy_from_history(connection, KEPT, settings)
     save_settings(workspace.given)
     store.set_notes(unpublished=None, edition=store.note("edition", 0) + 1, seconds={}, started_at=None)
+    store.set_notes(published=[results, _checksum(workspace.folder.warehouse)])
     store.sweep()
     return run
+
+
+def _results_digest(workspace: Workspace) -> str:
+    records, source = workspace.store.records, workspace.settings.source
+    held = [sorted((key, r.segment) for key, r in records[step].items()) for step in (*STAGES, *POOLINGS)]
+    return digest(repr(held), repr((source.groups, source.covariates)))
+
+
+def _checksum(path: Path) -> int | None:
+    if not path.is_file():
+        return None
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(2**24):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
 
 
 def _now() -> datetime:
@@ -84,16 +109,17 @@ def _states(workspace: Workspace, facts: Mapping[str, GroupFacts]) -> States:
 
 
 def _fill(
-    connection: Connection, workspace: Workspace, statuses: Mapping[str, pa.Table], labels: Labels
+    connection: Connection,
+    workspace: Workspace,
+    steps: Sequence[str],
+    statuses: Mapping[str, pa.Table],
+    labels: Labels,
 ) -> None:
     connection.execute("BEGIN")
     for name, rows in statuses.items():
         insert(connection, f"draft.{name}", labels.add(TABLES[name], rows))
-    writers = (
-        {INGEST: INGEST} | {stage: stage for stage in STAGES} | {n: p.stage for n, p in POOLINGS.items()}
-    )
-    for step, part in writers.items():
-        for declared in WRITTEN_BY[part]:
+    for step in steps:
+        for declared in WRITTEN_BY[POOLINGS[step].stage if step in POOLINGS else step]:
             table = with_covariates(declared, workspace.settings.source.covariates)
             for rows in stored_rows(workspace.store, step, table):
                 insert(connection, f"draft.{table.name}", labels.add(table, rows))

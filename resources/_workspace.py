@@ -6,10 +6,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
+from pkgutil import resolve_name
 
 import pandas as pd
 
-from slackwater._stages import STAGES
+from slackwater._stages import POOLINGS, STAGES
 from slackwater._statuses import GroupFacts
 from slackwater._version import code_version
 from slackwater.config import Settings
@@ -75,6 +76,10 @@ class Workspace:
             self._backend = start_backend(self.settings, self.stages, len(self.store.records[INGEST]) - 1)
             with self.observer.progress("starting workers", 0):
                 self._backend.warm()
+                # Pools are reduced in this process, which must load their code as the workers did.
+                for pooling in POOLINGS.values():
+                    if pooling.stage in self.stages and pooling.is_wanted(self.settings):
+                        resolve_name(pooling.function)
         return self._backend
 
     def release_workers(self) -> None:

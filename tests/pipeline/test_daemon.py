@@ -65,7 +65,7 @@ def test_a_backfill_from_the_browser_republishes_by_itself(ui):
         dialog = page.get_by_role("dialog")
         dialog.get_by_text("Select a partition").click()
         for partition in ("a/b", "x%7Cy"):
-            page.get_by_text(partition, exact=True).last.click()
+            page.get_by_role("menuitem").filter(has_text=partition).click()
         dialog.get_by_text("Launch runs").click()
         dialog.get_by_role("button", name="Launch backfill").click()
         wait_until(lambda: ui.runs("dagster/backfill"))

@@ -6,7 +6,7 @@ import numpy as np
 
 from slackwater.anomalies._record import Record
 from slackwater.decanting._effect import DriverEffect
-from slackwater.decanting._past import PastCurve, _curve_as_of
+from slackwater.decanting._past import PastCurve, curve_as_of
 from slackwater.decanting._record import make_timeline
 
 
@@ -22,7 +22,7 @@ def fit_driver(record: Record, stop: int) -> PastCurve | None:
             samples, period=samples.period[kept], low=samples.low[kept], high=samples.high[kept]
         )
         series = replace(series, samples=samples)
-    return _curve_as_of(series, make_timeline(series), series.first + stop - 1, record.group.settings.decant)
+    return curve_as_of(series, make_timeline(series), series.first + stop - 1, record.group.settings.decant)
 
 
 def driver_effect(record: Record, curve: PastCurve | None) -> DriverEffect:

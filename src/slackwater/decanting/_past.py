@@ -47,11 +47,11 @@ def effect_as_of(series: GroupSeries, period: int, settings: Settings) -> Driver
     if not series.covariates:
         return None
     timeline = make_timeline(series)
-    past = _curve_as_of(series, timeline, period, settings.decant)
+    past = curve_as_of(series, timeline, period, settings.decant)
     return past.effect(timeline.t, timeline.driver) if past else None
 
 
-def _curve_as_of(
+def curve_as_of(
     series: GroupSeries, timeline: Timeline, period: int, settings: DecantSettings
 ) -> PastCurve | None:
     try:
@@ -88,7 +88,7 @@ def checkpoints(
         through = series.ts[period]
         points.append(
             remembered.get(through)
-            or Checkpoint(start, through, _curve_as_of(series, timeline, period, settings))
+            or Checkpoint(start, through, curve_as_of(series, timeline, period, settings))
         )
     return tuple(points)
 
