@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from _targets import show
 from threadpoolctl import threadpool_limits
 
 import slackwater
@@ -36,14 +37,6 @@ print(time.process_time() - start)
 """
 EFFECTS = {"proportional": lambda spend: spend, "saturating": lambda spend: spend / (1 + spend)}
 missed: list[str] = []
-
-
-def show(what: str, figure: float, at_most: float = np.inf, at_least: float = -np.inf) -> None:
-    met = at_least <= figure <= at_most
-    target = f"at most {at_most:g}" if at_most < np.inf else f"at least {at_least:g}" * (at_least > -np.inf)
-    print(f"{what:<72}{figure:>10.3g}  {target}{'' if met else '  MISSED'}", flush=True)
-    if not met:
-        missed.append(what)
 
 
 def decant(data: pd.DataFrame, **settings: Any) -> slackwater.Results:

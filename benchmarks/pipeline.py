@@ -61,7 +61,7 @@ def run(data: pd.DataFrame, out: Path, *settings: str, columns: list[str] = COLU
                 peak = max(peak, *(p.memory_info().rss for p in (process, *process.children())))
             except psutil.Error:
                 continue
-            time.sleep(0.25)
+            time.sleep(0.5)
     wall = time.perf_counter() - began
     if process.returncode:
         sys.exit(f"the run exited with status {process.returncode}")
@@ -94,9 +94,8 @@ def nights(folder: Path, options: argparse.Namespace) -> None:
     print(
         f"First run: {first.wall:.0f} s, {first.stage_wall:.0f} s of it in the stages; {first.disk_mb:.0f} MB"
     )
-    print(
-        f"  a night's share of that stage time: {night.stage_wall / first.stage_wall:.2f} ({night.wall:.0f} s in all)"
-    )
+    share = night.stage_wall / first.stage_wall
+    print(f"  a night's share of that stage time: {share:.2f} ({night.wall:.0f} s in all)")
     print(f"  an unchanged rerun's share of the whole: {rerun.wall / first.wall:.2f}; {rerun.disk_mb:.0f} MB")
 
 
@@ -116,9 +115,8 @@ def monthly(folder: Path, options: argparse.Namespace) -> None:
     parts = (churn(seed, months=60).data.assign(seed=seed) for seed in range(n // 6 + 1))
     columns = ["--time", "month", "--value", "rate", "--group", "seed", "--group", "plan"]
     done = run(pd.concat(parts).head(60 * n), folder / "monthly", columns=columns)
-    print(
-        f"{n:,} monthly groups: {done.wall:.0f} s; largest process {done.peak_gb:.2f} GB; {done.disk_mb:.0f} MB"
-    )
+    print(f"{n:,} monthly groups: {done.wall:.0f} s")
+    print(f"  largest process {done.peak_gb:.2f} GB; {done.disk_mb:.0f} MB on disk")
 
 
 PARTS: dict[str, Callable[[Path, argparse.Namespace], None]] = {

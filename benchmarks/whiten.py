@@ -20,6 +20,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from _targets import show
 from scipy.signal import lfilter
 from statsmodels.regression.linear_model import burg
 from statsmodels.stats.diagnostic import acorr_ljungbox
@@ -48,14 +49,6 @@ for _ in range(3):
 print(time.process_time() - start)
 """
 missed: list[str] = []
-
-
-def show(what: str, figure: float, at_most: float = np.inf, at_least: float = -np.inf) -> None:
-    met = at_least <= figure <= at_most
-    target = f"at most {at_most:g}" if at_most < np.inf else f"at least {at_least:g}" * (at_least > -np.inf)
-    print(f"{what:<72}{figure:>10.4g}  {target}{'' if met else '  MISSED'}", flush=True)
-    if not met:
-        missed.append(what)
 
 
 def seconds(works: list[Callable[[], Any]], repeats: int) -> np.ndarray:

@@ -46,14 +46,13 @@ def run_backtest(settings: Settings) -> int:
     print_query(pipeline.folder, _SCORES, "table")
     with read_warehouse(pipeline.folder) as warehouse:
         unscored = warehouse.execute(
-            "SELECT status, count(*), min(reason) FROM backtest_status WHERE status <> 'ok' GROUP BY 1 ORDER BY 1"
+            "SELECT status, count(*), min(reason) FROM backtest_status WHERE status <> 'ok' "
+            "GROUP BY 1 ORDER BY 1"
         ).fetchall()
     for status, n, reason in unscored:
         say(f"{counted(n, 'forecast')} {status}, as backtest_status tells. For example: {reason}")
     if study.left_out:
-        say(
-            f"{counted(len(study.left_out), 'group')} had too few values for a calendar: see the table groups."
-        )
+        say(f"{counted(len(study.left_out), 'group')} had too few values: see the table groups.")
     say("The tables backtest_summary, backtest_scores and backtest_forecasts hold the rest.")
     return 1 if any(status == "failed" for status, _, _ in unscored) else 0
 

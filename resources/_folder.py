@@ -74,7 +74,7 @@ class Folder:
         self.check_format()
         if not self.warehouse.is_file():
             raise InputError(
-                f"There is no warehouse in {self.root}. Do `slackwater run` first, or name a folder with --out."
+                f"There is no warehouse in {self.root}. Run the pipeline first, or name a folder with --out."
             )
 
     def create(self) -> None:

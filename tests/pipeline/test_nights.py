@@ -92,7 +92,8 @@ def test_forecasts_are_kept_as_said_and_scored_against_what_came(night, out):
     assert query(out, "SELECT * FROM forecast_history WHERE origin = '2024-04-29' ORDER BY ALL") == said
     [(value, actual, loss)] = query(
         out,
-        "SELECT value, actual, pinball_loss FROM forecast_accuracy WHERE shop = 'a' AND step = 1 AND quantile = 0.5",
+        "SELECT value, actual, pinball_loss FROM forecast_accuracy "
+        "WHERE shop = 'a' AND step = 1 AND quantile = 0.5",
     )
     assert actual == sales("ab", 122).sales[120]
     assert loss == pytest.approx(abs(actual - value) / 2)

@@ -38,7 +38,8 @@ COMPONENTS = Table(
         Column(
             "value",
             "DOUBLE",
-            "What it adds to the parts before it, in the series' units. A period's parts sum to its value.",
+            "What it adds to the parts before it, in the series' units. A period's parts sum to its value, "
+            "less the driver's effect where that was decanted.",
         ),
         Column("is_future", "BOOLEAN", "Whether the period comes after the last value."),
     ),
