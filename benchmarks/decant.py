@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from _targets import show
+from _targets import missed, show
 from threadpoolctl import threadpool_limits
 
 import slackwater
@@ -36,7 +36,6 @@ model.estimate_surfaces().estimate_daily()
 print(time.process_time() - start)
 """
 EFFECTS = {"proportional": lambda spend: spend, "saturating": lambda spend: spend / (1 + spend)}
-missed: list[str] = []
 
 
 def decant(data: pd.DataFrame, **settings: Any) -> slackwater.Results:

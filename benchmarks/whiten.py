@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from _targets import show
+from _targets import missed, show
 from scipy.signal import lfilter
 from statsmodels.regression.linear_model import burg
 from statsmodels.stats.diagnostic import acorr_ljungbox
@@ -48,7 +48,6 @@ for _ in range(3):
     AutoETS(season_length=7).forecast(y, 28)
 print(time.process_time() - start)
 """
-missed: list[str] = []
 
 
 def seconds(works: list[Callable[[], Any]], repeats: int) -> np.ndarray:
