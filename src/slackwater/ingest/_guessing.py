@@ -42,15 +42,20 @@ def guess(read: Reader, settings: Settings) -> Guess:
         raise InputError("The source is empty: it has no rows of data. Check the export, or source.path.")
     notes: list[str] = []
     time = given.time or _time(sample, notes)
-    groups = list(given.groups) or _groups(sample, time, notes)
+    clock = given.time_of_day or sample.time_of_day(time)
+    if clock and not given.time_of_day:
+        notes.append(f"The time of day is {quote(clock)}: it parts the rows of one date.")
+    when = [time, clock] if clock else [time]
+    groups = list(given.groups) or _groups(sample, when, notes)
     numbers = [
         name
         for name, column in sample.columns.items()
-        if column.is_number and name not in (time, *groups, *given.number_columns)
+        if column.is_number and name not in (*when, *groups, *given.number_columns)
     ]
     numbers = [name for name in numbers if not _is_named(name, _LABEL_WORDS, last=True)] or numbers
     source: dict[str, Any] = {
         "time": time,
+        **({"time_of_day": clock} if clock else {}),
         "value": given.value,
         "groups": groups,
         "covariates": list(given.covariates),
@@ -97,8 +102,8 @@ def _time(sample: Sample, notes: list[str]) -> str:
     return time
 
 
-def _groups(sample: Sample, time: str, notes: list[str]) -> list[str]:
-    if not sample.has_repeats([time]):
+def _groups(sample: Sample, when: list[str], notes: list[str]) -> list[str]:
+    if not sample.has_repeats(when):
         named = [
             name
             for name, column in sample.columns.items()
@@ -110,7 +115,7 @@ def _groups(sample: Sample, time: str, notes: list[str]) -> list[str]:
             else "There is one group: times do not repeat."
         )
         return named
-    telling = sample.telling_columns(time)
+    telling = sample.telling_columns(when)
     if not telling:
         notes.append(
             "No group column was found: times repeat, but no column of labels tells those rows apart."

@@ -44,7 +44,11 @@ def _about_duplicates(grouping: Grouping, read: Reader) -> str:
     settings, rows, found = grouping.settings, grouping.rows, grouping.conflicts
     examples = "; ".join(_example(conflict, rows, bool(settings.source.groups)) for conflict in found)
     remedies = []
-    if forgotten := Sample.of(read, settings.source).telling_columns(settings.source.time):
+    sample, when = Sample.of(read, settings.source), settings.source.time_columns
+    if not settings.source.time_of_day and (clock := sample.time_of_day(settings.source.time)):
+        remedies.append(f"{quote(clock)} holds the time of day: name it in source.time_of_day.")
+        when = (*when, clock)
+    if forgotten := sample.telling_columns(when):
         remedies.append(f"{listing(forgotten)} would tell them apart: add that to source.groups (--group).")
     if not settings.calendar.timezone and all(_is_clock_change(conflict, rows) for conflict in found):
         remedies.append("If the clocks went back then, set calendar.timezone.")

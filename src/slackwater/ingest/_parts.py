@@ -57,7 +57,12 @@ class Request:
     @property
     def names(self) -> tuple[str, ...]:
         source = self.source
-        return tuple(name for name in (source.time, *source.label_columns, *source.number_columns) if name)
+        return (*source.time_columns, *source.label_columns, *source.number_columns)
+
+    @property
+    def verbatim(self) -> tuple[str, ...]:
+        """The columns whose cells are not quantities, even where they are typed as numbers."""
+        return (*self.source.time_columns, *self.source.label_columns)
 
     def choose(self, header: Sequence[str], where: str) -> dict[str, int]:
         """The position in `header` of each wanted column. Case, spaces and underscores need not agree."""
@@ -81,7 +86,7 @@ class Request:
         kinds = set(map(type, cells)) - {type(None)}
         if kinds <= {str}:
             return pa.array(cells, pa.string())
-        if name == self.source.time or name in self.source.label_columns:
+        if name in self.verbatim:
             return pa.array(map(as_text, cells), pa.string())
         if kinds <= {float}:
             return pa.array(cells, pa.float64())

@@ -16,6 +16,7 @@ from slackwater.ingest._marks import decimal_marks
 from slackwater.ingest._numbers import Numbers, is_text, read_numbers
 from slackwater.ingest._parts import Codes, Part, Request
 from slackwater.ingest._strays import find_strays
+from slackwater.ingest._time_of_day import add_time_of_day
 from slackwater.ingest._times import Times, read_times
 
 
@@ -39,6 +40,9 @@ def read_rows(parts: Sequence[Part], request: Request) -> Rows:
     source = request.source
     group, labels = read_labels(parts, request)
     times = read_times(parts, source.time, request)
+    bad_clock = np.zeros(len(group), dtype=bool)
+    if source.time_of_day:
+        times, bad_clock = add_time_of_day(times, parts, source.time_of_day)
     group = mend_slips(group, labels, times.written, request)
     names = [name for name in (source.value, source.value_low, *source.covariates) if name]
     marks = decimal_marks(parts, names, request)
@@ -56,7 +60,9 @@ def read_rows(parts: Sequence[Part], request: Request) -> Rows:
     stray = find_strays(times.written, group, given & ~undated)
 
     crossed = low > high
-    _reject(parts, undated & (given | unreadable), source.time, "is not a time", request)
+    lost = undated & (given | unreadable)
+    _reject(parts, lost & bad_clock, source.time_of_day, "is not a time of day", request)
+    _reject(parts, lost & ~bad_clock, source.time, "is not a time", request)
     _reject(parts, stray, source.time, "is far from every other time; is its year mistyped?", request)
     for name, column in numbers.items():
         _reject(parts, column.unreadable, name, "is not a number", request)

@@ -1,7 +1,7 @@
 """The first rows of a source with all its columns, from which their roles can be told."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,12 +13,13 @@ import pyarrow as pa
 from slackwater._arrays import Ints
 from slackwater.ingest._ledger import Ledger
 from slackwater.ingest._numbers import MISSING, read_number
-from slackwater.ingest._parts import Part, Reader, Request, distinct_cells
+from slackwater.ingest._parts import Part, Reader, Request, distinct_cells, loosely
 from slackwater.ingest._settings import SourceSettings
-from slackwater.ingest._spellings import looks_like_time
+from slackwater.ingest._spellings import looks_like_time, read_time_of_day
 
 _MOST_CELLS = 3_000_000
 _MOST_DISTINCT = 200
+_HOUR_WORDS = "hour(ofday|ending)?|hr|time(ofday)?|stunde|uhrzeit|zeit|heure|hora"
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ class Profile:
     @cached_property
     def is_time(self) -> bool:
         return self._mostly(looks_like_time)
+
+    @cached_property
+    def is_time_of_day(self) -> bool:
+        return self.n_distinct > 1 and self._mostly(lambda cell: read_time_of_day(cell) is not None)
 
     def _mostly(self, holds: Callable[[str], bool]) -> bool:
         return sum(map(holds, self.cells)) >= 0.8 * len(self.cells) > 0
@@ -75,12 +80,23 @@ class Sample:
         )
         return cls(source, {name: _profile([part.columns[name] for part in parts]) for name in names})
 
-    def telling_columns(self, time: str) -> list[str]:
-        """The further columns of labels that would leave each group one row a time. None if no such exist."""
+    def time_of_day(self, time: str) -> str:
+        """The column, if any, that gives the time of day where the dates in `time` repeat."""
+        taken = {time, self.source.value, *self.source.label_columns, *self.source.number_columns}
         key = self._combined([time, *self.source.label_columns])
+        for name, column in self.columns.items():
+            is_hour = re.fullmatch(_HOUR_WORDS, loosely(name)) or all(":" in cell for cell in column.cells)
+            if name not in taken and is_hour and column.is_time_of_day:
+                splits = _count(_join(key, column.codes)) > 1.5 * _count(key)
+                return name if splits else ""
+        return ""
+
+    def telling_columns(self, when: Sequence[str]) -> list[str]:
+        """The further columns of labels that would leave each group one row a time. None if no such exist."""
+        key = self._combined([*when, *self.source.label_columns])
         # Rows that are alike in every column are repeats, which no label could tell apart.
         target = _count(self._combined(list(self.columns)))
-        taken = {time, self.source.value, *self.source.label_columns, *self.source.number_columns}
+        taken = {*when, self.source.value, *self.source.label_columns, *self.source.number_columns}
         crowd = int(np.bincount(key).max())
         candidates = [name for name in self.columns if name not in taken and self._could_label(name, crowd)]
         chosen: list[str] = []

@@ -16,6 +16,8 @@ class SourceSettings(Section):
     """A file, a glob or a folder."""
     time: str = ""
     """The column of dates or times."""
+    time_of_day: str = ""
+    """A column such as 17:30, 5:30 PM or the hour, where `time` holds the date alone."""
     value: str = ""
     """The column to analyse."""
     groups: tuple[str, ...] = ()
@@ -44,6 +46,11 @@ class SourceSettings(Section):
     """The run stops if more than this share of the rows, or of the values, cannot be read."""
 
     @property
+    def time_columns(self) -> tuple[str, ...]:
+        """The columns that say when."""
+        return tuple(name for name in (self.time, self.time_of_day) if name)
+
+    @property
     def label_columns(self) -> tuple[str, ...]:
         """The group columns that the source itself holds."""
         return self.groups[:-1] if self.wide else self.groups
@@ -70,7 +77,7 @@ class SourceSettings(Section):
         items = (given,) if isinstance(given, str | int | float) else given
         return tuple(map(_as_text, items)) if isinstance(items, list | tuple) else items
 
-    @field_validator("time", "value", "sheet", mode="before")
+    @field_validator("time", "time_of_day", "value", "sheet", mode="before")
     @classmethod
     def _as_one_text(cls, given: Any) -> Any:
         return _as_text(given)
@@ -116,7 +123,7 @@ class SourceSettings(Section):
             raise ValueError("give source.path or source.url_env, not both.")
         if self.wide and self.value_low:
             raise ValueError("a wide source has no place for source.value_low. Write such cells as <0.05.")
-        named = [name for name in (self.time, *self.groups, *self.number_columns) if name]
+        named = [name for name in (*self.time_columns, *self.groups, *self.number_columns) if name]
         for name in named:
             if named.count(name) > 1:
                 raise ValueError(f"the column {name!r} is named twice. Give each column one role.")

@@ -79,10 +79,20 @@ def readings(cell: str, pivot: int = PIVOT) -> dict[Convention, Reading]:
     if not clock:
         return {}
     days = _read_date(text[: clock.start()] + (clock["year"] or ""), pivot)
-    time = _read_time_of_day(clock)
+    time = _read_clock(clock)
     if time is None:
         return {}
     return {convention: Reading(stamp + time.stamp, time.offset) for convention, stamp in days.items()}
+
+
+def read_time_of_day(cell: str) -> Reading | None:
+    """The time since midnight, from a cell that holds no date.
+
+    >>> [read_time_of_day(cell).stamp / HOUR for cell in ("17:30", "5:30 PM", "1730", "17")]
+    [17.5, 17.5, 17.5, 17.0]
+    """
+    clock = _TIME_OF_DAY.fullmatch(f" {_plain_letters(cell[:80]).strip().lower()}")
+    return _read_clock(clock) if clock and not clock["year"] else None
 
 
 def _plain_letters(cell: str) -> str:
@@ -92,7 +102,7 @@ def _plain_letters(cell: str) -> str:
     return "".join(letter for letter in text if not unicodedata.combining(letter))
 
 
-def _read_time_of_day(clock: re.Match[str]) -> Reading | None:
+def _read_clock(clock: re.Match[str]) -> Reading | None:
     hour, minute, second = (int(clock[part] or 0) for part in ("hour", "minute", "second"))
     if clock["half"]:
         if hour > 12:

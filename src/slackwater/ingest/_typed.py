@@ -55,7 +55,7 @@ def simplify(name: str, cells: pa.Array, request: Request) -> pa.Array:
     if pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_decode()
     kind = cells.type
-    if pa.types.is_floating(kind) and (name == request.source.time or name in request.source.label_columns):
+    if pa.types.is_floating(kind) and name in request.verbatim:
         encoded = cells.dictionary_encode()
         return request.column(name, encoded.dictionary.to_pylist()).take(encoded.indices)
     if pa.types.is_decimal(kind) and name not in request.source.label_columns:
