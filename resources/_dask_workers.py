@@ -4,8 +4,6 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from slackwater._errors import InputError
 from slackwater._version import VERSION
 
@@ -65,8 +63,7 @@ class _Call:
         self._function, self._arguments = function, arguments
 
     def __call__(self) -> Any:
-        with threadpool_limits(1):
-            return self._function(*self._arguments)
+        return self._function(*self._arguments)
 
 
 def _installed_version() -> str:

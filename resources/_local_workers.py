@@ -17,7 +17,7 @@ from slackwater.resources._warm_up import warm_up
 
 Result = TypeVar("Result")
 
-# Groups fill the cores. One thread each also makes sums the same whatever the number of workers.
+# Groups fill the cores, so the libraries need start no threads.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _WARM_UP_SECONDS = 600
 

@@ -45,3 +45,18 @@ def test_the_functions_load_no_heavy_library_before_they_need_it():
     heavy = "{'dagster', 'prophet', 'sklearn', 'statsmodels', 'numba'}"
     script = f"import sys; from slackwater import *; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_stage_runs_on_one_thread_even_where_it_is_the_first_to_load_scipy():
+    code = """
+import numpy
+from threadpoolctl import threadpool_info
+from slackwater._threads import one_thread
+before = {pool["num_threads"] for pool in threadpool_info()}
+with one_thread():
+    with one_thread():
+        import scipy.linalg
+    assert {pool["num_threads"] for pool in threadpool_info()} == {1}
+assert {pool["num_threads"] for pool in threadpool_info()} == before
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

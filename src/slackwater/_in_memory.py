@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import joblib
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
 
 from slackwater._stage import Group, Pool
 from slackwater._stages import POOL_BEFORE, POOLINGS, Outcome, attempt, attempt_pooling
 from slackwater._statuses import GroupFacts, StageState, status_tables
+from slackwater._threads import one_thread
 from slackwater.config import Settings
 from slackwater.ingest._observations import Observations
 from slackwater.tables._catalogue import TABLES
@@ -49,7 +49,8 @@ class LoadedGroups:
 def call_quietly(function: Callable[..., T], group: Group, *arguments: Any) -> list[T]:
     """One result, or none for a group that `function` cannot use; its own stage will say why."""
     try:
-        return [function(group, *arguments)]
+        with one_thread():
+            return [function(group, *arguments)]
     except Exception:  # noqa: BLE001
         _log.debug("passing over %s", group.series.key, exc_info=True)
         return []
@@ -71,22 +72,20 @@ def analyse(
     outcomes = {"calendar": calendars}
     pools: dict[str, Pool] = {}
     notes = list(observations.notes)
-    # One thread, as in the workers: sums then come out the same to the last digit.
-    with threadpool_limits(1):
-        for stage in stages[1:]:
-            pool = pools.get(POOL_BEFORE.get(stage, ""), Pool())
-            given = {
-                k: replace(g, shared=pool.shared, own=pool.by_group.get(k)) for k, g in groups.groups.items()
-            }
-            done = dict(replace(groups, groups=given).map(_attempt_on, stage))
-            outcomes[stage] = {k: done.get(k) or Outcome("skipped", calendars[k].reason) for k in calendars}
-            if carried := {"decant": "effect", "whiten": "rhythm"}.get(stage):
-                known = {k: replace(g, **{carried: done[k].carry}) for k, g in groups.groups.items()}
-                groups = replace(groups, groups=known)
-            for name, pooling in POOLINGS.items():
-                if stage == "whiten" and pooling.stage in stages and pooling.is_wanted(settings):
-                    pools[name], trouble = attempt_pooling(name, groups, settings, None)
-                    notes += [trouble] if trouble else []
+    for stage in stages[1:]:
+        pool = pools.get(POOL_BEFORE.get(stage, ""), Pool())
+        given = {
+            k: replace(g, shared=pool.shared, own=pool.by_group.get(k)) for k, g in groups.groups.items()
+        }
+        done = dict(replace(groups, groups=given).map(_attempt_on, stage))
+        outcomes[stage] = {k: done.get(k) or Outcome("skipped", calendars[k].reason) for k in calendars}
+        if carried := {"decant": "effect", "whiten": "rhythm"}.get(stage):
+            known = {k: replace(g, **{carried: done[k].carry}) for k, g in groups.groups.items()}
+            groups = replace(groups, groups=known)
+        for name, pooling in POOLINGS.items():
+            if stage == "whiten" and pooling.stage in stages and pooling.is_wanted(settings):
+                pools[name], trouble = attempt_pooling(name, groups, settings, None)
+                notes += [trouble] if trouble else []
     facts = {raw.key: GroupFacts.of(raw) for raw in observations.groups}
     states = {
         key: {

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from slackwater._errors import InputError, Skipped
 from slackwater._stage import Groups, Pool, StageResult
+from slackwater._threads import one_thread
 from slackwater.config import Settings
 from slackwater.tables._catalogue import TABLES
 from slackwater.tables._layout import with_covariates
@@ -87,7 +88,8 @@ class Outcome:
 def attempt(stage: str, settings: Settings, *arguments: Any) -> Outcome:
     """Run a stage on one group. Whatever goes wrong becomes that group's status."""
     try:
-        result: StageResult = resolve_name(STAGES[stage].function)(*arguments)
+        with one_thread():
+            result: StageResult = resolve_name(STAGES[stage].function)(*arguments)
         tables = {}
         for name, rows in result.tables.items():
             if name == "calendar":
@@ -106,7 +108,8 @@ def attempt_pooling(name: str, groups: Groups, settings: Settings, remembered: A
     if not groups.keys:
         return Pool(), ""
     try:
-        return resolve_name(POOLINGS[name].function)(groups, settings, remembered), ""
+        with one_thread():
+            return resolve_name(POOLINGS[name].function)(groups, settings, remembered), ""
     except (InputError, OSError):
         raise
     except Exception as error:  # noqa: BLE001

@@ -1,0 +1,36 @@
+"""Linear algebra on one thread, so that sums come out the same to the last digit wherever they run."""
+
+import importlib
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+# The limit belongs to the process, so the first caller sets it and the last one lifts it.
+_lock = threading.Lock()
+_callers: list[None] = []
+_limit = ExitStack()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    with _lock:
+        if not _callers:
+            _limit.enter_context(_controller().limit(limits=1))
+        _callers.append(None)
+    try:
+        yield
+    finally:
+        with _lock:
+            _callers.pop()
+            if not _callers:
+                _limit.close()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    # SciPy has a BLAS of its own, and only a library that is already loaded can be limited.
+    importlib.import_module("scipy.linalg")
+    return ThreadpoolController()
