@@ -1,5 +1,6 @@
 """The jobs. Each ends with one ranged run of the assets that are out of date."""
 
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import groupby
@@ -12,7 +13,7 @@ from slackwater.assets._graph import PUBLISHING
 from slackwater.assets._names import asset_key, partitions, prefix, register_partitions
 from slackwater.assets._raw_observations import read_and_register
 from slackwater.assets._stages import NIGHTLY_TAG
-from slackwater.pipelines._instance import FOLDER_TAG, QUIET, tidy_runs
+from slackwater.pipelines._instance import FOLDER_TAG, QUIET, event_log_kept_open, tidy_runs
 from slackwater.resources._freshness import stale_work
 from slackwater.resources._webhook import report_failure
 from slackwater.resources._workspace import INGEST, Pipeline
@@ -82,9 +83,10 @@ def _launch_ranged_run(context: dg.OpExecutionContext, pipeline: Pipeline, asset
         selected = [key for step in (*steps, *PUBLISHING) for key in assets[step].keys]
         job = dg.define_asset_job(f"{prefix(pipeline.settings)}_assets", dg.AssetSelection.assets(*selected))
         definitions = dg.Definitions(list(assets.values()), jobs=[job], executor=dg.in_process_executor)
-        result = definitions.resolve_job_def(job.name).execute_in_process(
-            instance=context.instance, tags=tags, run_config=QUIET
-        )
+        with event_log_kept_open(context.instance, run_id := str(uuid.uuid4())):
+            result = definitions.resolve_job_def(job.name).execute_in_process(
+                QUIET, instance=context.instance, tags=tags, run_id=run_id
+            )
         for check in result.get_asset_check_evaluations():
             if not check.passed:
                 pipeline.observer.warn(check.check_name, check.description or "")

@@ -98,7 +98,8 @@ def _time(sample: Sample, notes: list[str]) -> str:
     )
     others = [name for name in found if name != time and not found[name].is_number]
     rivals = f"; so does {listing(others)}" if others else ""
-    notes.append(f"The time is {quote(time)}: it holds dates such as {quote(found[time].cells[0])}{rivals}.")
+    example = quote(found[time].cells[0].removesuffix(".000000").removesuffix(" 00:00:00"))
+    notes.append(f"The time is {quote(time)}: it holds dates such as {example}{rivals}.")
     return time
 
 
