@@ -25,7 +25,14 @@ def test_real_demand_is_left_white(shared):
     held = whiten_bikeshare(shared, holdout=0.2)["whitened"].query("is_holdout")
     assert len(held) == held.residual.count() == 1752
     assert np.sqrt(np.mean(held.residual**2)) <= 25
-    assert np.abs(acf(held.standardized.to_numpy(), 200)[1:]).max() <= 0.15
+    for errors in (held.residual, held.standardized):
+        assert np.abs(acf(errors.to_numpy(), 200)[1:]).max() <= 0.15
+
+
+def test_errors_that_begin_to_persist_are_followed():
+    values = 50 + weekly(3000) + np.append(noise(2400, 1, memory=0.3), noise(600, 2, memory=0.8))
+    held = whiten(values, holdout=0.2)["whitened"].query("is_holdout")
+    assert acf(held.residual.to_numpy(), 1)[1] < 0.25
 
 
 @pytest.mark.parametrize(("freq", "n"), [("MS", 48), ("D", 400)])

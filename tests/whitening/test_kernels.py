@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.signal import lfilter
 from whitening_runs import noise
 
+from slackwater.whitening._drift import drifting_echo
 from slackwater.whitening._filters import autoregress, follow, running_average
 from slackwater.whitening._scale import slot_factors
 
@@ -38,6 +39,16 @@ def test_follow():
     steps = errors * np.maximum(0.2, 1 / (np.arange(90) // 4 + 3))
     season = lfilter([0, 0, 0, 0, 1], [1, 0, 0, 0, -1], steps)
     np.testing.assert_allclose(expected[1:], values[1] + level[:-1] + season[1:])
+
+
+def test_drifting_echo():
+    scores = noise(400, memory=0.5)
+    past = np.column_stack([np.append(np.zeros(lag), scores[:-lag]) for lag in (1, 2, 7)])
+    fading = [0, 1], [1, 1 / 168 - 1]
+    gram = lfilter(*fading, past[:, :, None] * past[:, None], axis=0) + 40 * np.eye(3)
+    strengths = np.linalg.solve(gram, lfilter(*fading, past * scores[:, None], axis=0)[..., None])[..., 0]
+    echo = drifting_echo(scores, np.full(400, 3.0), [7.0, 365.25])
+    np.testing.assert_allclose(echo, (strengths * past).sum(axis=1), atol=5e-3)
 
 
 def test_slot_factors():

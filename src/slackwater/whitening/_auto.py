@@ -8,6 +8,7 @@ from slackwater._arrays import Floats, Ints
 from slackwater.whitening._columns import build_columns, clipped_scores
 from slackwater.whitening._correlation import acf
 from slackwater.whitening._cycles import least_squares
+from slackwater.whitening._drift import drifting_echo
 from slackwater.whitening._filters import autoregress
 from slackwater.whitening._pilot import Footing, Pilot
 from slackwater.whitening._reach import last_lag
@@ -17,8 +18,6 @@ from slackwater.whitening._terms import Term
 
 _FULL_SAY = 4.0
 """An error beyond this many standard deviations pulls on the fit no harder than one of this size."""
-
-
 _ECHO = 3.7
 _MOST_ECHOES = 20
 
@@ -55,6 +54,9 @@ def fit_auto(pilot: Pilot, model: Model) -> Whitened:
         errors = errors - scale * (strengths @ echoes)
         coefficients, rows = np.append(coefficients, strengths), np.vstack([rows, scale * echoes])
         terms += [Regressor(f"own standardized residual[t-{k}] * scale", "lagged_residual", k) for k in lags]
+    if has_lags:
+        sizes = np.abs(pilot.restore(target - errors + scale) - pilot.restore(target - errors))
+        errors = errors - scale * drifting_echo(clipped_scores(errors, scale), sizes, model.footing.periods)
     return Whitened(
         fitted=pilot.restore(target - errors),
         standardized=errors / scale,
@@ -127,6 +129,7 @@ def _describe(pilot: Pilot, model: Model, terms: list[Regressor]) -> str:
         "a trend": pilot.baseline.has_trend,
         "a level and shape that adapt": model.footing.adapts,
         **{f"{words} ({kinds.count(kind)})": kind in kinds for kind, words in counted.items()},
+        "an echo of recent errors": any(kind in LAG_KINDS for kind in kinds),
         "a running variance": model.memory is not None,
     }
     return ", ".join(words for words, present in parts.items() if present) or "the mean alone"
