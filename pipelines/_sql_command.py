@@ -26,7 +26,7 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 
 
 def print_query(folder: Folder, query: str, form: str) -> None:
-    with read_warehouse(folder) as warehouse:
+    with read_warehouse(folder, bounded=False) as warehouse:
         try:
             if not query.strip(" ;\n\t"):
                 raise InputError('The query is empty. Try slackwater sql "SHOW TABLES".')

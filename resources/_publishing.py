@@ -115,7 +115,7 @@ def _fill(
     statuses: Mapping[str, pa.Table],
     labels: Labels,
 ) -> None:
-    connection.execute("BEGIN")
+    # No transaction: nobody reads the draft, and DuckDB would hold every chunk in memory until its end.
     for name, rows in statuses.items():
         insert(connection, f"draft.{name}", labels.add(TABLES[name], rows))
     for step in steps:
@@ -123,7 +123,6 @@ def _fill(
             table = with_covariates(declared, workspace.settings.source.covariates)
             for rows in stored_rows(workspace.store, step, table):
                 insert(connection, f"draft.{table.name}", labels.add(table, rows))
-    connection.execute("COMMIT")
 
 
 def _deliver(connection: Connection, workspace: Workspace, groups: pa.Table, run_id: str) -> list[str]:

@@ -36,7 +36,12 @@ def unique_keys(warehouse: Connection, settings: Settings) -> Finding:
     for table in TABLES.values():
         key = ", ".join(map(name, ("group_key",) * table.per_group + table.key))
         if key and table is not FORECAST_ACCURACY:
-            repeated = f"SELECT 1 FROM {table.name} GROUP BY {key} HAVING count(*) > 1 LIMIT 1"
+            # Hashes take far less memory than keys, and leave only a few rows to compare in full.
+            suspects = f"SELECT hash({key}) FROM {table.name} GROUP BY 1 HAVING count(*) > 1"
+            repeated = (
+                f"SELECT 1 FROM {table.name} WHERE hash({key}) IN ({suspects}) "
+                f"GROUP BY {key} HAVING count(*) > 1 LIMIT 1"
+            )
             broken += [table.name] if warehouse.execute(repeated).fetchall() else []
     return Finding(not broken, f"Keys repeat in {', '.join(broken)}." if broken else "Every key is unique.")
 

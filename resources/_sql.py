@@ -1,8 +1,10 @@
 """DuckDB connections and quoting. Users' text enters SQL through these functions or as a parameter."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 
@@ -21,13 +23,13 @@ def literal(text: str | Path) -> str:
 
 
 @contextmanager
-def connect(spill: Path) -> Iterator[Connection]:
+def connect(spill: Path, bounded: bool = True) -> Iterator[Connection]:
     """An empty database to attach files to. Past its memory limit it spills to `spill`."""
-    config: dict[str, str | bool | int | float | list[str]] = {
-        "memory_limit": "2GB",
-        "temp_directory": str(spill),
-        "autoinstall_known_extensions": False,
-    }
+    config: dict[str, str | bool | int | float | list[str]] = {"temp_directory": str(spill)}
+    if bounded:
+        # Each thread needs memory of its own, so many would not fit under the limit.
+        threads = min(os.cpu_count() or 1, 4)
+        config |= {"memory_limit": "1GB", "threads": threads, "autoinstall_known_extensions": False}
     with duckdb.connect(config=config) as connection:
         connection.execute("SET enable_progress_bar = false")
         yield connection
@@ -39,11 +41,11 @@ def attach_for_writing(connection: Connection, path: Path, alias: str) -> None:
 
 
 @contextmanager
-def read_warehouse(folder: Folder) -> Iterator[Connection]:
-    """The published warehouse, read-only."""
+def read_warehouse(folder: Folder, bounded: bool = True) -> Iterator[Connection]:
+    """The published warehouse, read-only. Unless `bounded`, a query may use most of the machine."""
     folder.require_warehouse()
     # Attached, not opened by path: DuckDB would hand back an older file that this process still holds.
-    with duckdb.connect() as connection:
+    with TemporaryDirectory() as spill, connect(Path(spill), bounded) as connection:
         try:
             connection.execute(f"ATTACH {literal(folder.warehouse)} AS warehouse (READ_ONLY); USE warehouse")
         except duckdb.Error as error:

@@ -21,7 +21,7 @@ from slackwater.tables._layout import label_columns, published_columns, with_cov
 from slackwater.tables._runs import FORECAST_ACCURACY
 from slackwater.tables._schema import GROUP_KEY, Table
 
-_CHUNK_ROWS = 1_000_000
+_CHUNK_ROWS = 500_000
 
 _ACCURACY = """
 SELECT f.*, c.value AS actual,
