@@ -102,7 +102,9 @@ def test_what_is_passed_over_is_counted(tmp_path):
     assert "Repeated headers passed over: 1" in notes
 
 
-@pytest.mark.parametrize("encoding,label", [("cp1251", "Москва"), ("gbk", "北京"), ("cp932", "アジア")])
+@pytest.mark.parametrize(
+    "encoding,label", [("cp1251", "Москва"), ("gbk", "北京"), ("gbk", "晦九衡还"), ("cp932", "アジア")]
+)
 def test_another_code_page_is_asked_for(tmp_path, encoding, label):
     path = write(tmp_path, CSV.replace("Zürich", label).encode(encoding))
     assert "line 42" in refusal(path, **STORES)

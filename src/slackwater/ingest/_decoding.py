@@ -5,9 +5,11 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -29,9 +31,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ESCAPED_AS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(128, 256)
-}
+_AS_1252 = {byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(128, 160)}
+_BEYOND_ASCII = re.compile("[^\x00-\x7f\ufeff]+")
 
 
 @contextmanager
@@ -127,5 +128,12 @@ def _repair(block: str, request: Request) -> str:
             "Text that is not UTF-8 is read as Windows-1252; source.encoding can say otherwise."
         )
         request.ledger.guessed_code_page = True
-        return block.translate(_ESCAPED_AS_1252)
+        return _BEYOND_ASCII.sub(lambda run: _repair_run(run[0]), block)
     return block
+
+
+@lru_cache(maxsize=65_536)
+def _repair_run(run: str) -> str:
+    """All of it or none: in another code page, some pairs of bytes are valid UTF-8 by chance."""
+    data = run.encode(errors="surrogateescape")
+    return run if data.decode(errors="replace") == run else data.decode("latin-1").translate(_AS_1252)
