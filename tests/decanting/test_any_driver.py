@@ -213,3 +213,20 @@ def test_a_flag_as_the_value_needs_another_scale_than_the_log():
     series = make_series(1.0 * (value > 100), spend=spend)
     assert run(series, preset="egret").reason.startswith("the values above zero never vary")
     assert not run(series).skipped
+
+
+@pytest.mark.parametrize(
+    ("freq", "n", "rate"), [("D", 30, 0.2), ("D", 400, 0.05), ("h", 700, 0.05), ("MS", 48, 0.2)]
+)
+def test_rare_sales_are_not_credited_to_a_driver_that_does_nothing(freq, n, rate):
+    draws = (np.random.default_rng(seed).poisson(rate, n) for seed in range(20))
+    results = [
+        run(make_series(value, freq, spend=noise(n, 0.6, [seed, 1]))) for seed, value in enumerate(draws)
+    ]
+    assert sum(result.skipped for result in results) >= 19
+
+
+def test_rare_sales_get_no_rhythm_that_is_only_chance():
+    spend = noise(700, 0.6, 1)
+    rows = decant(np.random.default_rng(2).poisson(0.25 * spend**0.8), spend, "h")["decanted"]
+    assert rms(rows.decanted, 0.25 * np.mean(spend**0.8)) < 0.25

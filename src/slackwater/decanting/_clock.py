@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Floats, Ints
+from slackwater._arrays import Bools, Floats, Ints
 from slackwater.calendar._frequency import DAY, Frequency
 
 _MOST_SLOTS_A_DAY = 96
@@ -58,11 +58,19 @@ class Cycle:
     """In periods."""
 
 
-def finest_cycle(candidates: list[Cycle], sampled: Ints) -> Cycle:
-    """The most detailed rhythm whose slots the periods `sampled` fill twice over, in at least two turns."""
+def finest_cycle(candidates: list[Cycle], sampled: Ints, telling: Bools) -> Cycle:
+    """The most detailed rhythm whose slots the `telling` samples fill twice over, in at least two turns.
+
+    Where a slot's samples are often zeros, it takes up to eight that are not.
+    """
     for cycle in candidates[:-1]:
-        slots = int(np.count_nonzero(np.bincount(cycle.slot[sampled])))
-        if len(sampled) >= slots + max(slots, 10) and sampled[-1] - sampled[0] + 1 >= 2 * cycle.length:
+        slot = cycle.slot[sampled]
+        used = np.bincount(slot, telling) > 0
+        slots, each = int(used.sum()), 8 - 6 * telling[used[slot]].mean()
+        if (
+            telling.sum() >= max(each * slots, slots + 10)
+            and sampled[-1] - sampled[0] + 1 >= 2 * cycle.length
+        ):
             return cycle
     return candidates[-1]
 

@@ -90,7 +90,7 @@ class Guide:
 
 def fit_guide(record: Record, scales: list[DriverScale]) -> Guide:
     """Fit on each scale of the driver. A later one is kept only if it fits clearly better."""
-    cycle = finest_cycle(record.timeline.cycles, record.period)
+    cycle = finest_cycle(record.timeline.cycles, record.period, record.telling)
     best: tuple[_Terms, RidgeFit] | None = None
     for scale in scales:
         terms = _Terms(record, scale, cycle)
@@ -116,13 +116,13 @@ class _Terms:
     """The regression's columns for one scale of the driver, and the way back from their coefficients."""
 
     def __init__(self, record: Record, scale: DriverScale, cycle: Cycle) -> None:
-        t, n, span = record.t, len(record.t), record.span
+        t, n, span = record.t, int(record.telling.sum()), record.span
         x = scale.apply(record.driver)
         ordered = np.sort(x)
         self.record, self.scale, self.cycle = record, scale, cycle
         self.range = float(ordered[0]), float(ordered[-1])
         self.centre, self.spread = float(x.mean()), float(x.std())
-        self.bends = _bends(ordered)
+        self.bends = _bends(np.sort(x[record.telling]))
         self.times = np.linspace(t[0], t[-1], min(n // 30, 8) + 1)
         u = ((x - self.centre) / self.spread)[:, None]
         seasonal = span >= 1.5 and record.timeline.freq.per_year >= 13

@@ -71,6 +71,11 @@ class Record:
         return self.low == self.high
 
     @cached_property
+    def telling(self) -> Bools:
+        """The samples that can carry a term. Under log_link, any number of zeros is fitted by a mean of 0."""
+        return self.high != 0 if self.scale == "log_link" else np.ones(len(self.high), dtype=bool)
+
+    @cached_property
     def middle(self) -> Floats:
         """A finite stand-in for each sample, from which iterations start."""
         if self.exact.all():
@@ -137,6 +142,8 @@ def make_record(
     )
     if not _varies(raw_high[low == high]):
         raise Skipped("the values above zero never vary, as the log scale needs: set decant.value_scale")
+    if scale == "log_link":
+        _require(int(np.count_nonzero(high)), _FEWEST_SAMPLES + 2 * len(names), "values that are not zero")
     return Record(
         timeline, period, raw_low, raw_high, scale, low, high, np.ones(len(low)), covariates, names, units
     )

@@ -99,6 +99,7 @@ class _LogLink(Working):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
+        self._by_size = self.discount
         self.usual = float(np.average(np.abs(record.high), weights=self.discount))
         self._linearise(np.log((np.maximum(record.high, 0.0) * self.discount + self.usual) / 2))
 
@@ -108,7 +109,10 @@ class _LogLink(Working):
         # Where zeros are common they crowd near their fit, and a quantile would understate the spread.
         if live.any() and (self.record.high[live] <= 0).mean() <= 0.15:
             spread = max(_robust_spread(size[live]) * np.sqrt(inflation), spread / 100)
-        self.discount = _discount(size, spread)
+            self.discount = _discount(size, spread)
+        else:
+            # Among many zeros every sale lies far from the mean. Only one of an unusual size is an outlier.
+            self.discount = np.maximum(_discount(size, spread), self._by_size)
         self._linearise(fitted)
 
     def _linearise(self, log_mean: Floats) -> None:
