@@ -226,3 +226,11 @@ def test_choices_last_until_the_series_changes():
 def test_wrong_settings_name_the_remedy(section, message):
     with pytest.raises(ValidationError, match=message):
         make_group(make_series([1.0]), forecast=section)
+
+
+@pytest.mark.parametrize("model", ["auto", "regression"])
+def test_rare_sales_get_no_tail_beyond_all_that_was_seen(model):
+    sales = np.random.default_rng(0).poisson(0.2, (10, 500)).astype(float)
+    summary = pd.concat(run(values, model=model)["forecast_summary"] for values in sales)
+    assert summary["mean"].mean() == pytest.approx(0.2, rel=0.25)
+    assert summary.upper_95.max() <= sales.max()

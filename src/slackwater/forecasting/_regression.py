@@ -42,6 +42,8 @@ def forecast(problem: Problem) -> Prediction:
 def _choose_scale(problem: Problem) -> Scale:
     """The log, unless changes from one season to the next are clearly more even without it."""
     scales = candidate_scales(problem, problem.settings.regression.scale)
+    if _has_scattered_zeros(problem):
+        return scales[-1]
     lag = next((round(season) for season in problem.seasons if season <= min(len(problem.y) / 3, 300)), 1)
 
     def cost(scale: Scale) -> float:
@@ -49,3 +51,13 @@ def _choose_scale(problem: Problem) -> Scale:
         return float(np.log(np.abs(z[lag:] - z[:-lag]).mean() + 1e-12) - scale.log_slope(problem.y).mean())
 
     return scales[-1] if cost(scales[-1]) < cost(scales[0]) - _LOG_PREFERENCE else scales[0]
+
+
+def _has_scattered_zeros(problem: Problem) -> bool:
+    """Zeros that no season foretells. On the log scale they would widen the upper tail beyond all reason."""
+    zero = problem.y == 0
+    if zero.mean() <= 0.2:
+        return False
+    lags = {1, *(round(season) for season in problem.seasons if season <= len(zero) / 3)}
+    unforeseen = min(np.mean(zero[lag:] != zero[:-lag]) for lag in lags)
+    return bool(unforeseen > 0.4 * zero.var())
