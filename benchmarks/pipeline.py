@@ -17,6 +17,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 import psutil
+from _targets import missed, show
 
 from slackwater.examples._churn import churn
 from slackwater.examples._stores import stores
@@ -48,6 +49,12 @@ class Run:
     """Of the largest process."""
     disk_mb: float
 
+    def __str__(self) -> str:
+        return (
+            f"{self.wall:.0f} s, {self.stage_wall:.0f} of them in the stages; CPU s: {self.worker_cpu:.0f} in "
+            f"workers, {self.own_cpu:.0f} beside; largest process {self.peak_gb:.2f} GB; {self.disk_mb:.0f} MB"
+        )
+
 
 def run(data: pd.DataFrame, out: Path, *settings: str, columns: list[str] = COLUMNS) -> Run:
     source = out.with_suffix(".csv")
@@ -61,7 +68,7 @@ def run(data: pd.DataFrame, out: Path, *settings: str, columns: list[str] = COLU
                 peak = max(peak, *(p.memory_info().rss for p in (process, *process.children())))
             except psutil.Error:
                 continue
-            time.sleep(0.5)
+            time.sleep(0.2)
     wall = time.perf_counter() - began
     if process.returncode:
         sys.exit(f"the run exited with status {process.returncode}")
@@ -83,31 +90,29 @@ def cost(folder: Path, options: argparse.Namespace) -> None:
     n = options.groups
     full, light = run(daily(n), folder / "full"), run(daily(n), folder / "light", LIGHT)
     peer = float(subprocess.check_output([options.peer_python, "-c", PEER, folder / "full.csv"]))
-    print(f"AutoETS: {peer:.2f} CPU s a group. As a share of that, at {n} groups:")
-    print(f"  the stages: {full.worker_cpu / n / peer:.2f}")
-    print(f"  without Prophet and the isolation forest: {light.worker_cpu / n / peer:.2f}")
-    print(f"  orchestration, with reading, the warehouse and the report: {full.own_cpu / n / peer:.2f}")
+    show("AutoETS: CPU s a group", peer)
+    show("the stages, over AutoETS", full.worker_cpu / n / peer, 1)
+    show("the same without Prophet and the isolation forest", light.worker_cpu / n / peer, 0.35)
+    show("orchestration, reading, warehouse and report, over AutoETS", full.own_cpu / n / peer, 0.2)
 
 
 def nights(folder: Path, options: argparse.Namespace) -> None:
     first, night, rerun = (run(daily(options.groups, days), folder / "nights") for days in (1095, 1096, 1096))
-    print(
-        f"First run: {first.wall:.0f} s, {first.stage_wall:.0f} s of it in the stages; {first.disk_mb:.0f} MB"
-    )
-    share = night.stage_wall / first.stage_wall
-    print(f"  a night's share of that stage time: {share:.2f} ({night.wall:.0f} s in all)")
-    print(f"  an unchanged rerun's share of the whole: {rerun.wall / first.wall:.2f}; {rerun.disk_mb:.0f} MB")
+    print(f"first run: {first}\na night: {night}\nunchanged: {rerun}")
+    show("a night's stage time over the first run's", night.stage_wall / first.stage_wall, 0.5)
+    show("an unchanged rerun over the first run", rerun.wall / first.wall, 0.2)
 
 
 def workers(folder: Path, options: argparse.Namespace) -> None:
     one, two = (run(daily(options.groups // 2), folder / f"workers{n}", f"run.workers={n}") for n in (1, 2))
-    print(f"Two workers finish the stages {one.stage_wall / two.stage_wall:.2f} times as fast as one")
+    show("stage time with one worker over that with two", one.stage_wall / two.stage_wall, at_least=1.7)
 
 
 def scale(folder: Path, options: argparse.Namespace) -> None:
     small, large = (run(daily(n), folder / f"scale{n}") for n in (options.groups, 10 * options.groups))
-    print(f"Ten times the groups: {large.wall / small.wall:.1f} times the time ({large.wall:.0f} s)")
-    print(f"  largest process {large.peak_gb:.2f} GB; {large.disk_mb:.0f} MB on disk")
+    print(f"{10 * options.groups:,} daily groups: {large}")
+    show("ten times the groups: time", large.wall / small.wall, 11)
+    show("ten times the groups: largest process, GB", large.peak_gb, 4)
 
 
 def monthly(folder: Path, options: argparse.Namespace) -> None:
@@ -115,8 +120,7 @@ def monthly(folder: Path, options: argparse.Namespace) -> None:
     parts = (churn(seed, months=60).data.assign(seed=seed) for seed in range(n // 6 + 1))
     columns = ["--time", "month", "--value", "rate", "--group", "seed", "--group", "plan"]
     done = run(pd.concat(parts).head(60 * n), folder / "monthly", columns=columns)
-    print(f"{n:,} monthly groups: {done.wall:.0f} s")
-    print(f"  largest process {done.peak_gb:.2f} GB; {done.disk_mb:.0f} MB on disk")
+    print(f"{n:,} monthly groups: {done}")
 
 
 PARTS: dict[str, Callable[[Path, argparse.Namespace], None]] = {
@@ -133,3 +137,4 @@ if __name__ == "__main__":
         run(daily(4), Path(scratch) / "warm")
         for name in given.parts:
             PARTS[name](Path(scratch), given)
+    sys.exit(bool(missed))

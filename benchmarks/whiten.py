@@ -90,18 +90,23 @@ def simulated_load(n: int) -> pd.DataFrame:
 
 
 def judge(name: str, data: pd.DataFrame, covariates: list[str], holidays: str, *targets: float) -> None:
-    def model(**whiten: Any) -> pd.Series:
-        settings = {"whiten": whiten, "calendar": {"holidays": holidays}, "run": {"workers": 1}}
-        found = slackwater.whiten(data, settings, time="date", value="value", covariates=covariates)
-        return found["whitening_models"].iloc[0]
+    def whiten(**given: Any) -> slackwater.Results:
+        settings = {"whiten": given, "calendar": {"holidays": holidays}, "run": {"workers": 1}}
+        return slackwater.whiten(data, settings, time="date", value="value", covariates=covariates)
 
-    held, named = model(holdout=0.2), model(holdout=0.2, design="deviations")
+    def model(**given: Any) -> pd.Series:
+        return whiten(**given).whitening_models.iloc[0]
+
+    results = whiten(holdout=0.2)
+    held, named = results.whitening_models.iloc[0], model(holdout=0.2, design="deviations")
+    residual = results.whitened.query("is_holdout").residual.fillna(0).to_numpy()
     figures = {
         "largest |ACF|": model().max_acf,
         "held-out RMSE": held.holdout_rmse,
         "held-out |ACF|": held.holdout_max_acf,
+        "held-out |ACF| of residual": np.abs(stattools.acf(residual, nlags=200)[1:]).max(),
     }
-    for (what, figure), target in zip(figures.items(), targets or [np.inf] * 3, strict=True):
+    for (what, figure), target in zip(figures.items(), targets or [np.inf] * 4, strict=True):
         show(f"{name}: {what}", figure, at_most=target)
     show(f"{name}: held-out RMSE of the design deviations", named.holdout_rmse)
 
@@ -110,7 +115,7 @@ def accuracy(options: argparse.Namespace) -> None:
     def read(path: str) -> pd.DataFrame:
         return pd.read_csv(options.shared / path, parse_dates=["date"])
 
-    judge("bikeshare", read("whiten/bikeshare/complete.csv"), WEATHER, "US-DC", 0.05, 25, 0.15)
+    judge("bikeshare", read("whiten/bikeshare/complete.csv"), WEATHER, "US-DC", 0.05, 25, 0.15, 0.15)
     judge("bikeshare with its gaps", read("whiten/bikeshare/data.csv"), WEATHER, "US-DC")
     pack = read("forecast/bikeshare_hourly/train.csv").query("series == 'origin_06'")
     judge("bikeshare forecast pack, origin 6", pack, WEATHER[:3], "US-DC")

@@ -14,7 +14,8 @@ import pandas as pd
 import pytest
 from running import query, slackwater
 
-from slackwater._loading import load_settings
+from slackwater._loading import declared, load_settings
+from slackwater.tables._catalogue import TABLES
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -116,3 +117,13 @@ def test_commands_run(home, tmp_path, text):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_settings_and_columns_that_are_named_exist(page):
+    known = {key for key, _ in declared()}
+    known |= {key.rpartition(".")[0] for key in known}
+    known |= {f"{name}.{column.name}" for name, table in TABLES.items() for column in table.columns}
+    owners = {key.partition(".")[0] for key in known}
+    named = re.findall(r"`(\w+(?:\.\w+)+)(?: = [^`]*)?`", page.read_text(encoding="utf-8"))
+    assert [name for name in named if name.partition(".")[0] in owners and name not in known] == []
