@@ -4,7 +4,8 @@
     python benchmarks/forecast.py speed [PACK ...] [--peer-python PATH]
 
 `accuracy` goes through `slackwater.forecast` and the packs' own scorer. `speed` takes the CPU time of the
-forecast stage and its pooling on a pack's first series, warm, and that of statsforecast's three models.
+forecast stage and its pooling on a pack's first series, warm, on one thread, and that of statsforecast's
+three models.
 """
 
 import argparse
@@ -23,6 +24,7 @@ import pandas as pd
 
 import slackwater
 from slackwater._stage import Group
+from slackwater._threads import one_thread
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.forecasting._pooling import pool_forecasts
@@ -46,7 +48,9 @@ PEER = """
 import json, sys, time
 import numpy as np
 from statsforecast.models import MSTL, AutoARIMA, AutoETS, AutoTheta
+from threadpoolctl import threadpool_limits
 
+threadpool_limits(1)
 job = json.load(sys.stdin)
 season = job["season"]
 def run(y):
@@ -149,7 +153,8 @@ def speed(pack: Pack, model: str, count: int, peer_python: str) -> str:
 
 def _seconds(work: Callable[[], object]) -> float:
     start = time.process_time()
-    work()
+    with one_thread():
+        work()
     return time.process_time() - start
 
 

@@ -51,8 +51,8 @@ class Run:
 
     def __str__(self) -> str:
         return (
-            f"{self.wall:.0f} s, {self.stage_wall:.0f} of them in the stages; CPU s: {self.worker_cpu:.0f} in "
-            f"workers, {self.own_cpu:.0f} beside; largest process {self.peak_gb:.2f} GB; {self.disk_mb:.0f} MB"
+            f"{self.wall:.0f} s, {self.stage_wall:.0f} in the stages; CPU s: {self.worker_cpu:.0f} in "
+            f"workers, {self.own_cpu:.0f} beside; largest RSS {self.peak_gb:.2f} GB; {self.disk_mb:.0f} MB"
         )
 
 

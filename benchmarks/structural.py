@@ -25,6 +25,7 @@ import numpy as np
 import pandas as pd
 
 import slackwater
+from slackwater._threads import one_thread
 from slackwater.forecasting._stage import forecast_group
 from slackwater.forecasting.structural._forecaster import forecast
 from slackwater.whitening._seasons import find_seasons
@@ -177,7 +178,8 @@ def main() -> None:
         "calibration": lambda: calibration(given.repeats or 15),
         "agreement": lambda: agreement(given.repeats or 6),
     }
-    studies[given.study]()
+    with one_thread():
+        studies[given.study]()
 
 
 if __name__ == "__main__":

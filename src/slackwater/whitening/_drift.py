@@ -29,7 +29,7 @@ def drifting_echo(scores: Floats, sizes: Floats, periods: Sequence[float]) -> Fl
 
 @njit(cache=True)
 def _follow(scores: Floats, weights: Floats, lags: Ints, gram: Floats, vectors: Floats, echo: Floats) -> None:
-    """A ridge regression on fading sums. It moves little in a period, so a few Gauss-Seidel sweeps keep up."""
+    """A ridge regression on fading sums. It moves slowly, so a few Gauss-Seidel sweeps keep up."""
     past, moments, strengths = vectors[0], vectors[1], vectors[2]
     k = len(lags)
     for t in range(len(scores)):
