@@ -18,8 +18,8 @@ def decimal_years(ts: pd.DatetimeIndex, freq: Frequency) -> Floats:
     array([2020.25])
     """
     stamps = ts.to_numpy()
-    ends = stamps[[0, -1]].astype("datetime64[Y]")
-    years = np.arange(ends[0], ends[1] + 2)
+    first, last = stamps[[0, -1]].astype("datetime64[Y]").astype(np.int64)
+    years = np.arange(first, last + 2).astype("datetime64[Y]")
     starts = years.astype(stamps.dtype)
     year = np.searchsorted(starts, stamps, side="right") - 1
     day = np.timedelta64(1, "D")
@@ -30,8 +30,8 @@ def decimal_years(ts: pd.DatetimeIndex, freq: Frequency) -> Floats:
 def timestamps(t: Floats) -> np.ndarray:
     """The instants that decimal years stand for."""
     whole = np.floor(t)
-    year = (whole.astype(np.int64) - 1970).astype("datetime64[Y]")
-    start, end = year.astype("datetime64[us]"), (year + 1).astype("datetime64[us]")
+    year = whole.astype(np.int64) - 1970
+    start, end = np.array([year, year + 1]).astype("datetime64[Y]").astype("datetime64[us]")
     return start + (end - start) * (t - whole)
 
 
