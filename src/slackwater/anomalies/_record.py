@@ -61,7 +61,7 @@ class Record:
             first, last = date_range(entry)
             days = self.clock.astype("datetime64[D]")
             # A week or a month is left out if any of its days is.
-            ends = days if self.freq.seconds <= 2 * DAY else self._next_days(days) - 1
+            ends = days if self.freq.seconds <= 2 * DAY else self._last_days(days)
             begins, ends = (days, ends) if not self._is_dated_by_its_end else (self._first_days(days), days)
             excluded |= (ends >= np.datetime64(first)) & (begins <= np.datetime64(last))
         return excluded
@@ -70,12 +70,13 @@ class Record:
     def _is_dated_by_its_end(self) -> bool:
         return type(pd.tseries.frequencies.to_offset(self.freq.alias)).__name__.endswith("End")
 
-    def _next_days(self, days: np.ndarray) -> np.ndarray:
-        return np.append(days[1:], self.freq.after(self.ts[-1], 1).to_numpy().astype(days.dtype))
+    def _last_days(self, days: np.ndarray) -> np.ndarray:
+        after = self.freq.after(self.ts[-1], 1)
+        return np.append(days[1:], after.to_numpy().astype(days.dtype)) - np.timedelta64(1, "D")
 
     def _first_days(self, days: np.ndarray) -> np.ndarray:
         before = pd.date_range(end=self.ts[0], periods=2, freq=self.freq.alias)[:1]
-        return np.append(before.to_numpy().astype(days.dtype), days[:-1]) + 1
+        return np.append(before.to_numpy().astype(days.dtype), days[:-1]) + np.timedelta64(1, "D")
 
     @cached_property
     def learnable(self) -> Bools:

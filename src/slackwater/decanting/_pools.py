@@ -77,7 +77,7 @@ class PoolMaker:
     def moving(self, years: Years, side: int, only: tuple[int, ...] = ()) -> Pools:
         """Windows slide inwards at the ends and do not shrink. Years not in `only`, if given, get NaN."""
         dates = np.maximum.accumulate(self.dates[self.driven])
-        first, end = dates[0], dates[-1] + 1
+        first, end = dates[0], dates[-1] + np.timedelta64(1, "D")
         width = pd.DateOffset(years=2 * side + 1)
         earliest = first, (pd.Timestamp(first) + width).to_datetime64().astype(dates.dtype)
         latest = (pd.Timestamp(end) - width).to_datetime64().astype(dates.dtype), end
