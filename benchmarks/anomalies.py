@@ -22,10 +22,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from _injected_packs import write_packs
-from threadpoolctl import threadpool_limits
 
 import slackwater
 from slackwater._stage import Group
+from slackwater._threads import one_thread
 from slackwater.anomalies._stage import judge_group
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
@@ -179,7 +179,7 @@ def main() -> int:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
-    with threadpool_limits(1):
+    with one_thread():
         missed = [name for name in arguments.parts or parts if not parts[name](arguments.shared)]
     print(f"missed: {', '.join(missed)}" if missed else "every target is met")
     return int(bool(missed))

@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from _targets import missed, show
-from threadpoolctl import threadpool_limits
 
 import slackwater
+from slackwater._threads import one_thread
 
 PEER = """
 import sys, time
@@ -184,7 +184,7 @@ def main() -> int:
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown parts {sorted(unknown)}: choose from {list(parts)}")
     decant(sales(400, "saturating", 0)[0])
-    with threadpool_limits(1):
+    with one_thread():
         for name in options.parts or parts:
             parts[name](options)
     return bool(missed)

@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from statsmodels.regression.quantile_regression import QuantReg
-from threadpoolctl import threadpool_limits
 
 from slackwater._stage import Group
+from slackwater._threads import one_thread
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.config import Settings
@@ -62,5 +62,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with one_thread():
         sys.exit(main())

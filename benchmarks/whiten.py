@@ -26,10 +26,10 @@ from statsmodels.regression.linear_model import burg
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tools.sm_exceptions import InterpolationWarning
 from statsmodels.tsa import stattools
-from threadpoolctl import threadpool_limits
 
 import slackwater
 from slackwater._stage import Group
+from slackwater._threads import one_thread
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.decanting._stage import decant_group
@@ -231,7 +231,7 @@ def main() -> int:
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown parts {sorted(unknown)}: choose from {list(parts)}")
     whiten_group(as_group(np.array(simulated_load(1500).value), "h"))
-    with threadpool_limits(1):
+    with one_thread():
         for name in options.parts:
             parts[name](options)
     return bool(missed)

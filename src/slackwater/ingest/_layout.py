@@ -44,8 +44,8 @@ class Layout:
         self.time = self.chosen.get(self._request.source.time, self._known_time)
         self._headings = set(map(loosely, self._request.names or self.chosen))
         self._labels = [self.chosen[name] for name in self._request.source.label_columns]
-        verbatim = {self.time, *(self.chosen[name] for name in self._request.verbatim)}
-        self._numbers = [at for at in self.chosen.values() if at not in verbatim]
+        self.verbatim = {self.time, *(self.chosen[name] for name in self._request.verbatim)}
+        self._numbers = [at for at in self.chosen.values() if at not in self.verbatim]
 
     def check_above(self, rows: Sequence[Row]) -> None:
         """Rows above the header are titles, but a run of data there must not vanish."""

@@ -32,8 +32,7 @@ def read_workbook(path: Path, request: Request) -> Iterator[Part]:
         )
     header = headers[name]
     layout = Layout(str(path), header, request)
-    verbatim = {layout.time, *(layout.chosen[column] for column in request.verbatim)}
-    rows = _rows(_cells(sheet, verbatim), verbatim)
+    rows = _rows(_cells(sheet, layout.verbatim), layout.verbatim)
     layout.check_above([row for row in rows if row[0] < header.line])
     yield from layout.take(row for row in rows if row[0] > header.line)
     layout.finish()
