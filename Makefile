@@ -14,7 +14,7 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python .ci/check_imports.py
+	$(BIN)/lint-imports --no-cache --no-logo
 
 ui: install
 	$(BIN)/dagster dev

@@ -11,9 +11,9 @@ from dagster import (
 )
 
 from slackwater.assets._names import asset_key, prefix
-from slackwater.resources._quality import ERRORS, WARNINGS
-from slackwater.resources._sql import read_warehouse
-from slackwater.resources._workspace import Pipeline
+from slackwater.resources import Pipeline
+from slackwater.resources.store import read_warehouse
+from slackwater.resources.warehouse import ERRORS, WARNINGS
 
 
 def warehouse_checks(pipeline: Pipeline) -> AssetChecksDefinition:

@@ -5,11 +5,10 @@ from contextlib import contextmanager
 
 from dagster import AssetExecutionContext, AssetMaterialization, OpExecutionContext
 
-from slackwater._stages import STAGES
 from slackwater.assets._metadata import partition_metadata, total_rows, whole_metadata
 from slackwater.assets._names import asset_key, partitions, register_partitions
-from slackwater.resources._computing import Computer
-from slackwater.resources._workspace import INGEST, Pipeline
+from slackwater.resources import INGEST, Computer, Pipeline
+from slackwater.stages import STAGES
 
 
 @contextmanager

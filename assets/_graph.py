@@ -4,13 +4,13 @@ import warnings
 
 from dagster import AssetsDefinition, BetaWarning
 
-from slackwater._stages import POOLINGS, STAGES
 from slackwater.assets._checks import warehouse_checks
 from slackwater.assets._raw_observations import raw_observations
 from slackwater.assets._report import report
 from slackwater.assets._stages import pool_asset, stage_asset
 from slackwater.assets._warehouse import warehouse
-from slackwater.resources._workspace import INGEST, Pipeline
+from slackwater.resources import INGEST, Pipeline
+from slackwater.stages import POOLINGS, STAGES
 
 PUBLISHING = ("warehouse", "checks", "report")
 """The steps that end every run."""

@@ -9,13 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dagster import MetadataValue, TableColumn, TableRecord, TableSchema
 
-from slackwater._stages import STAGES
-from slackwater.config import Settings
-from slackwater.resources._store import WHOLE
-from slackwater.resources._workspace import INGEST, Workspace
-from slackwater.tables._catalogue import TABLES
-from slackwater.tables._layout import published_columns, with_covariates
-from slackwater.tables._schema import GROUP_KEY
+from slackwater.resources import INGEST, Workspace
+from slackwater.resources.store import WHOLE
+from slackwater.settings import Settings
+from slackwater.stages import STAGES
+from slackwater.tables import GROUP_KEY, TABLES, published_columns, with_covariates
 
 Metadata = dict[str, Any]
 

@@ -8,7 +8,7 @@ from functools import cache
 
 from dagster import AssetKey, DagsterInstance, DynamicPartitionsDefinition
 
-from slackwater.config import Settings
+from slackwater.settings import Settings
 
 ASSETS = {
     "ingest": "raw_observations",

@@ -6,9 +6,8 @@ from dagster import AssetExecutionContext, AssetsDefinition, DagsterInstance, Ma
 
 from slackwater.assets._metadata import Metadata, whole_metadata
 from slackwater.assets._names import asset_key, prefix, register_partitions
-from slackwater.resources._intake import ingest
-from slackwater.resources._sources import TransientSourceError
-from slackwater.resources._workspace import INGEST, Pipeline
+from slackwater.resources import INGEST, Pipeline, ingest
+from slackwater.resources.sources import TransientSourceError
 
 
 def raw_observations(pipeline: Pipeline) -> AssetsDefinition:

@@ -3,8 +3,8 @@
 from dagster import AssetsDefinition, MaterializeResult, MetadataValue, asset
 
 from slackwater.assets._names import asset_key, prefix
-from slackwater.resources._reporting import refresh_report
-from slackwater.resources._workspace import Pipeline
+from slackwater.resources import Pipeline
+from slackwater.resources.warehouse import refresh_report
 
 
 def report(pipeline: Pipeline) -> AssetsDefinition:

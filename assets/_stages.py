@@ -2,12 +2,12 @@
 
 from dagster import AssetExecutionContext, AssetsDefinition, BackfillPolicy, MaterializeResult, asset
 
-from slackwater._stages import POOL_BEFORE, STAGES
 from slackwater.assets._computer import open_computer
 from slackwater.assets._metadata import column_schema, partition_metadata, total_rows, whole_metadata
 from slackwater.assets._names import asset_key, group_partitions, partitions, prefix
-from slackwater.resources._workspace import INGEST, Pipeline
-from slackwater.tables._catalogue import TABLES
+from slackwater.resources import INGEST, Pipeline
+from slackwater.stages import POOL_BEFORE, STAGES
+from slackwater.tables import TABLES
 
 NIGHTLY_TAG = "slackwater/nightly_run"
 """On a run that the nightly job launched: the id of that job's run."""

@@ -5,8 +5,7 @@ from dagster import AssetExecutionContext, AssetsDefinition, MaterializeResult, 
 from slackwater.assets._computer import open_computer
 from slackwater.assets._names import asset_key, prefix
 from slackwater.assets._stages import NIGHTLY_TAG
-from slackwater.resources._publishing import publish
-from slackwater.resources._workspace import Pipeline
+from slackwater.resources import Pipeline, publish
 
 
 def warehouse(pipeline: Pipeline) -> AssetsDefinition:

@@ -24,12 +24,12 @@ import pandas as pd
 from _injected_packs import write_packs
 
 import slackwater
-from slackwater._stage import Group
-from slackwater._threads import one_thread
 from slackwater.anomalies._stage import judge_group
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.config import Settings
+from slackwater.core._threads import one_thread
+from slackwater.group._group import Group
 
 INJECTED = ("chicago_daily", "chicago_weekly", "employment_monthly")
 DAYS = 1096

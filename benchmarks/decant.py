@@ -21,7 +21,7 @@ import pandas as pd
 from _targets import missed, show
 
 import slackwater
-from slackwater._threads import one_thread
+from slackwater.core._threads import one_thread
 
 PEER = """
 import sys, time

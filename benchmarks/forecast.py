@@ -23,13 +23,13 @@ import numpy as np
 import pandas as pd
 
 import slackwater
-from slackwater._stage import Group
-from slackwater._threads import one_thread
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
-from slackwater.forecasting._pooling import pool_forecasts
+from slackwater.core._threads import one_thread
 from slackwater.forecasting._stage import forecast_group
-from slackwater.whitening._seasons import find_seasons
+from slackwater.forecasting.ensemble._pooling import pool_forecasts
+from slackwater.group._group import Group
+from slackwater.whitening.seasons._finding import find_seasons
 
 TARGETS = {
     "bikeshare_hourly": 0.52,

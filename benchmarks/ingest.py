@@ -20,7 +20,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from slackwater.config import Settings
-from slackwater.resources._sources import read_source
+from slackwater.resources.sources._registry import read_source
 
 TARGET = 2.0
 SHAPES = {"daily": ("D", 1_000), "hourly": ("h", 50_000), "minutes": ("min", 2_500_000)}

@@ -17,14 +17,14 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.quantile_regression import QuantReg
 
-from slackwater._stage import Group
-from slackwater._threads import one_thread
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.config import Settings
-from slackwater.forecasting import _qar
+from slackwater.core._threads import one_thread
 from slackwater.forecasting._problem import make_problem
-from slackwater.forecasting._quantile_regression import fit_quantiles, inner_levels
+from slackwater.forecasting.qar import _forecaster as _qar
+from slackwater.forecasting.qar._quantile_regression import fit_quantiles, inner_levels
+from slackwater.group._group import Group
 
 LAGS = ["lag1", "lag2", "lag3"]
 

@@ -25,10 +25,10 @@ import numpy as np
 import pandas as pd
 
 import slackwater
-from slackwater._threads import one_thread
+from slackwater.core._threads import one_thread
 from slackwater.forecasting._stage import forecast_group
 from slackwater.forecasting.structural._forecaster import forecast
-from slackwater.whitening._seasons import find_seasons
+from slackwater.whitening.seasons._finding import find_seasons
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import builders

@@ -28,13 +28,13 @@ from statsmodels.tools.sm_exceptions import InterpolationWarning
 from statsmodels.tsa import stattools
 
 import slackwater
-from slackwater._stage import Group
-from slackwater._threads import one_thread
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
+from slackwater.core._threads import one_thread
 from slackwater.decanting._stage import decant_group
-from slackwater.whitening._seasons import find_seasons
+from slackwater.group._group import Group
 from slackwater.whitening._stage import whiten_group
+from slackwater.whitening.seasons._finding import find_seasons
 
 WEATHER = ["temp", "humidity", "windspeed", "precip"]
 PEER = """

@@ -7,8 +7,8 @@ from typing import Any, Literal, get_args, get_origin
 
 import tomlkit
 
-from slackwater._loading import declared
 from slackwater.config import Settings
+from slackwater.settings._loading import declared
 from slackwater.tables._catalogue import WRITTEN_BY
 
 _GENERATED = "<!-- Written by `make docs` from the declarations. Edit those. -->"

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from slackwater._loading import load_settings, parse_assignment
-from slackwater.config import Settings
 from slackwater.pipelines._terminal import remark
-from slackwater.resources._folder import Folder
-from slackwater.resources._saved_settings import saved_settings
-from slackwater.resources._sources import guess_source
+from slackwater.resources.sources import guess_source
+from slackwater.resources.store import Folder, saved_settings
+from slackwater.settings import Settings, load_settings, parse_assignment
 
 DEFAULT_CONFIG = Path("slackwater.toml")
 

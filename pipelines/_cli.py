@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 
 if TYPE_CHECKING:
-    from slackwater.config import Settings
+    from slackwater.settings import Settings
 
 _WRONG_INPUT, _BROKE = 2, 3
 
@@ -52,7 +52,7 @@ Assignments = Annotated[
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from slackwater._version import VERSION
+        from slackwater.core import VERSION
 
         typer.echo(f"slackwater {VERSION}")
         raise typer.Exit

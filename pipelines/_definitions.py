@@ -2,11 +2,11 @@
 
 from dagster import Definitions
 
-from slackwater._loading import Config, load_settings
-from slackwater.assets._graph import build_assets
+from slackwater.assets import build_assets
 from slackwater.pipelines._jobs import nightly_job, republish_job
 from slackwater.pipelines._triggers import failure_sensor, nightly_schedule, republish_sensor, source_sensor
-from slackwater.resources._workspace import Pipeline
+from slackwater.resources import Pipeline
+from slackwater.settings import Config, load_settings
 
 
 def build_definitions(config: Config) -> Definitions:

@@ -9,12 +9,11 @@ from pathlib import Path
 
 import tomlkit
 
-from slackwater._errors import InputError
-from slackwater._loading import declared, dotted, explicit, load_settings
-from slackwater.config import Settings
+from slackwater.core import InputError
 from slackwater.pipelines._arguments import DEFAULT_CONFIG, Overrides
 from slackwater.pipelines._terminal import say
-from slackwater.resources._sources import guess_source
+from slackwater.resources.sources import guess_source
+from slackwater.settings import Settings, declared, dotted, explicit, load_settings
 
 _OFTEN_CHANGED = {
     "source.groups", "source.covariates", "source.value_low",

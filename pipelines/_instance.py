@@ -11,7 +11,7 @@ from pathlib import Path
 from dagster import DagsterInstance, DagsterRunStatus, RunsFilter
 from sqlalchemy.exc import DatabaseError
 
-from slackwater.resources._folder import Folder
+from slackwater.resources.store import Folder
 
 FOLDER_TAG = "slackwater/folder"
 """On a run that exists only while its process holds that folder's lock."""

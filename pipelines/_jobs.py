@@ -7,16 +7,20 @@ from itertools import groupby
 
 import dagster as dg
 
-from slackwater._stages import POOLINGS, STAGES, describe
-from slackwater.assets._computer import open_computer
-from slackwater.assets._graph import PUBLISHING
-from slackwater.assets._names import asset_key, partitions, prefix, register_partitions
-from slackwater.assets._raw_observations import read_and_register
-from slackwater.assets._stages import NIGHTLY_TAG
+from slackwater.assets import (
+    NIGHTLY_TAG,
+    PUBLISHING,
+    asset_key,
+    open_computer,
+    partitions,
+    prefix,
+    read_and_register,
+    register_partitions,
+)
 from slackwater.pipelines._instance import FOLDER_TAG, QUIET, event_log_kept_open, tidy_runs
-from slackwater.resources._freshness import stale_work
-from slackwater.resources._webhook import report_failure
-from slackwater.resources._workspace import INGEST, Pipeline
+from slackwater.resources import INGEST, Pipeline, stale_work
+from slackwater.resources.alerts import report_failure
+from slackwater.stages import POOLINGS, STAGES, describe
 
 Assets = Mapping[str, dg.AssetsDefinition]
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from dagster import Definitions, in_process_executor
 
-from slackwater._loading import Config, load_settings
-from slackwater.examples._registry import DEMO_FOLDER, EXAMPLES, write_example
+from slackwater.examples import DEMO_FOLDER, EXAMPLES, write_example
 from slackwater.pipelines._definitions import build_definitions
+from slackwater.settings import Config, load_settings
 
 
 def _config() -> Config:

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from slackwater._loading import parse_assignment
 from slackwater.pipelines._arguments import output_folder
 from slackwater.pipelines._terminal import remark, say
-from slackwater.resources._reporting import refresh_report
+from slackwater.resources.warehouse import refresh_report
+from slackwater.settings import parse_assignment
 
 
 def write_pages(out: Path | None, groups: Sequence[str], assignments: Sequence[str]) -> None:

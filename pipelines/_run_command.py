@@ -5,17 +5,16 @@ from pathlib import Path
 
 from dagster import DagsterInstance
 
-from slackwater._loading import load_settings, parse_assignment
-from slackwater._stages import ANALYSES, with_needs
-from slackwater.assets._graph import build_assets
-from slackwater.config import Settings
-from slackwater.examples._registry import DEMO_FOLDER, EXAMPLES, write_example
+from slackwater.assets import build_assets
+from slackwater.examples import DEMO_FOLDER, EXAMPLES, write_example
 from slackwater.pipelines._instance import FOLDER_TAG, QUIET, dagster_home
 from slackwater.pipelines._jobs import nightly_job
 from slackwater.pipelines._summary import next_steps, summarise
 from slackwater.pipelines._terminal import Terminal, say
-from slackwater.resources._folder import Folder
-from slackwater.resources._workspace import Pipeline
+from slackwater.resources import Pipeline
+from slackwater.resources.store import Folder
+from slackwater.settings import Settings, load_settings, parse_assignment
+from slackwater.stages import ANALYSES, with_needs
 
 _FIRST_QUERY = "SELECT * FROM groups"
 

@@ -14,10 +14,9 @@ from typing import Any
 import duckdb
 from rich.cells import cell_len
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 from slackwater.pipelines._terminal import printable, remark, say
-from slackwater.resources._folder import Folder
-from slackwater.resources._sql import Connection, read_warehouse
+from slackwater.resources.store import Connection, Folder, read_warehouse
 
 Rows = Iterator[Sequence[Any]]
 

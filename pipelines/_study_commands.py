@@ -1,21 +1,18 @@
 """`slackwater backtest` and `slackwater tune`."""
 
-from slackwater._errors import InputError
-from slackwater._stages import with_needs
-from slackwater.backtesting._run import backtest
-from slackwater.config import Settings
+from slackwater.backtesting import backtest
+from slackwater.core import InputError
 from slackwater.pipelines._run_command import run_nightly
 from slackwater.pipelines._sql_command import print_query
 from slackwater.pipelines._terminal import Terminal, say
-from slackwater.report._words import counted
-from slackwater.resources._reporting import refresh_report
-from slackwater.resources._saved_settings import save_tuned, saved_settings, with_tuned
-from slackwater.resources._sql import read_warehouse
-from slackwater.resources._studies import open_study, publish_study
-from slackwater.resources._workspace import Pipeline
-from slackwater.tables._catalogue import TABLES, WRITTEN_BY
-from slackwater.tables._layout import keyed_schema, stack
-from slackwater.tuning._run import tune
+from slackwater.report import counted
+from slackwater.resources import Pipeline, open_study, publish_study
+from slackwater.resources.store import read_warehouse, save_tuned, saved_settings, with_tuned
+from slackwater.resources.warehouse import refresh_report
+from slackwater.settings import Settings
+from slackwater.stages import with_needs
+from slackwater.tables import TABLES, WRITTEN_BY, keyed_schema, stack
+from slackwater.tuning import tune
 
 _SCORES = """
 SELECT model, count(*) AS groups, round(avg(scaled_pinball), 3) AS scaled_pinball,

@@ -4,9 +4,8 @@ import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from slackwater.report._words import counted
-from slackwater.resources._folder import Folder
-from slackwater.resources._sql import Connection, read_warehouse
+from slackwater.report import counted
+from slackwater.resources.store import Connection, Folder, read_warehouse
 
 _LISTED = 5
 

@@ -12,11 +12,11 @@ import duckdb
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from slackwater._errors import InputError
-from slackwater._stages import describe
-from slackwater.report._words import counted
-from slackwater.resources._sources import TransientSourceError
-from slackwater.resources._workspace import Observer
+from slackwater.core import InputError
+from slackwater.report import counted
+from slackwater.resources import Observer
+from slackwater.resources.sources import TransientSourceError
+from slackwater.stages import describe
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 

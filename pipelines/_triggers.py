@@ -4,13 +4,12 @@ import json
 
 import dagster as dg
 
-from slackwater._errors import InputError
-from slackwater.assets._names import prefix
-from slackwater.assets._stages import NIGHTLY_TAG
-from slackwater.resources._sources import TransientSourceError, source_signature
-from slackwater.resources._store import peek
-from slackwater.resources._webhook import has_webhook, report_failure
-from slackwater.resources._workspace import Pipeline
+from slackwater.assets import NIGHTLY_TAG, prefix
+from slackwater.core import InputError
+from slackwater.resources import Pipeline
+from slackwater.resources.alerts import has_webhook, report_failure
+from slackwater.resources.sources import TransientSourceError, source_signature
+from slackwater.resources.store import peek
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
 _UNDER_WAY = [

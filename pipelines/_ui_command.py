@@ -6,12 +6,12 @@ import socket
 import sys
 from pathlib import Path
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 from slackwater.pipelines._arguments import config_file, overrides_of, resolve_settings
 from slackwater.pipelines._definitions import build_definitions
 from slackwater.pipelines._instance import dagster_home
 from slackwater.pipelines._terminal import Terminal, say
-from slackwater.resources._workspace import Pipeline
+from slackwater.resources import Pipeline
 
 _LOOPBACK = "127.0.0.1"
 

@@ -3,11 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
-from slackwater._codec import decode, digest, encode
-from slackwater._stage import Pool
-from slackwater._stages import POOL_BEFORE, POOLINGS, STAGES, attempt_pooling
-from slackwater.resources._batch_work import Common, Computed, Parcel, compute_batch
-from slackwater.resources._compute import Lost
+from slackwater.core import Pool, decode, digest, encode
 from slackwater.resources._freshness import (
     Expectation,
     pool_basis,
@@ -16,11 +12,12 @@ from slackwater.resources._freshness import (
     pool_is_due,
 )
 from slackwater.resources._intake import ingest, is_ingested
-from slackwater.resources._segments import State, pack
-from slackwater.resources._store import WHOLE, Record
 from slackwater.resources._stored_groups import WorkerGroups, stored_parcel
 from slackwater.resources._workspace import INGEST, Workspace
-from slackwater.tables._catalogue import TABLES
+from slackwater.resources.store import WHOLE, Record, State, pack
+from slackwater.resources.workers import Common, Computed, Lost, Parcel, compute_batch
+from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, attempt_pooling
+from slackwater.tables import TABLES
 
 
 @dataclass(frozen=True)

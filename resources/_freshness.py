@@ -6,10 +6,10 @@ remembered choices rest on, which leaves out the newest data.
 
 from collections.abc import Mapping
 
-from slackwater._codec import digest
-from slackwater._stages import POOL_BEFORE, POOLINGS, STAGES
-from slackwater.resources._store import WHOLE, Record
+from slackwater.core import digest
 from slackwater.resources._workspace import INGEST, Workspace
+from slackwater.resources.store import WHOLE, Record
+from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES
 
 # A few restated groups hardly move a pool, and making it again would recompute every group.
 _SHARE_THAT_MOVES_A_POOL = 0.2

@@ -6,17 +6,16 @@ from datetime import UTC, datetime
 
 import pandas as pd
 
-from slackwater._codec import digest, encode
-from slackwater._errors import InputError
-from slackwater._statuses import GroupFacts
-from slackwater.config import Settings
-from slackwater.ingest._observations import Observations, RawGroup
-from slackwater.resources._compute import batches
-from slackwater.resources._segments import State, pack
-from slackwater.resources._sources import read_source, source_signature
-from slackwater.resources._store import WHOLE, Record
+from slackwater.calendar import RawGroup
+from slackwater.core import InputError, digest, encode
+from slackwater.ingest import Observations
 from slackwater.resources._workspace import INGEST, Workspace
-from slackwater.tables._catalogue import TABLES
+from slackwater.resources.sources import read_source, source_signature
+from slackwater.resources.store import WHOLE, Record, State, pack
+from slackwater.resources.workers import batches
+from slackwater.settings import Settings
+from slackwater.stages import GroupFacts
+from slackwater.tables import TABLES
 
 
 def is_ingested(workspace: Workspace) -> bool:

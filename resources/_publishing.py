@@ -12,29 +12,24 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slackwater._codec import digest
-from slackwater._stages import POOLINGS, STAGES
-from slackwater._statuses import GroupFacts, StageState, status_tables
-from slackwater._version import FORMAT_VERSION, VERSION, library_versions
+from slackwater.core import FORMAT_VERSION, VERSION, digest, library_versions
 from slackwater.resources._freshness import stale_work
-from slackwater.resources._history import KEPT
-from slackwater.resources._journal import mark_sent, pending_alerts, record_night
-from slackwater.resources._saved_settings import save_settings
-from slackwater.resources._sql import Connection
-from slackwater.resources._store import WHOLE
-from slackwater.resources._warehouse import (
+from slackwater.resources._workspace import INGEST, Workspace
+from slackwater.resources.alerts import DeliveryError, has_webhook, queue_failure, send_digest
+from slackwater.resources.store import KEPT, WHOLE, Connection, save_settings
+from slackwater.resources.warehouse import (
     copy_from_history,
     create_tables,
     drafting,
     insert,
+    mark_sent,
+    pending_alerts,
+    record_night,
     register_labels,
     stored_rows,
 )
-from slackwater.resources._webhook import DeliveryError, has_webhook, queue_failure, send_digest
-from slackwater.resources._workspace import INGEST, Workspace
-from slackwater.tables._catalogue import TABLES, WRITTEN_BY
-from slackwater.tables._layout import Labels, with_covariates
-from slackwater.tables._runs import GROUPS, RUNS, STAGE_STATUS
+from slackwater.stages import POOLINGS, STAGES, GroupFacts, StageState, status_tables
+from slackwater.tables import GROUPS, RUNS, STAGE_STATUS, TABLES, WRITTEN_BY, Labels, with_covariates
 
 States = Mapping[str, Mapping[str, StageState]]
 

@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from slackwater._stages import STAGES
-from slackwater.resources._batch_work import Common, Parcel, map_batch
-from slackwater.resources._compute import Backend, Lost, batches, spread
 from slackwater.resources._freshness import Expectation
 from slackwater.resources._workspace import INGEST, Workspace
+from slackwater.resources.workers import Backend, Common, Lost, Parcel, batches, map_batch, spread
+from slackwater.stages import STAGES
 
 T = TypeVar("T")
 

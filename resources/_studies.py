@@ -6,24 +6,16 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from slackwater._codec import encode
-from slackwater._errors import InputError
-from slackwater._in_memory import complete_all
-from slackwater._stages import with_needs
-from slackwater.config import Settings
-from slackwater.resources._batch_work import Common, Parcel
-from slackwater.resources._saved_settings import saved_settings
-from slackwater.resources._sources import read_source
+from slackwater.core import InputError, encode
 from slackwater.resources._stored_groups import WorkerGroups
-from slackwater.resources._warehouse import (
-    copy_from_history,
-    create_tables,
-    drafting,
-    insert,
-    register_labels,
-)
 from slackwater.resources._workspace import Workspace, start_backend
-from slackwater.tables._catalogue import TABLES
+from slackwater.resources.sources import read_source
+from slackwater.resources.store import saved_settings
+from slackwater.resources.warehouse import copy_from_history, create_tables, drafting, insert, register_labels
+from slackwater.resources.workers import Common, Parcel
+from slackwater.settings import Settings
+from slackwater.stages import complete_all, with_needs
+from slackwater.tables import TABLES
 
 
 @dataclass(frozen=True)

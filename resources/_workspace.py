@@ -10,15 +10,11 @@ from pkgutil import resolve_name
 
 import pandas as pd
 
-from slackwater._stages import POOLINGS, STAGES
-from slackwater._statuses import GroupFacts
-from slackwater._version import code_version
-from slackwater.config import Settings
-from slackwater.resources._compute import Backend
-from slackwater.resources._folder import Folder
-from slackwater.resources._history import Past, read_past
-from slackwater.resources._saved_settings import anchored, with_tuned
-from slackwater.resources._store import WHOLE, Store
+from slackwater.core import code_version
+from slackwater.resources.store import WHOLE, Folder, Past, Store, anchored, read_past, with_tuned
+from slackwater.resources.workers import Backend
+from slackwater.settings import Settings
+from slackwater.stages import POOLINGS, STAGES, GroupFacts
 
 INGEST = "ingest"
 """The step whose records hold each group's source rows, and under `WHOLE` what concerns them all."""
@@ -101,10 +97,10 @@ class Workspace:
 
 def start_backend(settings: Settings, stages: Sequence[str], n_groups: int) -> Backend:
     if settings.run.dask:
-        from slackwater.resources._dask_workers import DaskWorkers
+        from slackwater.resources.workers import DaskWorkers
 
         return DaskWorkers(settings.run.dask)
-    from slackwater.resources._local_workers import LocalWorkers
+    from slackwater.resources.workers import LocalWorkers
 
     return LocalWorkers(settings, [stage for stage in stages if stage != "calendar"], n_groups)
 

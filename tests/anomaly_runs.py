@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from builders import frames, make_group
 
-from slackwater._errors import Skipped
-from slackwater.anomalies._pooling import pool_anomalies
 from slackwater.anomalies._stage import judge_group
+from slackwater.anomalies.calibrated._pooling import pool_anomalies
+from slackwater.core._errors import Skipped
 
 
 @dataclass

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from slackwater._stage import Group
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.config import Settings
+from slackwater.group._group import Group
 from slackwater.tables._catalogue import TABLES
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from slackwater._errors import InputError
 from slackwater.calendar._stage import complete_group
 from slackwater.config import Settings
+from slackwater.core._errors import InputError
 from slackwater.ingest._frames import read_frame
-from slackwater.resources._sources import read_source
+from slackwater.resources.sources._registry import read_source
 
 STORES = {"groups": ["store"], "covariates": ["ad_spend"]}
 
@@ -67,7 +67,7 @@ def content(observations):
 
 
 def series_of(observations, index=0):
-    return complete_group(observations.groups[index], Settings()).carry
+    return complete_group(observations.groups[index], Settings().calendar).carry
 
 
 def values_of(observations, index=0):

@@ -4,13 +4,13 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from slackwater._in_memory import analyse
-from slackwater._stages import STAGES
 from slackwater.config import Settings
 from slackwater.ingest._frames import read_frame
 from slackwater.report._group_data import read_groups
 from slackwater.report._story import tell
-from slackwater.resources._warehouse import create_tables, insert
+from slackwater.resources.warehouse._warehouse import create_tables, insert
+from slackwater.stages._in_memory import analyse
+from slackwater.stages._order import STAGES
 from slackwater.tables._catalogue import TABLES
 from slackwater.tables._layout import Labels
 

@@ -4,7 +4,7 @@ from builders import make_series
 from hypothesis import given
 from hypothesis import strategies as st
 
-from slackwater._codec import decode, encode
+from slackwater.core._codec import decode, encode
 
 LEAVES = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()
 TREES = st.recursive(

@@ -2,33 +2,36 @@
 
 import doctest
 import importlib
-import pkgutil
 import runpy
 import tomllib
 from pathlib import Path
 
 import pytest
 
-import slackwater
+from slackwater import forecasting, settings
 
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_import_rule_notices_a_breach(tmp_path):
-    violations = runpy.run_path(ROOT / ".ci/check_imports.py")["violations"]
-    assert violations(ROOT) == []
-    for layer, line in (("src", "import dagster"), ("resources", "from slackwater import assets")):
-        (tmp_path / layer).mkdir()
-        (tmp_path / layer / "wrong.py").write_text(f"def f():\n    {line}\n")
-    assert len(violations(tmp_path)) == 2
+def modules():
+    for folder in ("src/slackwater", "assets", "resources", "pipelines"):
+        for path in (ROOT / folder).rglob("*.py"):
+            parts = path.relative_to(ROOT).with_suffix("").parts
+            inner = parts[2:] if parts[0] == "src" else parts
+            yield ".".join(("slackwater", *inner)).removesuffix(".__init__"), path
+
+
+def test_no_module_imports_dagsters_private_parts():
+    assert [name for name, path in modules() if "dagster._" in path.read_text(encoding="utf-8")] == []
+
+
+def test_every_forecaster_that_the_settings_accept_exists():
+    assert set(settings.FORECASTERS) == set(forecasting.FORECASTERS)
 
 
 def test_every_package_is_in_the_wheel():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {
-        ".".join(path.parent.relative_to(ROOT / "src").parts) for path in ROOT.glob("src/**/__init__.py")
-    }
-    assert found | {"slackwater.assets", "slackwater.resources", "slackwater.pipelines"} == set(listed)
+    assert {name for name, path in modules() if path.name == "__init__.py"} == set(listed)
 
 
 def test_the_checkout_and_the_package_have_the_same_dagster_settings():
@@ -42,12 +45,7 @@ def test_the_reference_pages_are_current(name):
 
 
 def test_the_examples_in_docstrings_hold():
-    names = [module.name for module in pkgutil.walk_packages(slackwater.__path__, "slackwater.")]
-    names += [
-        f"slackwater.{layer}.{path.stem}"
-        for layer in ("assets", "resources")
-        for path in (ROOT / layer).glob("_[a-z]*.py")
-    ]
+    names = [name for name, _ in modules() if not name.endswith("__main__")]
     # Importing the code location would write the demo's files.
     results = [
         doctest.testmod(importlib.import_module(name))

@@ -2,7 +2,7 @@ import pytest
 import tomlkit
 
 from slackwater import InputError, Settings
-from slackwater._loading import declared, load_settings, parse_assignment
+from slackwater.settings._loading import declared, load_settings, parse_assignment
 
 
 @pytest.mark.parametrize(

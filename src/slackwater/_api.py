@@ -6,15 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from slackwater._errors import InputError
-from slackwater._in_memory import analyse
-from slackwater._loading import Config, load_settings
 from slackwater._results import Results
-from slackwater._stages import with_needs
-from slackwater.ingest._frames import read_frame
-from slackwater.tables._catalogue import WRITTEN_BY
-from slackwater.tables._layout import Labels, keyed_schema, with_covariates
-from slackwater.tables._runs import GROUPS, STAGE_STATUS
+from slackwater.core import InputError
+from slackwater.ingest import read_frame
+from slackwater.settings import Config, load_settings
+from slackwater.stages import analyse, with_needs
+from slackwater.tables import GROUPS, STAGE_STATUS, WRITTEN_BY, Labels, keyed_schema, with_covariates
 
 Names = str | Sequence[str] | None
 

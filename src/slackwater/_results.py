@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from slackwater.config import Settings
+from slackwater.settings import Settings
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -28,7 +28,7 @@ class Results(Mapping[str, pd.DataFrame]):
         `group` is a `group_key`. Without it, several groups give the front page's charts, and a single
         group gives its own. Stages that did not run or were skipped give none: see `stage_status`.
         """
-        from slackwater.report._notebook import figures
+        from slackwater.report import figures
 
         return figures(self._tables, self.settings, group)
 

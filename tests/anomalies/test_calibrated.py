@@ -6,8 +6,8 @@ import pytest
 from anomaly_runs import alone, run, sales
 from builders import make_series
 
-from slackwater._errors import Skipped
 from slackwater.calendar._holidays import holiday_names
+from slackwater.core._errors import Skipped
 
 
 def flagged(tables):

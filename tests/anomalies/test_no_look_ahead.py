@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from slackwater.anomalies._checkpoints import checkpoint, stretches
 from slackwater.anomalies._record import period_number
-from slackwater.anomalies._registry import DETECTORS
+from slackwater.anomalies.detectors._registry import DETECTORS
 from slackwater.calendar._frequency import Frequency
 
 N = 230

@@ -7,12 +7,12 @@ from anomaly_runs import alone, run, sales
 from builders import make_group, make_series
 from pydantic import ValidationError
 
-from slackwater._errors import Skipped
-from slackwater.anomalies._detect_isolation_forest import isolation_scores
-from slackwater.anomalies._panel import convene
 from slackwater.anomalies._record import make_record
-from slackwater.anomalies._registry import DETECTORS
-from slackwater.anomalies._settings import AnomalySettings
+from slackwater.anomalies.detectors._isolation_forest import isolation_scores
+from slackwater.anomalies.detectors._panel import convene
+from slackwater.anomalies.detectors._registry import DETECTORS
+from slackwater.core._errors import Skipped
+from slackwater.settings._anomalies import AnomalySettings
 
 
 def votes_of(name, value, freq="D", **settings):

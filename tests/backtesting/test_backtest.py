@@ -9,12 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import slackwater
-from slackwater._in_memory import LoadedGroups
-from slackwater._stage import Group, Pool
 from slackwater.backtesting import _run
 from slackwater.backtesting._origins import known_at, plan_origins
 from slackwater.config import Settings
-from slackwater.forecasting import _pooling
+from slackwater.core._contract import Pool
+from slackwater.forecasting.ensemble import _pooling
+from slackwater.group._group import Group
+from slackwater.stages._in_memory import LoadedGroups
 from slackwater.tables._catalogue import TABLES
 
 

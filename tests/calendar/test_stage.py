@@ -7,10 +7,10 @@ from builders import frames
 from pydantic import ValidationError
 from reading import one_series, read, settings_for
 
-from slackwater._errors import Skipped
 from slackwater.calendar._settings import CalendarSettings
 from slackwater.calendar._stage import complete_group
-from slackwater.ingest._settings import SourceSettings
+from slackwater.core._errors import Skipped
+from slackwater.settings._source import SourceSettings
 
 DAYS = pd.date_range("2024-01-01", periods=9)
 GAPPY = one_series(DAYS, [None, 2, 2, None, None, 8, 4, None, None]).assign(spend=1.0).drop(index=4)
@@ -18,7 +18,7 @@ GAPPY = one_series(DAYS, [None, 2, 2, None, None, 8, 4, None, None]).assign(spen
 
 def complete(table, calendar=None, **source):
     settings = settings_for(calendar=calendar, **source)
-    return complete_group(read(table, calendar=calendar, **source).groups[0], settings)
+    return complete_group(read(table, calendar=calendar, **source).groups[0], settings.calendar)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_short_and_empty_groups_are_skipped_with_figures():
     assert (short.last, empty.last) == (DAYS[2], None)
     for group, n in ((short, 3), (empty, 0)):
         with pytest.raises(Skipped, match=f"needs 4 values; has {n}"):
-            complete_group(group, settings_for())
+            complete_group(group, settings_for().calendar)
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from builders import frames, make_group, make_series
 
-from slackwater._errors import Skipped
-from slackwater.forecasting._pooling import pool_forecasts
+from slackwater.core._errors import Skipped
 from slackwater.forecasting._stage import forecast_group
+from slackwater.forecasting.ensemble._pooling import pool_forecasts
 
 MEMBERS = {"members": ["pooled", "theta", "seasonal_naive"]}
 

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from slackwater._errors import Skipped
-from slackwater.decanting._effect import DriverEffect
+from slackwater.core._errors import Skipped
 from slackwater.forecasting._stage import forecast_group
+from slackwater.group._effect import DriverEffect
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -7,12 +7,12 @@ from builders import make_group, make_series
 from scipy import stats
 
 from slackwater.calendar._holidays import holiday_names
-from slackwater.forecasting._calibration import LEVELS, count_misses, find_stretch
 from slackwater.forecasting._distribution import quantiles_of
 from slackwater.forecasting._problem import make_problem
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._running import running_means
 from slackwater.forecasting._smoothing import smooth
+from slackwater.forecasting.ensemble._calibration import LEVELS, count_misses, find_stretch
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from slackwater._errors import Skipped
 from slackwater.calendar._holidays import holiday_names
-from slackwater.forecasting import _qar
+from slackwater.core._errors import Skipped
 from slackwater.forecasting._problem import make_problem
-from slackwater.forecasting._qar_process import QuantileProcess
+from slackwater.forecasting.qar import _forecaster as _qar
+from slackwater.forecasting.qar._process import QuantileProcess
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from builders import make_group, make_series
 
-from slackwater._errors import Skipped
-from slackwater.forecasting import _qar_grid
+from slackwater.core._errors import Skipped
 from slackwater.forecasting._problem import make_problem
+from slackwater.forecasting.qar import _grid as _qar_grid
 
 
 def predict(values, horizon=5, **qar):

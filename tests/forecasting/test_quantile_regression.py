@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from slackwater.forecasting._quantile_regression import fit_quantiles, inner_levels
+from slackwater.forecasting.qar._quantile_regression import fit_quantiles, inner_levels
 
 
 def loss(x, y, coefficients, level):

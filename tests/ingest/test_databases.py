@@ -14,9 +14,14 @@ import pandas as pd
 import pytest
 from reading import STORES, content, read, rejected, series_of, settings_for, stores
 
-from slackwater._errors import InputError
-from slackwater.resources import _source_database
-from slackwater.resources._sources import TransientSourceError, guess_source, read_source, source_signature
+from slackwater.core._errors import InputError
+from slackwater.resources.sources import _database as _source_database
+from slackwater.resources.sources._registry import (
+    TransientSourceError,
+    guess_source,
+    read_source,
+    source_signature,
+)
 
 TABLE = stores()
 CLEAN = content(read(TABLE, **STORES))

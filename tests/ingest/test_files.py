@@ -14,7 +14,7 @@ import pytest
 from reading import STORES, content, read, refusal, rejected, said, settings_for, stores, write
 
 from slackwater.ingest import _decoding
-from slackwater.resources._sources import TransientSourceError, read_source, source_signature
+from slackwater.resources.sources._registry import TransientSourceError, read_source, source_signature
 
 TABLE = stores()
 CLEAN = content(read(TABLE, **STORES))

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from reading import one_series, stores, write
 
-from slackwater._errors import InputError
 from slackwater.config import Settings
+from slackwater.core._errors import InputError
 from slackwater.examples._registry import EXAMPLES
-from slackwater.resources._sources import guess_source, read_source
+from slackwater.resources.sources._registry import guess_source, read_source
 
 DAYS = pd.date_range("2024-01-01", periods=40)
 

@@ -12,11 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reading import STORES, content, one_series, read, series_of, stores, write
 
-from slackwater._errors import InputError, Skipped
 from slackwater.config import Settings
+from slackwater.core._errors import InputError, Skipped
 from slackwater.ingest._numbers import read_number, read_numbers
 from slackwater.ingest._spellings import readings
-from slackwater.resources._sources import guess_source
+from slackwater.resources.sources._registry import guess_source
 
 LABELS = st.text("aZ09 ,;|\t\"'#/%éü", min_size=1, max_size=6).filter(lambda label: label == label.strip())
 MANY = settings(max_examples=max(100, settings().max_examples))

@@ -6,7 +6,7 @@ import pytest
 from reading import content, read, refusal, rejected, write
 
 from slackwater.config import Settings
-from slackwater.resources._sources import guess_source
+from slackwater.resources.sources._registry import guess_source
 
 
 def joined(freq="h"):

@@ -3,12 +3,12 @@ import uuid
 import pytest
 from running import InProcess, Webhook, write_project
 
-from slackwater._loading import load_settings
-from slackwater._stages import ANALYSES, with_needs
 from slackwater.resources import _workspace
 from slackwater.resources._computing import Computer
 from slackwater.resources._intake import ingest
 from slackwater.resources._publishing import publish
+from slackwater.settings._loading import load_settings
+from slackwater.stages._order import ANALYSES, with_needs
 
 
 @pytest.fixture(autouse=True)

@@ -4,10 +4,10 @@ import pytest
 from running import query, sales, write_project
 
 from slackwater import InputError
-from slackwater._loading import load_settings
 from slackwater.pipelines._run_command import run_nightly
-from slackwater.resources._digest import digest_payload
 from slackwater.resources._workspace import Pipeline
+from slackwater.resources.alerts._digest import digest_payload
+from slackwater.settings._loading import load_settings
 
 ONCE = {"retries": 0, "timeout": 0.3}
 

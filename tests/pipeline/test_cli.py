@@ -70,7 +70,7 @@ def test_later_commands_need_only_the_folder_even_if_it_moves(command, tmp_path)
 
 
 def test_a_failed_group_exits_1(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("slackwater.decanting._stage.decant_group", lambda group: 1 / 0)
+    monkeypatch.setattr("slackwater.decanting.decant_group", lambda group: 1 / 0)
     write_project(tmp_path, sales("a", 70))
     status, said, _ = command("run", "--only", "decant")
     assert status == 1

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from running import contents, query, sales, write_project
 
 from slackwater import InputError
-from slackwater._loading import load_settings
 from slackwater.assets import _names, _raw_observations
 from slackwater.pipelines import build_definitions
 from slackwater.pipelines._instance import QUIET
-from slackwater.resources._quality import forecast_coverage, ordered_quantiles, unique_keys
-from slackwater.resources._sources import TransientSourceError
-from slackwater.resources._sql import connect, literal
+from slackwater.resources.sources._registry import TransientSourceError
+from slackwater.resources.store._sql import connect, literal
+from slackwater.resources.warehouse._quality import forecast_coverage, ordered_quantiles, unique_keys
+from slackwater.settings._loading import load_settings
 
 pytestmark = pytest.mark.usefixtures("in_process")
 

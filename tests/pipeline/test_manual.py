@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from running import query, slackwater
 
-from slackwater._loading import declared, load_settings
+from slackwater.settings._loading import declared, load_settings
 from slackwater.tables._catalogue import TABLES
 
 ROOT = Path(__file__).parents[2]

@@ -10,8 +10,8 @@ from running import contents, query, sales
 
 import slackwater
 from slackwater import InputError
-from slackwater._stages import STAGES
 from slackwater.resources import _workspace
+from slackwater.stages._order import STAGES
 
 ALL = set("abcdef")
 

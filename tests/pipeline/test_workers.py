@@ -8,9 +8,9 @@ from contextlib import closing
 from hypothesis import given
 from hypothesis import strategies as st
 
-from slackwater._loading import load_settings
-from slackwater.resources._compute import Lost, batches, spread
-from slackwater.resources._local_workers import LocalWorkers
+from slackwater.resources.workers._compute import Lost, batches, spread
+from slackwater.resources.workers._local_workers import LocalWorkers
+from slackwater.settings._loading import load_settings
 
 
 def test_only_the_item_at_fault_is_lost_and_order_is_kept(tmp_path):

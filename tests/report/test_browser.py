@@ -8,8 +8,8 @@ import pytest
 from report_warehouses import DRIVER, MARKUP, VALUE
 
 from slackwater.report._files import page_name
-from slackwater.report._settings import ReportSettings
 from slackwater.report._site import write_report
+from slackwater.settings._report import ReportSettings
 
 QUIET = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"

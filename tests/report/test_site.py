@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from report_warehouses import MARKUP, ODD_KEYS
 
-from slackwater._errors import InputError
+from slackwater.core._errors import InputError
 from slackwater.report import _site
 from slackwater.report._files import page_name, script_name
 from slackwater.report._overview import Overview
-from slackwater.report._settings import ReportSettings
 from slackwater.report._site import write_report
+from slackwater.settings._report import ReportSettings
 
 
 @pytest.fixture

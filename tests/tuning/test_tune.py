@@ -8,14 +8,14 @@ from builders import make_series
 from filelock import FileLock
 from scipy.signal import lfilter
 
-from slackwater._errors import InputError
-from slackwater._in_memory import LoadedGroups
-from slackwater._stage import Group
 from slackwater.config import Settings
+from slackwater.core._errors import InputError
 from slackwater.forecasting._registry import FORECASTERS
+from slackwater.group._group import Group
+from slackwater.group._rhythm import Rhythm, Season
+from slackwater.stages._in_memory import LoadedGroups
 from slackwater.tables._catalogue import TABLES
 from slackwater.tuning import _cases, _run, _space, _studies
-from slackwater.whitening._rhythm import Rhythm, Season
 
 DEFAULTS = json.dumps({"forecast.qar.lags": 3, "forecast.qar.scale": "auto"})
 

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from whitening_runs import noise, weekly, whiten, whiten_bikeshare
 
-from slackwater._errors import Skipped
 from slackwater.calendar._holidays import holiday_names
-from slackwater.decanting._effect import DriverEffect
+from slackwater.core._errors import Skipped
 from slackwater.decanting._stage import decant_group
+from slackwater.group._effect import DriverEffect
 from slackwater.whitening._correlation import acf
 from slackwater.whitening._stage import whiten_group
 

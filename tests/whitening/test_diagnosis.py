@@ -11,9 +11,9 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
 from whitening_runs import WEATHER, noise, weekly, whiten, whiten_bikeshare
 
-from slackwater.whitening._poles import burg
-from slackwater.whitening._spectrum import spectrum
-from slackwater.whitening._stationarity import kpss
+from slackwater.whitening.diagnostics._poles import burg
+from slackwater.whitening.diagnostics._spectrum import spectrum
+from slackwater.whitening.diagnostics._stationarity import kpss
 
 
 def test_the_diagnosis_agrees_with_the_reference(shared):

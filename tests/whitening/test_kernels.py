@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.signal import lfilter
 from whitening_runs import noise
 
-from slackwater.whitening._drift import drifting_echo
 from slackwater.whitening._filters import autoregress, follow, running_average
-from slackwater.whitening._scale import slot_factors
+from slackwater.whitening.model._drift import drifting_echo
+from slackwater.whitening.model._scale import slot_factors
 
 
 def test_running_average():

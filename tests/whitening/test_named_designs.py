@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from whitening_runs import noise, weekly, whiten, whiten_bikeshare
 
-from slackwater._errors import Skipped
+from slackwater.core._errors import Skipped
 
 
 @pytest.mark.parametrize(

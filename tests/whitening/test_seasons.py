@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from slackwater.calendar._frequency import Frequency
-from slackwater.whitening._seasons import find_seasons
+from slackwater.whitening.seasons._finding import find_seasons
 
 
 def sine(n, period, phase=1.0):

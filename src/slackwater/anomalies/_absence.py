@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats, Ints
 from slackwater.anomalies._record import Record
-from slackwater.calendar._frequency import DAY
+from slackwater.calendar import DAY
+from slackwater.core import Bools, Floats, Ints
 
 _CYCLES = 26
 """A slot's habit is taken from this many of its latest turns."""

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats, Ints
 from slackwater.anomalies._reasons import figure
 from slackwater.anomalies._record import Record
 from slackwater.anomalies._verdicts import Verdicts
-from slackwater.tables._schema import Columns
+from slackwater.core import Columns, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Bools
-from slackwater._stage import Group
 from slackwater.anomalies._absence import describe_absence
-from slackwater.anomalies._cohort import Cohort
 from slackwater.anomalies._record import Record, period_number
-from slackwater.anomalies._zeros import RARE
+from slackwater.anomalies.calibrated._cohort import Cohort
+from slackwater.anomalies.calibrated._zeros import RARE
+from slackwater.core import Bools
+from slackwater.group import Group
 
 _USUALLY = 0.1
 """A group usually reports if a gap begins no more often than this."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from slackwater.anomalies._record import Record
-from slackwater.calendar._frequency import DAY
+from slackwater.calendar import DAY
 
 
 def figure(number: float) -> str:

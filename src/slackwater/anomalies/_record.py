@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Bools, Floats, Ints
-from slackwater._errors import Skipped
-from slackwater._stage import Group
-from slackwater.anomalies._holiday_terms import HolidayTerms, holiday_terms
-from slackwater.anomalies._settings import date_range
-from slackwater.calendar._frequency import DAY, YEAR, Frequency
+from slackwater.anomalies.calibrated._holiday_terms import HolidayTerms, holiday_terms
+from slackwater.calendar import DAY, YEAR, Frequency
+from slackwater.core import Bools, Floats, Ints, Skipped
+from slackwater.group import Group
+from slackwater.settings import date_range
 
 MIN_HISTORY = 8
 """The values that must come before the first verdict."""

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._stage import Group, StageResult
-from slackwater.anomalies._calibrated import assess
-from slackwater.anomalies._cohort import Member
 from slackwater.anomalies._incidents import incident_rows
 from slackwater.anomalies._missing import overdue_periods
-from slackwater.anomalies._model import Model
-from slackwater.anomalies._panel import Panel, Tally, convene
 from slackwater.anomalies._record import Record, make_record
-from slackwater.anomalies._refitting import Memory
 from slackwater.anomalies._verdicts import Verdicts, decide, require_history_for_votes
-from slackwater.tables._schema import Columns
+from slackwater.anomalies.calibrated._cohort import Member
+from slackwater.anomalies.calibrated._model import Model
+from slackwater.anomalies.calibrated._rule import assess
+from slackwater.anomalies.detectors._panel import Panel, Tally, convene
+from slackwater.anomalies.detectors._refitting import Memory
+from slackwater.core import Columns, StageResult
+from slackwater.group import Group
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats
-from slackwater._errors import Skipped
-from slackwater.anomalies._calibrated import Assessment
-from slackwater.anomalies._cohort import Cohort
 from slackwater.anomalies._missing import find_missing
-from slackwater.anomalies._panel import Tally
 from slackwater.anomalies._reasons import explain
 from slackwater.anomalies._record import Record
-from slackwater.calendar._frequency import DAY
+from slackwater.anomalies.calibrated._cohort import Cohort
+from slackwater.anomalies.calibrated._rule import Assessment
+from slackwater.anomalies.detectors._panel import Tally
+from slackwater.calendar import DAY
+from slackwater.core import Bools, Floats, Skipped
 
 MISSING_SCORE = 10.0
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from slackwater.calendar._series import GroupSeries
-from slackwater.config import Settings
-from slackwater.forecasting._problem import default_horizon, known_steps
+from slackwater.calendar import GroupSeries
+from slackwater.forecasting import default_horizon, known_steps
+from slackwater.settings import Settings
 
 
 def horizon_of(series: GroupSeries, settings: Settings) -> int:

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from slackwater._stage import Group, Groups
-from slackwater._stages import attempt, attempt_pooling
 from slackwater.backtesting._origins import known_at
-from slackwater.config import Settings
+from slackwater.group import Group, Groups
+from slackwater.settings import Settings
+from slackwater.stages import attempt, attempt_pooling
 
 T = TypeVar("T")
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from slackwater._stage import Group
-from slackwater._stages import Outcome, attempt
 from slackwater.backtesting._scores import Replay, Truth
-from slackwater.config import Settings
+from slackwater.group import Group
+from slackwater.settings import Settings
+from slackwater.stages import Outcome, attempt
 
 
 def with_forecast(settings: Settings, **changes: Any) -> Settings:

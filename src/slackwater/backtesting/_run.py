@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from slackwater._stage import Group, Groups
-from slackwater._stages import Outcome, describe
 from slackwater.backtesting._origins import horizon_of, plan_origins
 from slackwater.backtesting._past import PastPool, group_at, pool_for, pool_the_past
 from slackwater.backtesting._replay import replay, with_forecast
 from slackwater.backtesting._scores import Replay, score, truth_after
-from slackwater.config import Settings
-from slackwater.tables._schema import Columns
+from slackwater.core import Columns
+from slackwater.group import Group, Groups
+from slackwater.settings import Settings
+from slackwater.stages import Outcome, describe
 
 YARDSTICK = "seasonal_naive"
 DENSITY_LEVELS = (0.01, 0.025, *(part / 20 for part in range(1, 20)), 0.975, 0.99)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats
-from slackwater.calendar._series import GroupSeries
-from slackwater.config import Settings
-from slackwater.tables._schema import Columns
+from slackwater.calendar import GroupSeries
+from slackwater.core import Columns, Floats
+from slackwater.settings import Settings
 
 INTERVALS = {50: (0.25, 0.75), 80: (0.1, 0.9), 95: (0.025, 0.975)}
 

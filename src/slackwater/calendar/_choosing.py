@@ -7,18 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from slackwater._arrays import Ints
 from slackwater.calendar._grid import DAY, NO_STAMP, Grid, grid_for
-from slackwater.calendar._inference import (
-    Spacing,
-    binned,
-    infer_dates,
-    infer_times,
-    is_subdaily,
-    keeps_apart,
-)
+from slackwater.calendar._inference import Spacing, binned, infer_dates, infer_times, is_subdaily, keeps_apart
 from slackwater.calendar._settings import CalendarSettings
 from slackwater.calendar._zones import Clock
+from slackwater.core import Ints
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from slackwater._arrays import Ints
 from slackwater.calendar._grid import DAY, HOUR, WEEK, Grid
 from slackwater.calendar._inference import infer_dates, infer_times, is_subdaily
+from slackwater.core import Ints
 
 _BY_CHANCE = 0.02
 """Rows are taken to be absent for a reason once chance explains their absence less often than this."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 
 Fill = Literal["linear", "mean", "mode", "zero"]
 

@@ -12,13 +12,15 @@ import numpy as np
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
-from slackwater._arrays import Ints
+from slackwater.core import Ints
 
 SECOND = 1_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 WEEK = 7 * DAY
+DAY_MICROS = DAY
+"""For other packages, where `DAY` is in seconds."""
 NO_STAMP = np.iinfo(np.int64).min
 
 _FIRST_MONDAY = 4 * DAY

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from slackwater._arrays import Ints
 from slackwater.calendar._grid import DAY, HOUR, MINUTE, WEEK, Grid, grid_for
+from slackwater.core import Ints
 
 _ROUND_STEPS = np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720]) * MINUTE
 _WEEKDAYS = ("THU", "FRI", "SAT", "SUN", "MON", "TUE", "WED")  # 1970 began on a Thursday.

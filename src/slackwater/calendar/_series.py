@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Bools, Floats, Ints
 from slackwater.calendar._frequency import Frequency
+from slackwater.core import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

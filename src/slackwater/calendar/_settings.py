@@ -7,10 +7,10 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from slackwater._section import Section
 from slackwater.calendar._filling import Fill
 from slackwater.calendar._grid import grid_for
 from slackwater.calendar._zones import zone_names
+from slackwater.core import Section
 
 Aggregate = Literal["none", "sum", "mean", "last"]
 

@@ -3,20 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Floats, Ints
-from slackwater._errors import Skipped
-from slackwater._stage import StageResult
 from slackwater.calendar._filling import Fill, fill_gaps
 from slackwater.calendar._frequency import Frequency
+from slackwater.calendar._raw import RawGroup
 from slackwater.calendar._series import GroupSeries, Samples
-from slackwater.config import Settings
-from slackwater.ingest._observations import RawGroup
-from slackwater.tables._schema import Columns
+from slackwater.calendar._settings import CalendarSettings
+from slackwater.core import Columns, Floats, Ints, Skipped, StageResult
 
 MIN_VALUES = 4
 
 
-def complete_group(raw: RawGroup, settings: Settings) -> StageResult:
+def complete_group(raw: RawGroup, settings: CalendarSettings) -> StageResult:
     """Give the group every period from its first row to its last, and fill and mark the gaps."""
     sampled = ~np.isnan(raw.high)
     samples = Samples(raw.period[sampled], raw.low[sampled], raw.high[sampled])
@@ -34,7 +31,7 @@ def complete_group(raw: RawGroup, settings: Settings) -> StageResult:
         samples=samples,
         timezone=raw.timezone,
     )
-    return StageResult({"calendar": _table(series, settings.calendar.fill)}, carry=series)
+    return StageResult({"calendar": _table(series, settings.fill)}, carry=series)
 
 
 def _spread(period: Ints, cells: Floats, n: int) -> Floats:

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Ints
 from slackwater.calendar._grid import DAY, HOUR, MINUTE, NO_STAMP
+from slackwater.core import Ints
 
 # Many zones share their rules. These are tried first, so that the name is one that people know.
 _FAMILIAR = (

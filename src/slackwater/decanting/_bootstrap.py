@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats, Ints
-from slackwater.calendar._frequency import DAY
+from slackwater.calendar import DAY
+from slackwater.core import Floats, Ints
 from slackwater.decanting._guide import fit_guide
 from slackwater.decanting._model import Model
-from slackwater.decanting._settings import DecantSettings
 from slackwater.decanting._trends import Trends
+from slackwater.settings import DecantSettings
 
 _BLOCK_DAYS = 200.0
 _TRIES = 10

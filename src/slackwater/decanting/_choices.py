@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from slackwater._errors import Skipped
-from slackwater.calendar._series import GroupSeries
+from slackwater.calendar import GroupSeries
+from slackwater.core import Skipped
 from slackwater.decanting._guide import Guide, fit_guide
 from slackwater.decanting._local import Windows, make_regression
 from slackwater.decanting._model import Model, make_layout, surface_edges
 from slackwater.decanting._past import Checkpoint, checkpoints
 from slackwater.decanting._record import Record
 from slackwater.decanting._scales import driver_scales
-from slackwater.decanting._settings import DecantSettings
 from slackwater.decanting._significance import SIGNIFICANCE
 from slackwater.decanting._windows import cross_validate, egret_windows
+from slackwater.settings import DecantSettings
 
 _DRIFT_SAMPLES = 5
 _DRIFT_SPREADS = 2.0

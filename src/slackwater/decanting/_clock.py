@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Bools, Floats, Ints
-from slackwater.calendar._frequency import DAY, Frequency
+from slackwater.calendar import DAY, Frequency
+from slackwater.core import Bools, Floats, Ints
 
 _MOST_SLOTS_A_DAY = 96
 

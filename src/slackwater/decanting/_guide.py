@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.decanting._clock import Cycle, finest_cycle, harmonics
 from slackwater.decanting._record import Record
 from slackwater.decanting._ridge import FREE, TREND, Design, RidgeFit, fit_ridge

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats, Ints
-from slackwater.calendar._frequency import DAY
+from slackwater.calendar import DAY
+from slackwater.core import Floats, Ints
 from slackwater.decanting._model import Model
 from slackwater.decanting._residuals import LeftOut
 from slackwater.decanting._truncated import log_mass, truncated_moments

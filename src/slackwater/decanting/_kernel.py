@@ -7,7 +7,7 @@ given no weight rather than passed over.
 import numpy as np
 from numba import njit
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Floats, Ints
 from slackwater.decanting._tobit import fit_gram
 
 T, PHASE, X, LOW, HIGH, MIDDLE, WEIGHT, COUNT, TERMS = range(9)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Floats, Ints
 from slackwater.decanting._clock import harmonics
 from slackwater.decanting._guide import Guide
 from slackwater.decanting._kernel import HIGH, LOW, MIDDLE, TERMS, WEIGHT, T, X, fit_targets

@@ -5,15 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.decanting._clock import months
-from slackwater.decanting._effect import DriverEffect
 from slackwater.decanting._guide import Guide
 from slackwater.decanting._local import Regression, Windows, make_regression
 from slackwater.decanting._pools import Pools
 from slackwater.decanting._record import Record
 from slackwater.decanting._scales import DriverScale, combine
-from slackwater.decanting._settings import DecantSettings
 from slackwater.decanting._surface import (
     Between,
     Grid,
@@ -25,6 +23,8 @@ from slackwater.decanting._surface import (
     value_limits,
 )
 from slackwater.decanting._years import year_of
+from slackwater.group import DriverEffect
+from slackwater.settings import DecantSettings
 
 WATER_YEAR = 10
 

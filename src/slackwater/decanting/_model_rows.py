@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from slackwater._arrays import Ints
-from slackwater.calendar._series import GroupSeries
+from slackwater.calendar import GroupSeries
+from slackwater.core import Columns, Ints
 from slackwater.decanting._choices import Choices
 from slackwater.decanting._clock import timestamps
 from slackwater.decanting._model import Model
 from slackwater.decanting._residuals import LeftOut, explained_share, flux_bias
 from slackwater.decanting._scales import combine, elasticity
-from slackwater.decanting._settings import DecantSettings
 from slackwater.decanting._support import extrapolated
 from slackwater.decanting._surface import LEVELS
-from slackwater.tables._schema import Columns
+from slackwater.settings import DecantSettings
 
 _FEWEST_TIMES = 24
 

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Floats, Ints
-from slackwater._errors import Skipped
-from slackwater.calendar._series import GroupSeries
-from slackwater.config import Settings
-from slackwater.decanting._effect import DriverEffect
+from slackwater.calendar import GroupSeries
+from slackwater.core import Floats, Ints, Skipped
 from slackwater.decanting._guide import Curve, fit_guide
 from slackwater.decanting._record import Timeline, make_record, make_timeline
 from slackwater.decanting._scales import driver_scales
-from slackwater.decanting._settings import DecantSettings
 from slackwater.decanting._significance import SIGNIFICANCE
+from slackwater.group import DriverEffect
+from slackwater.settings import DecantSettings, Settings
 
 _LARGEST_LOG_FACTOR = np.log(1000.0)
 _FIRST_CHECKPOINT = 20

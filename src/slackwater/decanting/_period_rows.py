@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats
-from slackwater.calendar._series import GroupSeries
-from slackwater.decanting._effect import DriverEffect
+from slackwater.calendar import GroupSeries
+from slackwater.core import Bools, Columns, Floats
 from slackwater.decanting._model import Model
 from slackwater.decanting._past import Checkpoint, running_effect
 from slackwater.decanting._pools import Pools
 from slackwater.decanting._scales import combine, elasticity
 from slackwater.decanting._support import extrapolated
-from slackwater.tables._decanting import DECANTED
-from slackwater.tables._schema import Columns
+from slackwater.group import DriverEffect
+from slackwater.tables import DECANTED
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from numba import njit
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Floats, Ints
 from slackwater.decanting._clock import harmonics, months
 from slackwater.decanting._record import Record, Timeline
-from slackwater.decanting._settings import DecantSettings
 from slackwater.decanting._surface import Between
 from slackwater.decanting._years import Years
+from slackwater.settings import DecantSettings
 
 _DAYS = 365
 _MONTH_STARTS = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, _DAYS])

@@ -6,13 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Bools, Floats, Ints
-from slackwater._errors import Skipped
-from slackwater.calendar._frequency import Frequency
-from slackwater.calendar._series import GroupSeries
+from slackwater.calendar import Frequency, GroupSeries
+from slackwater.core import Bools, Floats, Ints, Skipped
 from slackwater.decanting._clock import Cycle, cycles, decimal_years
 from slackwater.decanting._scales import choose_value_scale, scale_bounds
-from slackwater.decanting._settings import DecantSettings
+from slackwater.settings import DecantSettings
 
 _FEWEST_SAMPLES = 12
 _FEWEST_EXACT = 6

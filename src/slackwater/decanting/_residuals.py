@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Floats, Ints
 from slackwater.decanting._local import DRIVER_SLOPE, ESTIMATE, SPREAD, make_regression
 from slackwater.decanting._model import Model
 from slackwater.decanting._scales import expected_value
-from slackwater.decanting._settings import DecantSettings
 from slackwater.decanting._truncated import truncated_moments
 from slackwater.decanting._windows import spread_sample
+from slackwater.settings import DecantSettings
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats, Ints
+from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting._record import Record
 from slackwater.decanting._working import Working, working_response
 

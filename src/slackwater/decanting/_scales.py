@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats
-from slackwater._errors import Skipped
-from slackwater.decanting._settings import DecantSettings
+from slackwater.core import Floats, Skipped
+from slackwater.settings import DecantSettings
 
 _STRAY_NEGATIVES = 0.02
 """Up to this share, negative values are taken for refunds and corrections in a positive series."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Floats, Ints
 from slackwater.decanting._ridge import TREND, Design, RidgeFit
 
 SIGNIFICANCE = 0.003

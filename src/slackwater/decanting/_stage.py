@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from slackwater._errors import Skipped
-from slackwater._stage import Group, StageResult
+from slackwater.core import Columns, Skipped, StageResult
 from slackwater.decanting._bootstrap import find_intervals, refits
 from slackwater.decanting._choices import fit_model
 from slackwater.decanting._kalman import kalman
@@ -14,23 +13,14 @@ from slackwater.decanting._period_rows import Periods, decanted_rows, effect_row
 from slackwater.decanting._pools import PoolMaker, choose_pool
 from slackwater.decanting._record import make_record, make_timeline
 from slackwater.decanting._residuals import leave_one_out
-from slackwater.decanting._settings import DecantSettings
 from slackwater.decanting._support import supported
 from slackwater.decanting._trends import choose_pair, find_trends
 from slackwater.decanting._windows import egret_windows
 from slackwater.decanting._year_rows import annual_rows, change_rows
 from slackwater.decanting._years import Years, make_years
-from slackwater.tables._decanting import (
-    ANNUAL,
-    CHANGE,
-    COVARIATES,
-    DECANTED,
-    EFFECT,
-    MODEL,
-    RESIDUALS,
-    SURFACE,
-)
-from slackwater.tables._schema import Columns
+from slackwater.group import Group
+from slackwater.settings import DecantSettings
+from slackwater.tables import ANNUAL, CHANGE, COVARIATES, DECANTED, EFFECT, MODEL, RESIDUALS, SURFACE
 
 
 def decant_group(group: Group) -> StageResult:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats
+from slackwater.core import Bools, Floats
 from slackwater.decanting._record import Record
 
 

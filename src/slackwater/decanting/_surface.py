@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats, Ints
+from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting._guide import Guide
 from slackwater.decanting._local import DRIVER_SLOPE, ESTIMATE, SPREAD, Regression, Windows
 from slackwater.decanting._record import Record

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 
 _ROOT_2 = math.sqrt(2.0)
 _LOG_ROOT_2_PI = 0.5 * math.log(2.0 * math.pi)

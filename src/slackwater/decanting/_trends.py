@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.decanting._model import Model
 from slackwater.decanting._pools import PoolMaker, Pools
 from slackwater.decanting._record import Record
-from slackwater.decanting._settings import DecantSettings
 from slackwater.decanting._years import Years
+from slackwater.settings import DecantSettings
 
 _EGRET_SIDE = 7
 

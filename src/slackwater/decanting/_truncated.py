@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 
 
 def log_mass(low: Floats, high: Floats) -> Floats:

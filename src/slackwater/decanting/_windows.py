@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.decanting._local import Regression, Windows
 from slackwater.decanting._record import Record
-from slackwater.decanting._settings import DecantSettings
+from slackwater.settings import DecantSettings
 
 _EGRET_YEARS = 7.0
 """Also the widest window tried: held-out errors are too noisy to show that decades follow one line."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.decanting._record import Record
 from slackwater.decanting._truncated import truncated_moments
 

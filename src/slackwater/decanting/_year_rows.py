@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from slackwater.core import Columns
 from slackwater.decanting._bootstrap import Intervals
 from slackwater.decanting._period_rows import Periods
 from slackwater.decanting._trends import Pair, Trends
 from slackwater.decanting._years import Years
-from slackwater.tables._schema import Columns
 
 
 def annual_rows(periods: Periods, years: Years, trends: Trends, intervals: Intervals) -> Columns:

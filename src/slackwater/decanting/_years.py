@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats, Ints
+from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting._clock import months
 from slackwater.decanting._record import Timeline
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from slackwater.calendar._holidays import holiday_names
+from slackwater.calendar import holiday_names
 from slackwater.examples._example import Example
 
 ELASTICITY = 0.4

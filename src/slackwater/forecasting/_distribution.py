@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.forecasting._model import Prediction, Problem
 
 

@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats
-from slackwater._errors import Skipped
-from slackwater._stage import Group
-from slackwater.calendar._filling import fill_gaps
-from slackwater.decanting._effect import DriverEffect
+from slackwater.calendar import fill_gaps
+from slackwater.core import Bools, Floats, Skipped
 from slackwater.forecasting._distribution import quantile_function, sorted_quantiles
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._problem import known_steps
 from slackwater.forecasting._registry import forecaster
+from slackwater.group import DriverEffect, Group
 
 
 def restore_effect(

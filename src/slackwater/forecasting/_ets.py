@@ -5,12 +5,12 @@ from itertools import product
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.forecasting._distribution import from_marginals, student_scores
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._scale import candidate_scales
 from slackwater.forecasting._smoothing import average_smoothers, error_weights, seasonal_means, whole_season
-from slackwater.forecasting._terms import recent
+from slackwater.forecasting.regression._terms import recent
 
 _DRIFT_KEPT = 0.75
 _SCALE_TRUST = 0.15

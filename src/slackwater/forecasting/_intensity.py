@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.forecasting._model import Problem
-from slackwater.forecasting._ridge import fit_poisson, recency
 from slackwater.forecasting._running import running_means
-from slackwater.forecasting._terms import make_terms
+from slackwater.forecasting.regression._ridge import fit_poisson, recency
+from slackwater.forecasting.regression._terms import make_terms
 
 _RATES = np.array([0.003, 0.01, 0.025, 0.05, 0.1, 0.2, 0.35, 0.6])
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from slackwater._arrays import Floats
-from slackwater._errors import Skipped
+from slackwater.core import Floats, Skipped
 from slackwater.forecasting._distribution import from_marginals
 from slackwater.forecasting._intensity import fit_intensity
 from slackwater.forecasting._model import Prediction, Problem
-from slackwater.forecasting._terms import recent
+from slackwater.forecasting.regression._terms import recent
 
 _HALF_LIFE = 30
 """In events."""

@@ -10,10 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from slackwater._arrays import Bools, Floats
-from slackwater.calendar._frequency import Frequency
-from slackwater.forecasting._settings import ForecastSettings
-from slackwater.tables._schema import Columns
+from slackwater.calendar import Frequency
+from slackwater.core import Bools, Columns, Floats
+from slackwater.settings import ForecastSettings
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from slackwater._arrays import Floats
-from slackwater._errors import Skipped
-from slackwater.calendar._frequency import Frequency
+from slackwater.calendar import Frequency
+from slackwater.core import Floats, Skipped
 from slackwater.forecasting._distribution import from_marginals, student_scores
 from slackwater.forecasting._model import Prediction, Problem
-from slackwater.forecasting._shared import PooledFit
+from slackwater.forecasting.ensemble._shared import PooledFit
 
 MIN_GROUPS = 4
 _MAX_ROWS = 100

@@ -2,15 +2,11 @@
 
 import numpy as np
 
-from slackwater._arrays import Floats
-from slackwater._errors import Skipped
-from slackwater._stage import Group
-from slackwater.calendar._filling import fill_gaps
-from slackwater.calendar._frequency import DAY, Frequency
-from slackwater.calendar._series import GroupSeries
-from slackwater.decanting._effect import DriverEffect
+from slackwater.calendar import DAY, Frequency, GroupSeries, fill_gaps
+from slackwater.core import Floats, Skipped
 from slackwater.forecasting._model import Problem
-from slackwater.whitening._seasons import find_seasons
+from slackwater.group import DriverEffect, Group
+from slackwater.whitening import find_seasons
 
 MIN_VALUES = 4
 _INTERMITTENT_SHARE = 0.25

@@ -9,9 +9,8 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from slackwater._errors import Skipped
-from slackwater.calendar._frequency import DAY
-from slackwater.calendar._holidays import holiday_names
+from slackwater.calendar import DAY, holiday_names
+from slackwater.core import Skipped
 from slackwater.forecasting._model import Prediction, Problem
 
 MIN_VALUES = 4

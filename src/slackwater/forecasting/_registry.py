@@ -12,14 +12,14 @@ if TYPE_CHECKING:
     from slackwater.forecasting._model import Prediction, Problem
 
 FORECASTERS: dict[str, str] = {
-    "auto": "_auto",
+    "auto": "ensemble._auto",
     "prophet": "_prophet",
-    "qar": "_qar",
-    "qar_grid": "_qar_grid",
+    "qar": "qar._forecaster",
+    "qar_grid": "qar._grid",
     "seasonal_naive": "_seasonal_naive",
     "ets": "_ets",
     "theta": "_theta",
-    "regression": "_regression",
+    "regression": "regression._forecaster",
     "pooled": "_pooled",
     "counts": "_counts",
     "intermittent": "_intermittent",

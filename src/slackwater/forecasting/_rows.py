@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Columns, Floats
 from slackwater.forecasting._distribution import even_levels, quantiles_of, sorted_quantiles
 from slackwater.forecasting._model import Prediction, Problem
-from slackwater.tables._schema import Columns
 
 _SUMMARY_LEVELS = {
     "median": 0.5,

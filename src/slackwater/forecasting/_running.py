@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Floats, Ints
 
 
 def running_means(

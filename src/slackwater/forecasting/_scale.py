@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.forecasting._model import Problem
 
 _HEADROOM = 3.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.forecasting._model import Problem
 
 _OUTLIER = 4.0

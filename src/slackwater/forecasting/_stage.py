@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from slackwater._arrays import Floats
-from slackwater._errors import Skipped
-from slackwater._stage import Group, StageResult
-from slackwater.forecasting._auto import AutoChoices
+from slackwater.core import Floats, Skipped, StageResult
 from slackwater.forecasting._distribution import quantile_function, reorder_like, uniform_ranks
 from slackwater.forecasting._driver import restore_effect
 from slackwater.forecasting._model import Prediction, Problem
-from slackwater.forecasting._pooling import fingerprint
 from slackwater.forecasting._problem import known_steps, make_problem, usable_effect
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._rows import forecast_rows
+from slackwater.forecasting.ensemble._auto import AutoChoices
+from slackwater.forecasting.ensemble._pooling import fingerprint
+from slackwater.group import Group
 
 
 @dataclass(frozen=True)

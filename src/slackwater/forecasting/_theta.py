@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.forecasting._distribution import from_marginals, student_scores
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._scale import linear_scale
 from slackwater.forecasting._smoothing import average_smoothers, error_weights, seasonal_means, whole_season
-from slackwater.forecasting._terms import recent
+from slackwater.forecasting.regression._terms import recent
 
 _LEVEL_RATES = np.linspace(0.05, 1.0, 20)
 

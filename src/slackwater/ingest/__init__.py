@@ -3,4 +3,6 @@
 Private: nothing in this package is part of the public interface.
 """
 
-__all__: list[str] = []
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

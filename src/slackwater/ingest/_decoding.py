@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 from slackwater.ingest._ledger import place
 from slackwater.ingest._limits import MAX_LINE
 from slackwater.ingest._parts import Request

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 from slackwater.ingest._decoding import unpacked
 from slackwater.ingest._delimited import read_delimited
 from slackwater.ingest._json_lines import read_json_lines

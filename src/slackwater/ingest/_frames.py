@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from slackwater.config import Settings
 from slackwater.ingest._observations import Observations
 from slackwater.ingest._observing import observe
 from slackwater.ingest._parts import Part, Request, as_text
 from slackwater.ingest._typed import simplify
+from slackwater.settings import Settings
 
 _SOURCE = "The DataFrame"
 

@@ -9,19 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Ints
-from slackwater._errors import InputError
-from slackwater.calendar._choosing import Placement, distinct, place_groups
-from slackwater.calendar._coverage import partial_ends
-from slackwater.calendar._grid import NO_STAMP, Grid
-from slackwater.calendar._zones import Clock, read_clock
-from slackwater.config import Settings
+from slackwater.calendar import (
+    NO_STAMP,
+    Clock,
+    Grid,
+    Placement,
+    RawGroup,
+    distinct,
+    partial_ends,
+    place_groups,
+    read_clock,
+)
+from slackwater.core import InputError, Ints
 from slackwater.ingest._ledger import Ledger, quote
 from slackwater.ingest._limits import MAX_PERIODS
 from slackwater.ingest._merging import Readings, conflicts, keep_replicates, merge
-from slackwater.ingest._observations import RawGroup, group_key
+from slackwater.ingest._observations import group_key
 from slackwater.ingest._parts import locate
 from slackwater.ingest._rows import Rows
+from slackwater.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,12 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from slackwater._errors import InputError
-from slackwater.config import Settings
+from slackwater.core import InputError
 from slackwater.ingest._ledger import listing, quote
 from slackwater.ingest._observing import observe
 from slackwater.ingest._parts import Reader, loosely
 from slackwater.ingest._sample import Sample
-from slackwater.ingest._settings import SourceSettings
+from slackwater.settings import Settings, SourceSettings
 
 _TIME_WORDS = "date|time|timestamp|datetime|ts|ds|dt|day|week|month|quarter|year|period|datum|zeit|fecha"
 _VALUE_WORDS = (

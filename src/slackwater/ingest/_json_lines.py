@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 from slackwater.ingest._decoding import text_blocks
 from slackwater.ingest._parts import CHUNK_ROWS, Part, Request, loosely
 

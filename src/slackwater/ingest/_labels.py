@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Ints
-from slackwater._errors import InputError
+from slackwater.core import InputError, Ints
 from slackwater.ingest._ledger import listing, place, quote
 from slackwater.ingest._limits import MAX_GROUPS
 from slackwater.ingest._observations import group_key

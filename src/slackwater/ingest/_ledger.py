@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from slackwater.tables._schema import Columns
+from slackwater.core import Columns
 
 
 @dataclass

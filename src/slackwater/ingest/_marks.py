@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._numbers import is_text
 from slackwater.ingest._parts import Part, Request

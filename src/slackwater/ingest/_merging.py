@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats, Ints
-from slackwater.calendar._settings import Aggregate
+from slackwater.calendar import Aggregate
+from slackwater.core import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -3,32 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import pandas as pd
-
-from slackwater._arrays import Floats, Ints
-from slackwater.tables._schema import Columns
-
-
-@dataclass(frozen=True)
-class RawGroup:
-    """One group's rows, placed on its grid. The same rows give the same object, in any form or order."""
-
-    key: str
-    labels: tuple[str, ...]
-    """In the order of `source.groups`."""
-    last: pd.Timestamp | None
-    """The period of the last value."""
-    freq: str
-    timezone: str
-    """Set only for periods shorter than a day; `start` and `last` are then in UTC."""
-    start: pd.Timestamp | None
-    """The period of the first row. None if no row is left."""
-    period: Ints
-    """For each row, the number of periods since `start`. Sorted; only replicate samples share one."""
-    low: Floats
-    high: Floats
-    """The truth lies in [low, high], as in `Samples`. Both are NaN in a row of covariates alone."""
-    covariates: dict[str, Floats]
+from slackwater.calendar import RawGroup
+from slackwater.core import Columns
 
 
 @dataclass(frozen=True)

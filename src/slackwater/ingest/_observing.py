@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from slackwater._errors import InputError
-from slackwater.calendar._grid import DAY, HOUR
-from slackwater.config import Settings
+from slackwater.calendar import DAY_MICROS, HOUR
+from slackwater.core import InputError
 from slackwater.ingest._grouping import Conflict, Grouping
 from slackwater.ingest._ledger import Ledger, listing, place, quote
 from slackwater.ingest._observations import Observations
@@ -12,6 +11,7 @@ from slackwater.ingest._parts import Reader, Request, locate
 from slackwater.ingest._rows import Rows, check_rejected, read_rows
 from slackwater.ingest._sample import Sample
 from slackwater.ingest._wide import lengthen
+from slackwater.settings import Settings
 
 
 def observe(read: Reader, settings: Settings) -> Observations:
@@ -83,5 +83,5 @@ def _example(conflict: Conflict, rows: Rows, grouped: bool) -> str:
 
 def _is_clock_change(conflict: Conflict, rows: Rows) -> bool:
     """Twice the same time, in the small hours of a Sunday."""
-    day, time = divmod(int(rows.times.written[conflict.rows[0]]), DAY)
+    day, time = divmod(int(rows.times.written[conflict.rows[0]]), DAY_MICROS)
     return conflict.same_time and day % 7 == 3 and HOUR <= time < 4 * HOUR

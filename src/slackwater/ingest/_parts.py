@@ -14,10 +14,9 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from slackwater._arrays import Ints
-from slackwater._errors import InputError
+from slackwater.core import InputError, Ints
 from slackwater.ingest._ledger import Ledger, listing, quote
-from slackwater.ingest._settings import SourceSettings
+from slackwater.settings import SourceSettings
 
 Codes = NDArray[np.integer]
 """For each row, which of some distinct things it has."""

@@ -7,9 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slackwater._arrays import Bools, Floats
-from slackwater._errors import InputError
-from slackwater.calendar._grid import NO_STAMP
+from slackwater.calendar import NO_STAMP
+from slackwater.core import Bools, Floats, InputError
 from slackwater.ingest._labels import mend_slips, read_labels
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._marks import decimal_marks

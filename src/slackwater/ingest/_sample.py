@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from slackwater._arrays import Ints
+from slackwater.core import Ints
 from slackwater.ingest._ledger import Ledger
 from slackwater.ingest._numbers import MISSING, read_number
 from slackwater.ingest._parts import Part, Reader, Request, distinct_cells, loosely
-from slackwater.ingest._settings import SourceSettings
 from slackwater.ingest._spellings import looks_like_time, read_time_of_day
+from slackwater.settings import SourceSettings
 
 _MOST_CELLS = 3_000_000
 _MOST_DISTINCT = 200

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numba import njit
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Floats, Ints
 
 _SKIP, _NUMBER, _TEXT = 0, 1, 2
 _LINE_FEED, _QUOTE, _MINUS, _POINT, _ZERO = b'\n"-.0'

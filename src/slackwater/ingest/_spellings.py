@@ -6,7 +6,7 @@ from datetime import date
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from slackwater.calendar._grid import DAY, HOUR, MINUTE, NO_STAMP, SECOND
+from slackwater.calendar import DAY_MICROS, HOUR, MINUTE, NO_STAMP, SECOND
 
 Convention = Literal["plain", "dmy", "mdy", "ymd", "year_month", "year", "excel", "epoch"]
 
@@ -109,7 +109,7 @@ def _read_clock(clock: re.Match[str]) -> Reading | None:
             return None
         hour = hour % 12 + 12 * (clock["half"] == "p")
     stamp = hour * HOUR + minute * MINUTE + second * SECOND + int((clock["fraction"] or "").ljust(6, "0")[:6])
-    if stamp > DAY or minute > 59 or second > 60:
+    if stamp > DAY_MICROS or minute > 59 or second > 60:
         return None
     if clock["sign"]:
         offset = int(clock["zone_hour"]) * HOUR + int(clock["zone_minute"] or 0) * MINUTE
@@ -234,7 +234,7 @@ def _midnight(year: str, month: str, day: str, pivot: int) -> int | None:
         found = date(_full_year(year, pivot), int(month), int(day))
     except ValueError:
         return None
-    return (found.toordinal() - _EPOCH_DAY) * DAY if FIRST_YEAR <= found.year <= LAST_YEAR else None
+    return (found.toordinal() - _EPOCH_DAY) * DAY_MICROS if FIRST_YEAR <= found.year <= LAST_YEAR else None
 
 
 @lru_cache(maxsize=1024)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from slackwater._arrays import Bools, Ints
-from slackwater.calendar._grid import DAY
+from slackwater.calendar import DAY_MICROS
+from slackwater.core import Bools, Ints
 from slackwater.ingest._parts import Codes
 
 _MIN_GAP_DAYS = 300
@@ -16,11 +16,11 @@ def find_strays(stamps: Ints, group: Codes, counted: Bools) -> Bools:
     A group that has no other rows keeps them: it is simply of another time.
 
     >>> days = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 4000])
-    >>> np.flatnonzero(find_strays(days * DAY, np.zeros(10, dtype=int), np.ones(10, dtype=bool)))
+    >>> np.flatnonzero(find_strays(days * DAY_MICROS, np.zeros(10, dtype=int), np.ones(10, dtype=bool)))
     array([9])
     """
     stray = np.zeros(len(stamps), dtype=bool)
-    days = (stamps if counted.all() else stamps[counted]) // DAY
+    days = (stamps if counted.all() else stamps[counted]) // DAY_MICROS
     if not len(days):
         return stray
     days -= days.min()

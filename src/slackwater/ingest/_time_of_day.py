@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from slackwater._arrays import Bools
-from slackwater.calendar._grid import DAY, NO_STAMP
+from slackwater.calendar import DAY_MICROS, NO_STAMP
+from slackwater.core import Bools
 from slackwater.ingest._parts import Part, distinct_cells
 from slackwater.ingest._spellings import Reading, read_time_of_day
 from slackwater.ingest._times import Times
@@ -22,5 +22,7 @@ def add_time_of_day(dates: Times, parts: Sequence[Part], name: str) -> tuple[Tim
         cells = [cell.zfill(4) if cell.isdecimal() else cell for cell in cells]
     stamp, offset = np.array([read_time_of_day(cell) or _UNREAD for cell in cells])[codes].T
     unreadable = stamp == NO_STAMP
-    written = np.where(unreadable | (dates.written == NO_STAMP), NO_STAMP, dates.written // DAY * DAY + stamp)
+    written = np.where(
+        unreadable | (dates.written == NO_STAMP), NO_STAMP, dates.written // DAY_MICROS * DAY_MICROS + stamp
+    )
     return Times(written, offset if (offset != NO_STAMP).any() else None, dates.zone), unreadable

@@ -9,10 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slackwater._arrays import Ints
-from slackwater._errors import InputError
-from slackwater.calendar._grid import DAY, NO_STAMP, SECOND, grid_for
-from slackwater.calendar._inference import infer_dates, is_subdaily, occupancy
+from slackwater.calendar import DAY_MICROS, NO_STAMP, SECOND, grid_for, infer_dates, is_subdaily, occupancy
+from slackwater.core import InputError, Ints
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._parts import Codes, Part, Request, distinct_cells, locate
 from slackwater.ingest._spellings import FIRST_YEAR, LAST_YEAR, PIVOT, Convention, Reading, readings
@@ -273,7 +271,7 @@ def _regularity(stamps: Ints) -> float:
     moments = np.unique(stamps[stamps != NO_STAMP])
     if is_subdaily(moments):
         return occupancy(grid_for("D"), moments)
-    days = np.unique(moments // DAY) * DAY
+    days = np.unique(moments // DAY_MICROS) * DAY_MICROS
     spacing = infer_dates(days)
     dates = days.astype("datetime64[us]")
     on_one_day_of_month = len(np.unique(dates - dates.astype("datetime64[M]"))) == 1

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 from slackwater.ingest._parts import Part, Request
 
 _BATCH_ROWS = 500_000

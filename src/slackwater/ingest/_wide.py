@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 from slackwater.ingest._ledger import listing
 from slackwater.ingest._numbers import MISSING, is_text
 from slackwater.ingest._parts import TOTAL, Part, Request, loosely

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 from slackwater.ingest._header import HEAD_ROWS, Header, Row, find_header
 from slackwater.ingest._layout import Layout
 from slackwater.ingest._ledger import listing, quote

@@ -3,17 +3,7 @@
 import numpy as np
 
 from slackwater.report._chart import Chart, Figure, Trace
-from slackwater.report._drawing import (
-    BLUE,
-    ORANGE,
-    SKY,
-    VERMILION,
-    axis,
-    chance_band,
-    heatmap,
-    line,
-    plot,
-)
+from slackwater.report._drawing import BLUE, ORANGE, SKY, VERMILION, axis, chance_band, heatmap, line, plot
 from slackwater.report._group_data import GroupData
 from slackwater.report._rows import Rows
 from slackwater.report._thinning import thin

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from slackwater.calendar._frequency import Frequency
-from slackwater.config import Settings
+from slackwater.calendar import Frequency
 from slackwater.report._chart import Figure, Trace
 from slackwater.report._rows import Array
 from slackwater.report._words import number
+from slackwater.settings import Settings
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, SKY, GREEN, ORANGE = "#0072b2", "#56b4e9", "#009e73", "#e69f00"

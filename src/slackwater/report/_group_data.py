@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from slackwater._errors import InputError
-from slackwater.config import Settings
+from slackwater.core import InputError
 from slackwater.report._drawing import time_axis
 from slackwater.report._rows import Rows, select
 from slackwater.report._words import period_name
-from slackwater.tables._catalogue import TABLES
+from slackwater.settings import Settings
+from slackwater.tables import TABLES
 
 RECENT_VALUES = 120
 """How many of the latest values a close view shows."""

@@ -4,7 +4,7 @@ from itertools import cycle
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.report._chart import Chart, Figure
 from slackwater.report._drawing import (
     BLUE,

@@ -8,15 +8,14 @@ import pandas as pd
 import plotly.graph_objects as go
 import pyarrow as pa
 
-from slackwater.config import Settings
 from slackwater.report._chart import Chart, Figure
 from slackwater.report._drawing import INK, TEMPLATE, plain
 from slackwater.report._group_data import check_keys, read_groups
 from slackwater.report._overview import Overview
 from slackwater.report._overview_charts import fleet_charts, incident_charts
 from slackwater.report._story import tell
-from slackwater.tables._catalogue import TABLES
-from slackwater.tables._layout import keyed_schema
+from slackwater.settings import Settings
+from slackwater.tables import TABLES, keyed_schema
 
 _TITLE_WIDTH = 80
 

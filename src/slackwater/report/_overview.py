@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from slackwater.config import Settings
 from slackwater.report._rows import Rows, select
+from slackwater.settings import Settings
 
 # Every column is qualified or renamed in a subquery, since users' group columns may have any name.
 _GROUPS = """

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from slackwater.calendar._frequency import DAY, YEAR, Frequency
+from slackwater.calendar import DAY, YEAR, Frequency
 from slackwater.report._chart import Chart, Figure
 from slackwater.report._drawing import (
     BLUE,

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.report._chart import Figure
 from slackwater.report._drawing import BLUE, INK, SKY, VERMILION, axis, dots, plot, tint
 from slackwater.report._group_data import GroupData

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
-from slackwater.config import Settings
 from slackwater.report._files import INDEX, new_edition, page_name
 from slackwater.report._front_page import front_page
 from slackwater.report._group_data import check_keys, read_groups
 from slackwater.report._overview import Overview
 from slackwater.report._rendering import render
 from slackwater.report._story import tell
+from slackwater.settings import Settings
 
 
 def write_report(

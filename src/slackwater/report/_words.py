@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from slackwater.anomalies._reasons import figure
-from slackwater.calendar._frequency import DAY, YEAR, Frequency
+from slackwater.anomalies import figure
+from slackwater.calendar import DAY, YEAR, Frequency
 
 _UNITS = (("year", YEAR), ("month", YEAR / 12), ("day", DAY), ("hour", 3600.0), ("minute", 60.0))
 

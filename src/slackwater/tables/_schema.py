@@ -1,6 +1,6 @@
 """How a table is declared, and the one way in which rows become Arrow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-Columns = Mapping[str, Any]
-"""Rows, by column: an array or a list each, or one value for all rows. NaN, NaT and None become NULL."""
+from slackwater.core import Columns
 
 SqlType = Literal["VARCHAR", "DOUBLE", "BIGINT", "BOOLEAN", "TIMESTAMP"]
 

@@ -7,13 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from slackwater._errors import InputError, Skipped
-from slackwater._stage import Group, Groups
-from slackwater.backtesting._origins import horizon_of, plan_origins
-from slackwater.backtesting._past import group_at, pool_for, pool_the_past
-from slackwater.backtesting._replay import replay
-from slackwater.backtesting._scores import Replay, Truth, truth_after
-from slackwater.config import Settings
+from slackwater.backtesting import (
+    Replay,
+    Truth,
+    group_at,
+    horizon_of,
+    plan_origins,
+    pool_for,
+    pool_the_past,
+    replay,
+    truth_after,
+)
+from slackwater.core import InputError, Skipped
+from slackwater.group import Group, Groups
+from slackwater.settings import Settings
 
 SEARCH_SHARE = 0.75
 """The held-out origins leave at least this share of a group's history to the search."""

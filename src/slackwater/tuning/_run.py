@@ -7,12 +7,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from slackwater._errors import InputError
-from slackwater._stage import Groups
-from slackwater._version import code_version
-from slackwater.backtesting._replay import with_forecast
-from slackwater.config import Settings
-from slackwater.tables._schema import Columns
+from slackwater.backtesting import with_forecast
+from slackwater.core import Columns, InputError, code_version
+from slackwater.group import Groups
+from slackwater.settings import Settings
 
 
 @dataclass(frozen=True)

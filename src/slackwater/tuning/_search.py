@@ -10,9 +10,9 @@ from optuna.storages import RDBStorage
 from optuna.trial import TrialState
 from pydantic import ValidationError
 
-from slackwater._errors import Skipped
-from slackwater._stage import Groups
-from slackwater.config import Settings
+from slackwater.core import Skipped
+from slackwater.group import Groups
+from slackwater.settings import Settings
 from slackwater.tuning._cases import Fold, default_losses, losses
 from slackwater.tuning._space import Space, Values, apply
 

@@ -7,14 +7,10 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from slackwater._errors import InputError
-from slackwater._section import Section
-from slackwater._stage import Group
-from slackwater.config import Settings
-from slackwater.forecasting._members import prior_weights
-from slackwater.forecasting._problem import make_problem
-from slackwater.forecasting._registry import FORECASTERS
-from slackwater.forecasting._settings import ForecastSettings
+from slackwater.core import InputError, Section
+from slackwater.forecasting import FORECASTERS, make_problem, prior_weights
+from slackwater.group import Group
+from slackwater.settings import ForecastSettings, Settings
 
 Values = dict[str, Any]
 """Settings by dotted key, such as `forecast.qar.lags`, in the form that JSON gives them."""

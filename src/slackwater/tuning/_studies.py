@@ -16,7 +16,7 @@ from optuna.trial import TrialState
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.pool import NullPool
 
-from slackwater._errors import InputError
+from slackwater.core import InputError
 from slackwater.tuning._space import Values
 
 SUFFIX = ".optuna"

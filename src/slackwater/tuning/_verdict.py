@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from slackwater._errors import Skipped
-from slackwater.tables._schema import Columns
+from slackwater.core import Columns, Skipped
 from slackwater.tuning._cases import Fold, default_losses, losses
 from slackwater.tuning._search import Search
 from slackwater.tuning._space import Values, apply

@@ -5,7 +5,7 @@ from numpy.fft import irfft, rfft
 from scipy.fft import next_fast_len
 from scipy.special import chdtrc
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Floats, Ints
 
 
 def band(n: int) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 
 
 @njit(cache=True)

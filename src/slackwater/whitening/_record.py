@@ -7,14 +7,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Floats, Ints
-from slackwater._errors import Skipped
-from slackwater.calendar._frequency import Frequency
-from slackwater.calendar._holidays import holiday_names
-from slackwater.calendar._series import GroupSeries
-from slackwater.decanting._effect import DriverEffect
-from slackwater.whitening._rhythm import Rhythm
-from slackwater.whitening._seasons import find_seasons
+from slackwater.calendar import Frequency, GroupSeries, holiday_names
+from slackwater.core import Floats, Ints, Skipped
+from slackwater.group import DriverEffect, Rhythm
+from slackwater.whitening.seasons._finding import find_seasons
 
 Kind = Literal[
     "constant", "lag", "lagged_residual", "varying_lag", "harmonic", "seasonal_mean", "holiday", "covariate"

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from slackwater.tables._catalogue import TABLES
-from slackwater.tables._schema import Columns
+from slackwater.core import Columns
+from slackwater.tables import TABLES
 
 
 def stack(table: str, parts: Sequence[Columns]) -> Columns:

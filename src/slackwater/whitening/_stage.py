@@ -5,23 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Floats
-from slackwater._stage import Group, StageResult
-from slackwater.calendar._filling import fill_gaps
-from slackwater.decanting._effect import DriverEffect
-from slackwater.decanting._past import effect_as_of
-from slackwater.tables._schema import Columns
-from slackwater.whitening._auto import Model, fit_auto
-from slackwater.whitening._choice import choose_model, choose_plain_model
-from slackwater.whitening._collinearity import screen_covariates
-from slackwater.whitening._dependence import FEWEST_SHARED, Comparison, compare, comparison_tables
-from slackwater.whitening._diagnosis import diagnose
-from slackwater.whitening._named import fit_named
-from slackwater.whitening._pilot import fit_pilot
-from slackwater.whitening._reach import last_lag
+from slackwater.calendar import fill_gaps
+from slackwater.core import Columns, Floats, StageResult
+from slackwater.decanting import effect_as_of
+from slackwater.group import DriverEffect, Group, Rhythm
 from slackwater.whitening._record import Record, Whitened, make_record, require_values
-from slackwater.whitening._results import covariate_rows, fit_tables
-from slackwater.whitening._rhythm import Rhythm
+from slackwater.whitening.diagnostics._dependence import FEWEST_SHARED, Comparison, compare, comparison_tables
+from slackwater.whitening.diagnostics._diagnosis import diagnose
+from slackwater.whitening.diagnostics._reach import last_lag
+from slackwater.whitening.model._auto import Model, fit_auto
+from slackwater.whitening.model._choice import choose_model, choose_plain_model
+from slackwater.whitening.model._collinearity import screen_covariates
+from slackwater.whitening.model._named import fit_named
+from slackwater.whitening.model._pilot import fit_pilot
+from slackwater.whitening.model._results import covariate_rows, fit_tables
 
 _DRIFT = 4.0
 """Standard errors by which the size or the mean of new errors must be off."""

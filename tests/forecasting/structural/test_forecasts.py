@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.special import expit
 from structural_truth import ar_noise, monthly_rate, problem_for
 
-from slackwater._errors import Skipped
 from slackwater.calendar._holidays import holiday_names
+from slackwater.core._errors import Skipped
 from slackwater.forecasting._stage import forecast_group
 from slackwater.forecasting.structural._forecaster import forecast
 

@@ -10,14 +10,14 @@ from structural_truth import (
     simulated_problem,
 )
 
-from slackwater._errors import Skipped
+from slackwater.core._errors import Skipped
 from slackwater.forecasting.structural import _inference, _laplace
 from slackwater.forecasting.structural._advi import approximate
 from slackwater.forecasting.structural._fit import prepare
 from slackwater.forecasting.structural._forecaster import forecast
 from slackwater.forecasting.structural._mixing import effective_size, r_hat
 from slackwater.forecasting.structural._nuts import run_chain
-from slackwater.forecasting.structural._settings import StructuralSettings
+from slackwater.settings._structural import StructuralSettings
 
 SMALL = {"n_changepoints": 3, "harmonics": 1}
 SHORT_RUN = {"chains": 2, "draws": 400, "warmup": 150, "target_accept": 0.8}

@@ -10,7 +10,7 @@ from structural_truth import ar_noise, monthly_rate, problem_for
 
 from slackwater.forecasting.structural._checks import residual_checks
 from slackwater.forecasting.structural._forecaster import forecast
-from slackwater.forecasting.structural._settings import StructuralSettings
+from slackwater.settings._structural import StructuralSettings
 from slackwater.tables._structural import TABLES
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.forecasting.structural._nuts import Density
 
 LEARNING_RATE = 0.02

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Columns, Floats, Ints
 from slackwater.forecasting.structural._density import LOG_TAIL, MEAN, MEAN_INFORMATION, SPREAD, Model
 from slackwater.forecasting.structural._paths import beta_shapes
-from slackwater.tables._schema import Columns
 
 LAGS = 10
 FIT_DRAWS = 12

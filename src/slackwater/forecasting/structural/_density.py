@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 from numba import njit
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Floats, Ints
 
 Likelihood = Literal["gaussian", "student_t", "beta"]
 GAUSSIAN, STUDENT_T, BETA = range(3)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 
 MAX_STEPS = 60
 MAX_STRIDE = 8.0

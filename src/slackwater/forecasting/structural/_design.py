@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats, Ints
+from slackwater.core import Floats, Ints
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting.structural._regressors import covariate_terms, holiday_terms
 from slackwater.forecasting.structural._seasons import season_terms

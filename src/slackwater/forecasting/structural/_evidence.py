@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Bools, Floats, Ints
+from slackwater.core import Bools, Floats, Ints
 from slackwater.forecasting.structural._density import AR_LIMIT, AR_PRIOR, NOISE_FLOOR
 from slackwater.forecasting.structural._descent import descend
 from slackwater.forecasting.structural._design import Design

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting.structural import _density
 from slackwater.forecasting.structural._density import Likelihood, Model
 from slackwater.forecasting.structural._design import Design, make_design
 from slackwater.forecasting.structural._evidence import Evidence, Solution
 from slackwater.forecasting.structural._link import Link, LinkName, make_link
-from slackwater.forecasting.structural._settings import StructuralSettings
 from slackwater.forecasting.structural._terms import CHANGES, Kind
+from slackwater.settings import StructuralSettings
 
 LEVEL_SCALE = 5.0
 LOG_PREFERENCE = 3.0

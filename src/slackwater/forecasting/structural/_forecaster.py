@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slackwater._errors import Skipped
+from slackwater.core import Skipped
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting.structural._fit import prepare
 from slackwater.forecasting.structural._inference import infer

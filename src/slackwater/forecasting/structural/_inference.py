@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats
-from slackwater._errors import Skipped
+from slackwater.core import Floats, Skipped
 from slackwater.forecasting.structural._advi import approximate
 from slackwater.forecasting.structural._density import Model
 from slackwater.forecasting.structural._laplace import Laplace, find_mode
 from slackwater.forecasting.structural._mixing import effective_size, r_hat
 from slackwater.forecasting.structural._nuts import Density, run_chain
-from slackwater.forecasting.structural._settings import StructuralSettings
+from slackwater.settings import StructuralSettings
 
 MAX_R_HAT = 1.05
 MIN_EFFECTIVE_SIZE = 100

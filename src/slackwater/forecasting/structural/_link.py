@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from slackwater._arrays import Floats
-from slackwater._errors import Skipped
+from slackwater.core import Floats, Skipped
 
 LinkName = Literal["identity", "log", "logit"]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 
 
 def r_hat(chains: Floats) -> Floats:

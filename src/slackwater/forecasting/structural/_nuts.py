@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slackwater._arrays import Floats
-from slackwater.forecasting.structural._settings import StructuralSettings
+from slackwater.core import Floats
+from slackwater.settings import StructuralSettings
 
 Density = Callable[[Floats], tuple[float, Floats]]
 

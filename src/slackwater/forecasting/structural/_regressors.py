@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from slackwater._arrays import Bools, Floats
-from slackwater.calendar._frequency import DAY
-from slackwater.calendar._holidays import holiday_names
+from slackwater.calendar import DAY, holiday_names
+from slackwater.core import Bools, Floats
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting.structural._terms import Term
 

@@ -5,20 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater._arrays import Floats
+from slackwater.core import Columns, Floats
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting.structural._checks import fit_errors, normal_scores, residual_checks
-from slackwater.forecasting.structural._density import (
-    AR,
-    AR_LIMIT,
-    LOG_NOISE,
-    LOG_TAIL,
-    SPREAD_SLOPE,
-)
+from slackwater.forecasting.structural._density import AR, AR_LIMIT, LOG_NOISE, LOG_TAIL, SPREAD_SLOPE
 from slackwater.forecasting.structural._fit import Fit
 from slackwater.forecasting.structural._inference import Posterior
 from slackwater.forecasting.structural._seasons import harmonics_by_season
-from slackwater.tables._schema import Columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from slackwater._arrays import Floats
+from slackwater.core import Floats
 
 Kind = Literal[
     "level", "slope", "slope_change", "lasting_change", "level_change", "season", "season_drift", "regressor"

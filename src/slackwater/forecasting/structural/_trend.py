@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from slackwater._arrays import Bools, Floats, Ints
-from slackwater.forecasting.structural._settings import StructuralSettings
+from slackwater.core import Bools, Floats, Ints
 from slackwater.forecasting.structural._terms import Kind, Term
+from slackwater.settings import StructuralSettings
 
 VALUES_PER_CHANGEPOINT = 3
 LASTING_EVERY = 3

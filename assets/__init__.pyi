@@ -1,0 +1,9 @@
+from ._computer import open_computer as open_computer
+from ._graph import PUBLISHING as PUBLISHING
+from ._graph import build_assets as build_assets
+from ._names import asset_key as asset_key
+from ._names import partitions as partitions
+from ._names import prefix as prefix
+from ._names import register_partitions as register_partitions
+from ._raw_observations import read_and_register as read_and_register
+from ._stages import NIGHTLY_TAG as NIGHTLY_TAG

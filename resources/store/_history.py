@@ -1,0 +1,123 @@
+"""What cannot be computed again: past forecasts, alerts, runs, and the last backtest and tuning.
+
+It lives in a database of its own, which nobody queries, and is copied into each warehouse. Either copy
+restores the other.
+"""
+
+import shutil
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from slackwater.resources.store._folder import Folder, move_into_place
+from slackwater.resources.store._sql import Connection, attach_for_writing, connect, literal, name
+from slackwater.tables import ALERTS, FORECAST_HISTORY, JUDGED_PERIODS, RUNS, WRITTEN_BY, Table
+
+KEPT = (RUNS, FORECAST_HISTORY, ALERTS, JUDGED_PERIODS, *WRITTEN_BY["backtest"])
+"""Per-group ones hold `group_key` and the list `labels`, which outlasts a renamed group column."""
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a run needs to know of the earlier ones."""
+
+    n_rows: int = 0
+    judged: Mapping[str, tuple[datetime, datetime | None]] = field(default_factory=dict)
+    repair: str = ""
+    """What was done about a damaged or absent history file."""
+
+    def judged_through(self, key: str, last: str | None) -> pd.Timestamp | None:
+        """The period after which all are due a verdict. A rerun on the same data gets the same answer."""
+        if key not in self.judged or last is None:
+            return None
+        judged, before = self.judged[key]
+        through = judged if pd.Timestamp(last) > judged else before
+        return pd.Timestamp(through) if through and through < pd.Timestamp(last) else None
+
+
+@contextmanager
+def open_history(folder: Folder, path: Path | None = None) -> Iterator[Connection]:
+    """A connection with the history attached as `history`. The caller holds the folder's lock."""
+    with connect(folder.scratch / "spill") as connection:
+        attach_for_writing(connection, path or folder.history, "history")
+        connection.execute("BEGIN")
+        for table in KEPT:
+            columns = ["group_key VARCHAR", "labels VARCHAR[]"] if table.per_group else []
+            columns += [f"{name(column.name)} {column.type}" for column in table.columns]
+            connection.execute(f"CREATE TABLE IF NOT EXISTS history.{table.name} ({', '.join(columns)})")
+        connection.execute("COMMIT")
+        yield connection
+
+
+def read_past(folder: Folder) -> Past:
+    """Check the history, restore it from the warehouse if need be, and read what a run needs."""
+    if folder.history.exists():
+        try:
+            return _read(folder, "")
+        except duckdb.Error as error:
+            if any(cause in str(error) for cause in ("set lock", "No space", "ermission", "too large")):
+                raise
+    elif not folder.warehouse.exists():
+        return Past()
+    return _read(folder, _restore(folder))
+
+
+def published_select(table: Table, n_labels: int) -> str:
+    """A kept table with its labels as columns."""
+    front = ["group_key", *(f"labels[{i + 1}]" for i in range(n_labels))] if table.per_group else []
+    return f"SELECT {', '.join([*front, *map(name, table.schema.names)])} FROM history.{table.name}"
+
+
+def _read(folder: Folder, repair: str) -> Past:
+    with open_history(folder) as connection:
+        for table in KEPT:
+            # Reading every column makes DuckDB check every block's checksum.
+            connection.execute(f"SELECT bit_xor(hash(COLUMNS(*))) FROM history.{table.name}").fetchall()
+        n_rows = connection.execute("SELECT arg_max(n_rows, finished_at) FROM history.runs").fetchall()[0][0]
+        judged = connection.execute("SELECT group_key, last_ts, previous_ts FROM history.judged_periods")
+        return Past(n_rows or 0, {key: (last, before) for key, last, before in judged.fetchall()}, repair)
+
+
+def _restore(folder: Folder) -> str:
+    draft, copy = folder.scratch / "history.duckdb", folder.scratch / "published.duckdb"
+    outcome = "restored from the warehouse"
+    with open_history(folder, draft) as connection:
+        try:
+            # A copy can be read even while another program holds the warehouse for writing.
+            shutil.copyfile(folder.warehouse, copy)
+            connection.execute(f"ATTACH {literal(copy)} AS published (READ_ONLY)")
+            for table in KEPT:
+                _copy_back(connection, table)
+        except (FileNotFoundError, duckdb.Error) as error:
+            if "No space" in str(error):
+                raise
+            outcome = "begun anew, since the warehouse could not restore it"
+    copy.unlink(missing_ok=True)
+    for damaged in folder.root.glob(f"{folder.history.name}*"):
+        damaged.rename(folder.root / f"damaged-{int(time.time())}-{damaged.name}")
+    move_into_place(draft, folder.history)
+    return f"{folder.history.name} was damaged or absent, and was {outcome}."
+
+
+def _copy_back(connection: Connection, table: Table) -> None:
+    found = connection.execute(
+        "SELECT column_name FROM duckdb_columns() WHERE database_name = 'published' AND table_name = ? "
+        "ORDER BY column_index",
+        [table.name],
+    )
+    columns = [row[0] for row in found.fetchall()]
+    if not columns:
+        return
+    selected = [name(column) for column in columns if column in table.schema.names]
+    if table.per_group:
+        labels = [name(column) for column in columns[1:] if column not in table.schema.names]
+        selected += ["group_key", f"[{', '.join(labels)}]::VARCHAR[] AS labels"]
+    connection.execute(
+        f"INSERT INTO history.{table.name} BY NAME SELECT {', '.join(selected)} FROM published.{table.name}"
+    )

@@ -1,0 +1,56 @@
+"""DuckDB connections and quoting. Users' text enters SQL through these functions or as a parameter."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import duckdb
+
+from slackwater.core import InputError
+from slackwater.resources.store._folder import Folder
+
+Connection = duckdb.DuckDBPyConnection
+
+
+def name(identifier: str) -> str:
+    return '"' + identifier.replace('"', '""') + '"'
+
+
+def literal(text: str | Path) -> str:
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+@contextmanager
+def connect(spill: Path, bounded: bool = True) -> Iterator[Connection]:
+    """An empty database to attach files to. Past its memory limit it spills to `spill`."""
+    config: dict[str, str | bool | int | float | list[str]] = {"temp_directory": str(spill)}
+    if bounded:
+        # Each thread needs memory of its own, so many would not fit under the limit.
+        threads = min(os.cpu_count() or 1, 4)
+        config |= {"memory_limit": "1GB", "threads": threads, "autoinstall_known_extensions": False}
+    with duckdb.connect(config=config) as connection:
+        connection.execute("SET enable_progress_bar = false")
+        yield connection
+
+
+def attach_for_writing(connection: Connection, path: Path, alias: str) -> None:
+    # The old storage version lets every DuckDB client since 1.0 open the file.
+    connection.execute(f"ATTACH {literal(path)} AS {alias} (STORAGE_VERSION 'v1.0.0')")
+
+
+@contextmanager
+def read_warehouse(folder: Folder, bounded: bool = True) -> Iterator[Connection]:
+    """The published warehouse, read-only. Unless `bounded`, a query may use most of the machine."""
+    folder.require_warehouse()
+    # Attached, not opened by path: DuckDB would hand back an older file that this process still holds.
+    with TemporaryDirectory() as spill, connect(Path(spill), bounded) as connection:
+        try:
+            connection.execute(f"ATTACH {literal(folder.warehouse)} AS warehouse (READ_ONLY); USE warehouse")
+        except duckdb.Error as error:
+            raise InputError(
+                f"Cannot open {folder.warehouse}: {error}\nIf another program holds it for writing, have it "
+                "open the file read-only. If the file is damaged, the next run replaces it."
+            ) from None
+        yield connection

@@ -1,0 +1,190 @@
+"""The partition store: immutable Parquet segments, and an index of which one is current for each group.
+
+A segment counts only once the index names it, and the index changes in transactions, so a crash leaves
+at worst files that nothing names. All of it can be computed again, so damage is dropped, not repaired.
+"""
+
+import json
+import sqlite3
+import uuid
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from slackwater.resources.store._segments import STATE, State, unpack_states
+from slackwater.stages import Status
+
+WHOLE = ""
+"""The key of a record that belongs to no single group."""
+
+_INDEX = "index.sqlite"
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS records (step TEXT, key TEXT, body TEXT, PRIMARY KEY (step, key));
+CREATE TABLE IF NOT EXISTS segments (name TEXT PRIMARY KEY, checksums TEXT);
+CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, body TEXT);
+"""
+
+
+@dataclass(frozen=True)
+class Record:
+    """The current result of one step (ingest, a stage or a pooling) for one group."""
+
+    fingerprint: str
+    """Of all that the result was computed from."""
+    status: Status = "ok"
+    reason: str = ""
+    context: str = ""
+    """Of all that its remembered choices rest on."""
+    choice_id: str = ""
+    """Changes whenever those choices are remade."""
+    chosen_through: str | None = None
+    n_rows: int = 0
+    details: dict[str, Any] = field(default_factory=dict)
+    segment: str = ""
+    edition: int = 0
+    """How many times the warehouse had been published when this was computed."""
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.records: defaultdict[str, dict[str, Record]] = defaultdict(dict)
+        """By step, then by group."""
+        self._checksums: dict[str, dict[str, int]] = {}
+        self._notes: dict[str, Any] = {}
+        self._states = lru_cache(maxsize=16)(lambda segment: unpack_states(self.read(segment, STATE)))
+        folder.mkdir(exist_ok=True)
+        self.damage: list[str] = []
+        """What was found broken and dropped."""
+        try:
+            self._load()
+        except (sqlite3.DatabaseError, ValueError, TypeError) as error:
+            if isinstance(error, sqlite3.OperationalError) and "disk" in str(error):
+                raise
+            self._index.close()
+            for path in folder.glob(f"{_INDEX}*"):
+                path.unlink()
+            self.damage.append(_INDEX)
+            self._load()
+        self._drop_damaged()
+
+    def close(self) -> None:
+        self._index.close()
+
+    def note(self, name: str, default: Any = None) -> Any:
+        return self._notes.get(name, default)
+
+    def set_notes(self, **notes: Any) -> None:
+        with self._index:
+            self._write_notes(notes)
+
+    def write(
+        self, step: str, files: Mapping[str, bytes], records: Mapping[str, Record]
+    ) -> dict[str, Record]:
+        """Write a segment. The records that come back name it, and take effect with `commit`."""
+        name = f"{step}/{uuid.uuid4().hex[:16]}"
+        (self._folder / step).mkdir(exist_ok=True)
+        for table, content in files.items():
+            self.path(name, table).write_bytes(content)
+        self._checksums[name] = {table: zlib.crc32(content) for table, content in files.items()}
+        edition = self.note("edition", 0)
+        return {key: replace(record, segment=name, edition=edition) for key, record in records.items()}
+
+    def commit(
+        self, records: Mapping[str, Mapping[str, Record]], forget: Iterable[tuple[str, str]] = ()
+    ) -> None:
+        """In one transaction, make `records` (by step and group) current and drop the pairs in `forget`."""
+        forget = list(forget)
+        rows = [(step, key, json.dumps(vars(r))) for step, by in records.items() for key, r in by.items()]
+        segments = {record.segment for by in records.values() for record in by.values()}
+        with self._index:
+            self._index.executemany("DELETE FROM records WHERE step = ? AND key = ?", forget)
+            self._index.executemany("REPLACE INTO records VALUES (?, ?, ?)", rows)
+            self._index.executemany(
+                "REPLACE INTO segments VALUES (?, ?)", [(s, json.dumps(self._checksums[s])) for s in segments]
+            )
+            self._write_notes({"unpublished": uuid.uuid4().hex})
+        for step, key in forget:
+            self.records[step].pop(key, None)
+        for step, by_group in records.items():
+            self.records[step].update(by_group)
+
+    def state(self, step: str, key: str) -> State:
+        record = self.records[step].get(key)
+        return self._states(record.segment)[key] if record else State()
+
+    def path(self, segment: str, table: str) -> Path:
+        return self._folder / f"{segment}.{table}.parquet"
+
+    def has(self, segment: str, table: str) -> bool:
+        return table in self._checksums[segment]
+
+    def read(self, segment: str, table: str) -> pa.Table:
+        with self.path(segment, table).open("rb") as file:
+            return pq.ParquetFile(file).read(use_threads=False)
+
+    def sweep(self) -> None:
+        """Delete the files that no record names."""
+        live = {record.segment for by_group in self.records.values() for record in by_group.values()}
+        dead = self._checksums.keys() - live
+        with self._index:
+            self._index.executemany("DELETE FROM segments WHERE name = ?", [(name,) for name in dead])
+        self._checksums = {name: self._checksums[name] for name in live}
+        for path in self._folder.glob("*/*.parquet"):
+            if f"{path.parent.name}/{path.name.partition('.')[0]}" not in live:
+                path.unlink()
+
+    def _load(self) -> None:
+        self._index = sqlite3.connect(self._folder / _INDEX, timeout=60)
+        # Waiting for the disk at each batch buys nothing: checksums catch what a power cut tears.
+        self._index.executescript(f"PRAGMA synchronous = OFF; {_SCHEMA}")
+        if self._index.execute("PRAGMA quick_check").fetchone() != ("ok",):
+            raise sqlite3.DatabaseError("the index is damaged")
+        self.records.clear()
+        for step, key, body in self._index.execute("SELECT * FROM records"):
+            self.records[step][key] = Record(**json.loads(body))
+        self._checksums = {
+            name: json.loads(sums) for name, sums in self._index.execute("SELECT * FROM segments")
+        }
+        self._notes = {name: json.loads(body) for name, body in self._index.execute("SELECT * FROM notes")}
+
+    def _write_notes(self, notes: Mapping[str, Any]) -> None:
+        self._index.executemany(
+            "REPLACE INTO notes VALUES (?, ?)", [(n, json.dumps(v)) for n, v in notes.items()]
+        )
+        self._notes.update(notes)
+
+    def _drop_damaged(self) -> None:
+        owners = defaultdict(list)
+        for step, by_group in self.records.items():
+            for key, record in by_group.items():
+                owners[record.segment].append((step, key))
+        broken = [segment for segment in owners if not self._is_whole(segment)]
+        if broken:
+            self.damage += broken
+            self.commit({}, forget=[pair for segment in broken for pair in owners[segment]])
+
+    def _is_whole(self, segment: str) -> bool:
+        try:
+            files = self._checksums[segment].items()
+            return all(zlib.crc32(self.path(segment, name).read_bytes()) == crc for name, crc in files)
+        except (KeyError, OSError):
+            return False
+
+
+def peek(folder: Path, note: str) -> Any:
+    """A note, read without the folder's lock. None where there is no readable index."""
+    try:
+        with closing(sqlite3.connect(f"{(folder / _INDEX).as_uri()}?mode=ro", uri=True)) as index:
+            row = index.execute("SELECT body FROM notes WHERE name = ?", (note,)).fetchone()
+    except sqlite3.DatabaseError:
+        return None
+    return json.loads(row[0]) if row else None

@@ -1,0 +1,12 @@
+from ._journal import mark_sent as mark_sent
+from ._journal import pending_alerts as pending_alerts
+from ._journal import record_night as record_night
+from ._quality import ERRORS as ERRORS
+from ._quality import WARNINGS as WARNINGS
+from ._reporting import refresh_report as refresh_report
+from ._warehouse import copy_from_history as copy_from_history
+from ._warehouse import create_tables as create_tables
+from ._warehouse import drafting as drafting
+from ._warehouse import insert as insert
+from ._warehouse import register_labels as register_labels
+from ._warehouse import stored_rows as stored_rows

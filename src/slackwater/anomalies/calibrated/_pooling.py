@@ -1,0 +1,198 @@
+"""What the calibrated rule learns across groups: lag weights, the common move and the threshold."""
+
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from slackwater.anomalies._checkpoints import stretches
+from slackwater.anomalies._record import Record, make_record
+from slackwater.anomalies.calibrated._cohort import Attendance, Cohort, CommonMove, Epoch, Member, Prior
+from slackwater.anomalies.calibrated._common import medians
+from slackwater.anomalies.calibrated._filter import Filter, Layer, pool_filters
+from slackwater.anomalies.calibrated._model import Model, Reading, fit_model
+from slackwater.anomalies.calibrated._rule import find_errors, judged_span, model_at
+from slackwater.anomalies.calibrated._scores import HISTORY, find_threshold, score_errors
+from slackwater.anomalies.calibrated._zeros import describe_zeros
+from slackwater.core import Bools, Floats, Pool
+from slackwater.group import Group, Groups
+from slackwater.settings import Settings
+
+_SAMPLE = 128
+"""A median over this many groups is as good as one over all."""
+_FEWEST_FOR_PRIOR = 4
+
+
+@dataclass(frozen=True)
+class Learned:
+    """The costly part of a pool. All of it follows from the periods before each checkpoint."""
+
+    epochs: dict[str, tuple[Epoch, ...]]
+    """By frequency."""
+    models: dict[str, tuple[Model, ...]]
+    """By group."""
+
+
+@dataclass(frozen=True)
+class _Survey:
+    alias: str
+    start: int
+    observed: Bools
+    span: tuple[int, int]
+    latest: pd.Timestamp
+
+
+@dataclass(frozen=True)
+class _Task:
+    """The work on one epoch of one frequency."""
+
+    epoch: Epoch
+    stop: int
+    models: dict[str, tuple[Model, ...]]
+    moves: dict[str, CommonMove]
+
+
+def pool_anomalies(groups: Groups, settings: Settings, remembered: Learned | None) -> Pool:
+    """Pool a sample of the groups, each frequency apart, for every checkpoint that serves a judged period."""
+    sample = sorted(sorted(groups.keys, key=lambda key: zlib.crc32(key.encode()))[:_SAMPLE])
+    by_frequency: dict[str, dict[str, _Survey]] = defaultdict(dict)
+    for key, survey in groups.map(_survey, keys=sample):
+        by_frequency[survey.alias][key] = survey
+    earlier = remembered or Learned({}, {})
+    cohorts: dict[str, Cohort] = {}
+    members: dict[str, Member] = {}
+    for alias, surveys in by_frequency.items():
+        cohorts[alias], joined = _pool_cohort(
+            groups, settings, surveys, earlier.epochs.get(alias, ()), earlier.models
+        )
+        members |= joined
+    learned = Learned(
+        {alias: cohort.epochs for alias, cohort in cohorts.items()},
+        {key: member.models for key, member in members.items()},
+    )
+    return Pool(
+        shared=cohorts,
+        by_group=members,
+        choices=remembered if remembered and _outline(remembered) == _outline(learned) else learned,
+    )
+
+
+def _outline(learned: Learned) -> list[dict[str, list[int]]]:
+    return [
+        {name: [item.origin for item in items] for name, items in part.items()}
+        for part in (learned.epochs, learned.models)
+    ]
+
+
+def _pool_cohort(
+    groups: Groups,
+    settings: Settings,
+    surveys: dict[str, _Survey],
+    known_epochs: tuple[Epoch, ...],
+    known_models: dict[str, tuple[Model, ...]],
+) -> tuple[Cohort, dict[str, Member]]:
+    attendance = _attendance(list(surveys.values()))
+    stop = max(survey.span[1] for survey in surveys.values())
+    # Groups that ended before the others' judged periods would each cost an epoch, so they are judged alone.
+    reach = min(survey.span[0] for survey in surveys.values() if survey.span[1] == stop)
+    first = min(survey.span[0] for survey in surveys.values() if survey.span[1] > reach)
+    epochs, moves = [], {}
+    members = {key: Member() for key in surveys}
+    for origin, end in stretches(attendance.start, first, stop):
+        keys = [key for key, survey in surveys.items() if survey.start < origin < survey.span[1]]
+        if len(keys) < 2:
+            continue
+        models = {key: tuple(m for m in known_models.get(key, ()) if m.origin == origin) for key in keys}
+        epoch = next((epoch for epoch in known_epochs if epoch.origin == origin), None)
+        task, moves[origin] = _pool_epoch(
+            groups, settings, _Task(epoch or Epoch(origin, (), 0.0), end, models, {}), epoch is None
+        )
+        epochs.append(task.epoch)
+        for key, member in members.items():
+            own = task.moves.get(key, moves[origin])
+            members[key] = Member(member.models + task.models.get(key, ()), member.moves | {origin: own})
+    return Cohort(attendance, tuple(epochs), moves), members
+
+
+def _pool_epoch(groups: Groups, settings: Settings, task: _Task, is_new: bool) -> tuple[_Task, CommonMove]:
+    unfitted = [key for key, models in task.models.items() if not models]
+    fitted = dict(groups.map(_fit, task.epoch.origin, keys=unfitted)) if unfitted else {}
+    task = replace(
+        task,
+        models={key: found for key, models in task.models.items() if (found := models or fitted.get(key))},
+    )
+    if is_new:
+        task = replace(
+            task, epoch=replace(task.epoch, priors=_priors([models[0] for models in task.models.values()]))
+        )
+    errors = dict(groups.map(_standardised_errors, task, keys=list(task.models)))
+    start = task.epoch.origin - HISTORY
+    overall, others = medians(np.array(list(errors.values())).reshape(len(errors), task.stop - start))
+    task = replace(task, moves={key: CommonMove(start, row) for key, row in zip(errors, others, strict=True)})
+    if is_new and len(errors) >= 2:
+        past = [scores for _, scores in groups.map(_past_scores, task, keys=list(errors))]
+        threshold = find_threshold(np.concatenate([np.empty(0), *past]), settings.anomalies.alert_rate)
+        task = replace(task, epoch=replace(task.epoch, threshold=threshold))
+    return task, CommonMove(start, overall)
+
+
+def _survey(group: Group) -> _Survey:
+    record = make_record(group)
+    return _Survey(record.freq.alias, record.start, record.observed, judged_span(record), record.ts[-1])
+
+
+def _attendance(surveys: list[_Survey]) -> Attendance:
+    start, stop = min(survey.start for survey in surveys), max(survey.span[1] for survey in surveys)
+    earliest_current = min(survey.start for survey in surveys if survey.span[1] == stop)
+    active, present = np.zeros((2, stop - start), dtype=np.int64)
+    for survey in surveys:
+        # A group that ended before the latest ones began is no witness of what they should have.
+        active[
+            survey.start - start : survey.span[1] - start if survey.span[1] <= earliest_current else None
+        ] += 1
+        present[survey.start - start :][: len(survey.observed)] += survey.observed
+    return Attendance(start, active, present, earliest_current, max(survey.latest for survey in surveys))
+
+
+def _fit(group: Group, origin: int) -> tuple[Model, ...]:
+    """Nothing for a group that had too short a past."""
+    record = make_record(group)
+    if origin < record.start + record.earliest:
+        return ()
+    return (fit_model(record, origin),)
+
+
+def _priors(models: list[Model]) -> tuple[Prior, ...]:
+    alike: dict[tuple[Layer, ...], list[Filter]] = defaultdict(list)
+    for model in models:
+        alike[model.form.layers].append(model.filter)
+    return tuple(
+        Prior(layers, pool_filters(filters))
+        for layers, filters in alike.items()
+        if len(filters) >= _FEWEST_FOR_PRIOR
+    )
+
+
+def _read(group: Group, task: _Task) -> tuple[Record, Model, Reading]:
+    record = make_record(group)
+    stop = min(task.stop - record.start, len(record))
+    return record, *model_at(record, task.epoch.origin, stop, task.models[group.series.key])
+
+
+def _standardised_errors(group: Group, task: _Task) -> Floats:
+    """From `HISTORY` periods before the checkpoint to the end of the epoch. NaN where there is none."""
+    record, model, reading = _read(group, task)
+    errors = find_errors(record, model, reading, task.epoch, None).standardised(reading.image)
+    errors[: reading.rows[0] + reading.inputs.burn_in] = np.nan
+    if model.form.zeros_are_gaps:
+        errors[(record.value[: len(errors)] == 0) & describe_zeros(record, len(errors)).is_usual] = np.nan
+    start = task.epoch.origin - HISTORY
+    return CommonMove(record.start, errors).on(start, task.stop - start)
+
+
+def _past_scores(group: Group, task: _Task) -> Floats:
+    record, model, reading = _read(group, task)
+    errors = find_errors(record, model, reading, task.epoch, task.moves[group.series.key])
+    return score_errors(record, model.form, reading, errors).past(model.origin - record.start)

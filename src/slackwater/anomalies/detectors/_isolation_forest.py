@@ -1,0 +1,107 @@
+"""Flag the values that random splits of their features set apart soonest.
+
+The forest is scikit-learn's, with its defaults, grown and read in one compiled loop: the library spends
+nearly all its time setting up each tree. A fit is its seed and its cut-off, so it is cheap to remember.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from slackwater.anomalies.detectors._detector import History, Learner, Vote, vote_by_score
+from slackwater.core import Floats, Skipped
+
+
+@dataclass(frozen=True)
+class Fit:
+    stop: int
+    centre: float
+    cutoff: float
+
+
+def fit(history: History, stop: int) -> tuple[Fit, Vote]:
+    past = history.past[: history.before[stop]]
+    if past.min() == past.max():
+        raise Skipped("the past is constant, so there is nothing to split")
+    score = isolation_scores(history, stop, slice(stop))
+    cutoff = np.quantile(score[history.learnable[:stop]], 1 - history.settings.isolation_forest.contamination)
+    fitted = Fit(stop, float(np.median(past)), float(cutoff))
+    return fitted, vote_by_score(fitted.centre, score / cutoff)
+
+
+def vote(history: History, fitted: Fit, rows: slice) -> Vote:
+    return vote_by_score(fitted.centre, isolation_scores(history, fitted.stop, rows) / fitted.cutoff)
+
+
+def isolation_scores(history: History, stop: int, rows: slice) -> Floats:
+    """Between 0 and 1, higher for a point that is isolated sooner, by a forest of those before `stop`."""
+    settings, training = history.settings.isolation_forest, history.training_features(stop)
+    size = min(settings.samples, len(training))
+    depth = int(np.ceil(np.log2(size)))
+    draws = np.random.default_rng(history.settings.seed).random((settings.trees, 3, 2**depth))
+    counts = np.arange(3.0, size + 1)
+    # The mean depth of an unsuccessful search among so many points stands for the subtree not grown.
+    unbuilt = np.concatenate(
+        [[0, 0, 1], 2 * (np.log(counts - 1) + np.euler_gamma) - 2 * (counts - 1) / counts]
+    )
+    return 2 ** -(mean_depths(training, history.features[rows], draws, unbuilt, depth) / unbuilt[size])
+
+
+@njit(cache=True)
+def mean_depths(training: Floats, points: Floats, draws: Floats, unbuilt: Floats, depth: int) -> Floats:
+    """Trees are heaps of full depth: below a leaf, every point goes left and keeps the leaf's length."""
+    n, width = training.shape
+    size, inner = len(unbuilt) - 1, 1 << depth
+    total, cut, length = np.zeros(len(points)), np.zeros(inner), np.zeros(2 * inner)
+    # Unsigned indices spare the check for negative ones.
+    order, feature = np.zeros(n, np.uint64), np.zeros(inner, np.uint64)
+    begin, end, node_of = (
+        np.zeros(2 * inner, np.int64),
+        np.zeros(2 * inner, np.int64),
+        np.zeros(len(points), np.uint64),
+    )
+    for i in range(n):
+        order[i] = i
+    for tree in range(len(draws)):
+        for i in range(size):
+            j = i + int(draws[tree, 0, i] * (n - i))
+            order[i], order[j] = order[j], order[i]
+        begin[1], end[1], length[1] = 0, size, 0.0
+        for node in range(1, inner):
+            first, stop = begin[node], end[node]
+            cut[node], middle, grown = np.inf, stop, 0.0
+            for attempt in range(width if stop - first > 1 else 0):
+                k = (int(draws[tree, 1, node] * width) + attempt) % width
+                low, high = np.inf, -np.inf
+                for i in range(first, stop):
+                    low, high = min(low, training[order[i], k]), max(high, training[order[i], k])
+                if high > low:
+                    feature[node], cut[node] = k, low + draws[tree, 2, node] * (high - low)
+                    middle, grown = first, 1.0
+                    for i in range(first, stop):
+                        row = order[i]
+                        order[i], order[middle] = order[middle], row
+                        middle += training[row, k] <= cut[node]
+                    break
+            begin[2 * node], end[2 * node], begin[2 * node + 1], end[2 * node + 1] = (
+                first,
+                middle,
+                middle,
+                stop,
+            )
+            length[2 * node] = length[2 * node + 1] = length[node] + grown
+        for node in range(inner, 2 * inner):
+            length[node] += unbuilt[end[node] - begin[node]]
+        for i in range(len(points)):
+            node_of[i] = 1
+        for _ in range(depth):
+            for i in range(len(points)):
+                at = node_of[i]
+                node_of[i] = at + at + np.uint64(points[i, feature[at]] > cut[at])
+        for i in range(len(points)):
+            total[i] += length[node_of[i]] / len(draws)
+    return total
+
+
+detect = Learner(fit, vote)

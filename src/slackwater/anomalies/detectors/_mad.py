@@ -1,0 +1,10 @@
+"""Flag values some median absolute deviations from the median of the past."""
+
+from slackwater.anomalies.detectors._detector import History, Vote, vote_by_limits
+
+
+def detect(history: History) -> Vote:
+    median, deviation = history.order_statistics(0.5)
+    reach = history.settings.mad.width * deviation / history.settings.mad.divisor
+    reason = "the median absolute deviation is 0, as most values are equal"
+    return vote_by_limits(history, median, median - reach, median + reach, reason)

@@ -1,0 +1,16 @@
+"""Flag values some standard deviations from the mean of the past."""
+
+import numpy as np
+
+from slackwater.anomalies.detectors._detector import History, Vote, vote_by_limits
+
+
+def detect(history: History) -> Vote:
+    n = history.known
+    # Sums about a typical value lose no digits when the level dwarfs the noise.
+    origin = np.median(history.past[: n[0]])
+    away = history.past - origin
+    total, squares = np.cumsum(away)[n - 1], np.cumsum(away**2)[n - 1]
+    mean = origin + total / n
+    reach = history.settings.sd.width * np.sqrt(np.maximum(squares - total**2 / n, 0) / (n - 1))
+    return vote_by_limits(history, mean, mean - reach, mean + reach, "the standard deviation is 0")

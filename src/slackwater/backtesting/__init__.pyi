@@ -1,0 +1,11 @@
+from ._origins import horizon_of as horizon_of
+from ._origins import plan_origins as plan_origins
+from ._past import group_at as group_at
+from ._past import pool_for as pool_for
+from ._past import pool_the_past as pool_the_past
+from ._replay import replay as replay
+from ._replay import with_forecast as with_forecast
+from ._run import backtest as backtest
+from ._scores import Replay as Replay
+from ._scores import Truth as Truth
+from ._scores import truth_after as truth_after

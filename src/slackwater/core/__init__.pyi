@@ -1,0 +1,17 @@
+from ._arrays import Bools as Bools
+from ._arrays import Columns as Columns
+from ._arrays import Floats as Floats
+from ._arrays import Ints as Ints
+from ._codec import decode as decode
+from ._codec import digest as digest
+from ._codec import encode as encode
+from ._contract import Pool as Pool
+from ._contract import StageResult as StageResult
+from ._errors import InputError as InputError
+from ._errors import Skipped as Skipped
+from ._section import Section as Section
+from ._threads import one_thread as one_thread
+from ._version import FORMAT_VERSION as FORMAT_VERSION
+from ._version import VERSION as VERSION
+from ._version import code_version as code_version
+from ._version import library_versions as library_versions

@@ -1,0 +1,93 @@
+"""Bytes for the small trees of dataclasses and arrays that stages hand on.
+
+Unlike a pickle, equal trees give equal bytes, so they can be hashed, and reading them builds nothing but
+this package's own dataclasses.
+"""
+
+import dataclasses
+import hashlib
+import importlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_MOVED = {("slackwater.ingest._observations", "RawGroup"): "slackwater.calendar._raw"}
+
+
+def encode(tree: Any) -> bytes:
+    """A line of JSON, then the arrays' memory."""
+    memory = bytearray()
+    return json.dumps(_flatten(tree, memory), separators=(",", ":")).encode() + b"\n" + memory
+
+
+def decode(data: bytes) -> Any:
+    end = data.index(b"\n")
+    return _rebuild(json.loads(data[:end]), memoryview(data)[end + 1 :])
+
+
+def digest(*parts: bytes | str | None) -> str:
+    """A short hash of `parts`."""
+    hashed = hashlib.blake2b(digest_size=12)
+    for part in parts:
+        data = part if isinstance(part, bytes) else repr(part).encode()
+        hashed.update(len(data).to_bytes(8) + data)
+    return hashed.hexdigest()
+
+
+def _flatten(node: Any, memory: bytearray) -> Any:
+    if isinstance(node, np.datetime64):
+        return ["datetime64", str(node)]
+    if isinstance(node, np.generic):
+        node = node.item()
+    if node is None or isinstance(node, bool | int | float | str):
+        return node
+    if isinstance(node, pd.Timestamp):
+        return ["timestamp", node.isoformat(), node.unit]
+    if isinstance(node, pd.DatetimeIndex):
+        return ["index", _flatten(node.to_numpy(), memory)]
+    if isinstance(node, np.ndarray):
+        if node.dtype == object:
+            return ["objects", node.shape, *(_flatten(item, memory) for item in node.flat)]
+        start = len(memory)
+        memory += node.tobytes()
+        return ["array", node.dtype.str, node.shape, start, len(memory)]
+    if isinstance(node, tuple | list):
+        return ["tuple" if isinstance(node, tuple) else "list", *(_flatten(item, memory) for item in node)]
+    if isinstance(node, Mapping):
+        return ["dict", *(_flatten(pair, memory) for pair in node.items())]
+    if dataclasses.is_dataclass(node):
+        fields = {f.name: _flatten(getattr(node, f.name), memory) for f in dataclasses.fields(node) if f.init}
+        return ["dataclass", type(node).__module__, type(node).__name__, fields]
+    raise TypeError(f"cannot store a {type(node).__name__}")
+
+
+def _rebuild(node: Any, memory: memoryview) -> Any:
+    match node:
+        case ["datetime64", text]:
+            return np.datetime64(text)
+        case ["timestamp", text, unit]:
+            return pd.Timestamp(text).as_unit(unit)
+        case ["index", array]:
+            return pd.DatetimeIndex(_rebuild(array, memory))
+        case ["objects", shape, *items]:
+            return np.fromiter((_rebuild(item, memory) for item in items), object, len(items)).reshape(shape)
+        case ["array", dtype, shape, start, stop]:
+            return np.frombuffer(memory[start:stop], dtype).reshape(shape).copy()
+        case ["tuple", *items]:
+            return tuple(_rebuild(item, memory) for item in items)
+        case ["list", *items]:
+            return [_rebuild(item, memory) for item in items]
+        case ["dict", *pairs]:
+            return dict(_rebuild(pair, memory) for pair in pairs)
+        case ["dataclass", module, name, fields]:
+            module = _MOVED.get((module, name), module)
+            kind = (
+                getattr(importlib.import_module(module), name) if module.startswith("slackwater.") else None
+            )
+            if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+                raise TypeError(f"{module}.{name} is not one of Slackwater's dataclasses")
+            return kind(**{field: _rebuild(value, memory) for field, value in fields.items()})
+    return node

@@ -1,0 +1,95 @@
+"""The default forecaster: a calibrated, weighted mean of other forecasters' quantiles."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from slackwater.core import Columns, Floats, Skipped
+from slackwater.forecasting._distribution import even_levels, quantile_function, reorder_like, uniform_ranks
+from slackwater.forecasting._model import Prediction, Problem
+from slackwater.forecasting._registry import forecaster
+from slackwater.forecasting.ensemble._calibration import find_stretch, stretch_quantiles
+from slackwater.forecasting.ensemble._evidence import Evidence, gather_evidence, is_current, weigh
+from slackwater.forecasting.ensemble._members import EXACT
+
+_NEGLIGIBLE = 0.02
+"""A member with less than this share of the leader's weight is not run."""
+
+
+@dataclass(frozen=True)
+class AutoChoices:
+    evidence: Evidence
+    members: dict[str, Any]
+    """Each member's own choices."""
+
+
+def forecast(problem: Problem) -> Prediction:
+    """Weigh the members by their earlier losses, average their quantiles, and correct the spread."""
+    choices = problem.choices
+    if choices is None or not is_current(choices.evidence, problem):
+        choices = AutoChoices(gather_evidence(problem), {})
+    evidence = choices.evidence
+    weights = weigh(evidence, problem)
+    members = _run_members(problem, weights, choices.members)
+    shares = np.array([weights[name] for name in members])
+    shares /= shares.sum()
+    readers = [quantile_function(member, problem.bounds) for member in members.values()]
+
+    def mean_quantiles(levels: Floats) -> Floats:
+        return np.tensordot(shares, [read(levels) for read in readers], 1).clip(*problem.bounds)
+
+    median = mean_quantiles(np.array([0.5]))[0]
+    stretch = np.ones(problem.horizon)
+    if problem.settings.auto.calibrate and evidence.misses.any():
+        stretch = find_stretch(evidence.misses, problem.shared, problem.horizon)
+
+    def quantiles(levels: Floats) -> Floats:
+        return stretch_quantiles(mean_quantiles(levels), median, stretch, problem.bounds)
+
+    # The steps move together as the members' paths do, each member giving its share of them.
+    rng = np.random.default_rng(problem.seed)
+    counts = np.diff(np.round(shares.cumsum() * problem.n_paths).astype(int), prepend=0)
+    drawn = [member.paths[:count] for member, count in zip(members.values(), counts, strict=True) if count]
+    ranks = np.vstack([uniform_ranks(paths, rng) for paths in drawn])
+    if any(member.choices is not choices.members.get(name) for name, member in members.items()):
+        choices = AutoChoices(evidence, {name: member.choices for name, member in members.items()})
+    tables = {name: rows for member in members.values() for name, rows in member.tables.items()}
+    tables["forecast_weights"] = _weight_rows(problem, evidence, dict(zip(members, shares, strict=True)))
+    return Prediction(
+        reorder_like(quantiles(even_levels(problem.n_paths)), ranks), quantiles, choices, tables
+    )
+
+
+def _run_members(
+    problem: Problem, weights: dict[str, float], choices: dict[str, Any]
+) -> dict[str, Prediction]:
+    """The predictions of the members that matter and can run, the weightiest first."""
+    members: dict[str, Prediction] = {}
+    refusals = []
+    for name in sorted(weights, key=weights.__getitem__, reverse=True):
+        so_far = [weights[ran] for ran in members]
+        if so_far and weights[name] < _NEGLIGIBLE * so_far[0]:
+            break
+        most = weights[name] / (sum(so_far) + weights[name])
+        paths = min(int(most * problem.n_paths) + 2, problem.n_paths) if name in EXACT else problem.n_paths
+        try:
+            members[name] = forecaster(name)(replace(problem, n_paths=paths, choices=choices.get(name)))
+        except Skipped as refusal:
+            refusals.append(f"{name}: {refusal}")
+    if not members:
+        raise Skipped(f"no member can run ({'; '.join(refusals)})")
+    return members
+
+
+def _weight_rows(problem: Problem, evidence: Evidence, shares: dict[str, float]) -> Columns:
+    names = [name for name in evidence.prior if name in shares or name in evidence.regret]
+    regret = np.array([evidence.regret.get(name, np.nan) for name in names])
+    return {
+        "origin": problem.ts[len(problem.y) - 1],
+        "model": names,
+        "weight": [shares.get(name, 0.0) for name in names],
+        "relative_loss": np.exp(regret - min(evidence.regret.values(), default=0.0)),
+        "n_origins": evidence.n_origins,
+        "chosen_at": evidence.chosen_at,
+    }

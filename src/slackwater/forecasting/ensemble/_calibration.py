@@ -1,0 +1,70 @@
+"""Widen or narrow a forecast by how far outcomes fell from it at earlier origins."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from slackwater.core import Floats
+from slackwater.forecasting.ensemble._shared import Shared
+
+LEVELS = np.arange(1, 10) / 10
+"""At which earlier forecasts are scored."""
+
+_STRETCHES = np.geomspace(0.4, 3.0, 25)
+_ANCHORS = np.log([1.0, 4.0, 16.0, 64.0])
+"""The steps at which the stretch is estimated. Those between are interpolated."""
+_NOMINAL = 2 * ndtr(ndtri(0.9) * _STRETCHES) - 1
+_PRIOR_OUTCOMES = 25.0
+_SHARED_OUTCOMES = 30.0
+
+
+def count_misses(trials: Sequence[tuple[Floats, Floats]]) -> Floats:
+    """For each anchor step, the outcomes inside the 80% interval at each stretch; last, all outcomes.
+
+    A trial is the outcomes by step, NaN in gaps, and the quantiles at `LEVELS`.
+    """
+    counts = np.zeros((len(_ANCHORS), len(_STRETCHES) + 1))
+    for outcome, quantiles in trials:
+        error = outcome - quantiles[4]
+        reach = np.abs(np.where(error > 0, quantiles[-1], quantiles[0]) - quantiles[4])
+        inside = np.abs(error)[:, None] <= reach[:, None] * _STRETCHES
+        # Neighbouring errors of one origin are alike, the more so the further ahead.
+        worth = (reach > 0) * ~np.isnan(outcome) / np.arange(1, len(outcome) + 1) ** 0.6
+        counts += (_nearness(len(outcome)) * worth) @ np.column_stack([inside, np.ones(len(outcome))])
+    return counts
+
+
+def find_stretch(misses: Floats, shared: Shared | None, horizon: int) -> Floats:
+    """For each step, the stretch with which 80% would have been inside.
+
+    The group's own outcomes are joined by some of all groups', and by some that fell just as forecast.
+    """
+    counts = misses + _PRIOR_OUTCOMES * np.append(_NOMINAL, 1.0)
+    if shared is not None and shared.misses is not None:
+        counts += shared.misses * _SHARED_OUTCOMES / (shared.misses[:, -1:] + _SHARED_OUTCOMES)
+    stretches = [np.interp(0.8, row[:-1] / row[-1], np.log(_STRETCHES)) for row in counts]
+    return np.exp(stretches @ _nearness(horizon))
+
+
+def stretch_quantiles(
+    quantiles: Floats, median: Floats, stretch: Floats, bounds: tuple[float, float]
+) -> Floats:
+    """Stretch about the median. Toward a bound the distance left is raised to a power, so it is never passed.
+
+    >>> stretch_quantiles(np.array([[2.0], [6.0]]), np.array([4.0]), np.array([2.0]), (0.0, np.inf)).ravel()
+    array([1., 8.])
+    """
+    stretched = median + stretch * (quantiles - median)
+    for bound, side in zip(bounds, (quantiles < median, quantiles > median), strict=True):
+        if np.isfinite(bound):
+            left = np.divide(
+                quantiles - bound, median - bound, out=np.ones_like(quantiles), where=side & (median != bound)
+            )
+            stretched = np.where(side, bound + (median - bound) * left.clip(0, 1) ** stretch, stretched)
+    return stretched
+
+
+def _nearness(horizon: int) -> Floats:
+    steps = np.log(np.arange(1, horizon + 1))
+    return np.array([np.interp(steps, _ANCHORS, unit) for unit in np.eye(len(_ANCHORS))])

@@ -1,0 +1,5 @@
+from ._effect import DriverEffect as DriverEffect
+from ._group import Group as Group
+from ._group import Groups as Groups
+from ._rhythm import Rhythm as Rhythm
+from ._rhythm import Season as Season

@@ -1,0 +1,13 @@
+from ._files import find_files as find_files
+from ._files import read_files as read_files
+from ._frames import read_frame as read_frame
+from ._guessing import Guess as Guess
+from ._guessing import guess as guess
+from ._ledger import Ledger as Ledger
+from ._observations import Observations as Observations
+from ._observing import observe as observe
+from ._parts import CHUNK_ROWS as CHUNK_ROWS
+from ._parts import Part as Part
+from ._parts import Reader as Reader
+from ._parts import Request as Request
+from ._typed import read_batches as read_batches

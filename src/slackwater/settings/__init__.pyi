@@ -1,0 +1,15 @@
+from ._anomalies import AnomalySettings as AnomalySettings
+from ._anomalies import date_range as date_range
+from ._decant import DecantSettings as DecantSettings
+from ._forecast import ForecastSettings as ForecastSettings
+from ._loading import Config as Config
+from ._loading import declared as declared
+from ._loading import dotted as dotted
+from ._loading import explicit as explicit
+from ._loading import load_settings as load_settings
+from ._loading import parse_assignment as parse_assignment
+from ._members import FORECASTERS as FORECASTERS
+from ._pipeline import Settings as Settings
+from ._source import SourceSettings as SourceSettings
+from ._structural import StructuralSettings as StructuralSettings
+from ._whiten import WhitenSettings as WhitenSettings

@@ -1,0 +1,135 @@
+"""The `[source]` settings."""
+
+import codecs
+from typing import Any, Literal, Self
+
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from slackwater.core import Section
+
+
+class SourceSettings(Section):
+    """Where the data is, and what its columns mean."""
+
+    path: str = ""
+    """A file, a glob or a folder."""
+    time: str = ""
+    """The column of dates or times."""
+    time_of_day: str = ""
+    """A column such as 17:30, 5:30 PM or the hour, where `time` holds the date alone."""
+    value: str = ""
+    """The column to analyse."""
+    groups: tuple[str, ...] = ()
+    """The columns that tell one series from another. None: one group."""
+    covariates: tuple[str, ...] = ()
+    """Columns that help to explain the value. The first is the driver that is decanted."""
+    value_low: str = ""
+    """A column of lower bounds: the truth lies between it and the value."""
+    url_env: str = ""
+    """The environment variable that holds a database URL, in place of `path`."""
+    query: str = ""
+    """The SQL that selects the rows from that database."""
+    wide: bool = False
+    """true: every column not named here is a group, and the last of `groups` is the name for its heading."""
+    sheet: str = ""
+    """The sheet of a workbook, by name or by number from 1. Empty: the first that has the columns."""
+    date_format: str = ""
+    """How times are written, such as %d/%m/%Y; or excel for serial days, or epoch. Empty: detected."""
+    decimal: Literal["auto", ".", ","] = "auto"
+    """The decimal mark, which decides what 1,234 and 1.234 mean."""
+    encoding: str = ""
+    """The encoding of text files. Empty: UTF-8, UTF-16, UTF-32 or Windows-1252, as detected."""
+    missing: tuple[str, ...] = ()
+    """Further spellings of a missing number, such as -9999."""
+    max_rejected: float = Field(0.05, ge=0, le=1)
+    """The run stops if more than this share of the rows, or of the values, cannot be read."""
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        """The columns that say when."""
+        return tuple(name for name in (self.time, self.time_of_day) if name)
+
+    @property
+    def label_columns(self) -> tuple[str, ...]:
+        """The group columns that the source itself holds."""
+        return self.groups[:-1] if self.wide else self.groups
+
+    @property
+    def number_columns(self) -> tuple[str, ...]:
+        """The columns of numbers that the source holds under these names."""
+        named = () if self.wide else (self.value, self.value_low)
+        return tuple(name for name in (*named, *self.covariates) if name)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_wide_columns(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("wide") in (True, "true"):
+            return given | {
+                "groups": given.get("groups") or ("series",),
+                "value": given.get("value") or "value",
+            }
+        return given
+
+    @field_validator("groups", "covariates", "missing", mode="before")
+    @classmethod
+    def _as_texts(cls, given: Any) -> Any:
+        items = (given,) if isinstance(given, str | int | float) else given
+        return tuple(map(_as_text, items)) if isinstance(items, list | tuple) else items
+
+    @field_validator("time", "time_of_day", "value", "sheet", mode="before")
+    @classmethod
+    def _as_one_text(cls, given: Any) -> Any:
+        return _as_text(given)
+
+    @field_validator("url_env")
+    @classmethod
+    def _check_url_env(cls, name: str) -> str:
+        if "://" in name:
+            raise ValueError(
+                "give the name of an environment variable that holds the URL, not the URL itself."
+            )
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str) -> str:
+        try:
+            codecs.lookup(name or "utf-8")
+            "".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f"{name!r} is not an encoding. Examples: utf-8, cp1251, shift_jis.") from None
+        return name
+
+    @field_validator("date_format")
+    @classmethod
+    def _check_date_format(cls, pattern: str) -> str:
+        if pattern in ("", "excel", "epoch"):
+            return pattern
+        try:
+            pd.to_datetime(["x"], format=pattern, errors="coerce")
+        except ValueError:
+            pass
+        else:
+            if any(code in pattern for code in ("%Y", "%y", "%G")):
+                return pattern
+        raise ValueError(
+            f"{pattern!r} is not a date format with a year. Examples: %d/%m/%Y, %m/%d/%y %H:%M, excel, epoch."
+        )
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.path and self.url_env:
+            raise ValueError("give source.path or source.url_env, not both.")
+        if self.wide and self.value_low:
+            raise ValueError("a wide source has no place for source.value_low. Write such cells as <0.05.")
+        named = [name for name in (*self.time_columns, *self.groups, *self.number_columns) if name]
+        for name in named:
+            if named.count(name) > 1:
+                raise ValueError(f"the column {name!r} is named twice. Give each column one role.")
+        return self
+
+
+def _as_text(given: Any) -> Any:
+    """A bare 2024 in TOML arrives as a number."""
+    return str(given) if isinstance(given, int | float) and not isinstance(given, bool) else given

@@ -1,0 +1,8 @@
+"""The order of the stages, and the wrapper that runs one on a group.
+
+Private: nothing in this package is part of the public interface.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

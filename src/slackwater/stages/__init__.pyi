@@ -1,0 +1,16 @@
+from ._in_memory import analyse as analyse
+from ._in_memory import call_quietly as call_quietly
+from ._in_memory import complete_all as complete_all
+from ._order import ANALYSES as ANALYSES
+from ._order import POOL_BEFORE as POOL_BEFORE
+from ._order import POOLINGS as POOLINGS
+from ._order import STAGES as STAGES
+from ._order import Outcome as Outcome
+from ._order import Status as Status
+from ._order import attempt as attempt
+from ._order import attempt_pooling as attempt_pooling
+from ._order import describe as describe
+from ._order import with_needs as with_needs
+from ._statuses import GroupFacts as GroupFacts
+from ._statuses import StageState as StageState
+from ._statuses import status_tables as status_tables

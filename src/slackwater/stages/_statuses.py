@@ -1,0 +1,80 @@
+"""The rows of `groups` and `stage_status`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from slackwater.calendar import RawGroup
+from slackwater.stages._order import ANALYSES, Status
+from slackwater.tables import GROUPS, STAGE_STATUS, Table, keyed_schema
+
+
+@dataclass(frozen=True)
+class GroupFacts:
+    """What is known of a group before any stage. Times are ISO text, or None for a group with no value."""
+
+    labels: list[str]
+    freq: str
+    n_periods: int
+    n_observed: int
+    filled_share: float | None
+    first: str | None
+    last: str | None
+    in_source: bool = True
+
+    @classmethod
+    def of(cls, raw: RawGroup) -> "GroupFacts":
+        seen = np.unique(raw.period[~np.isnan(raw.high)])
+        if raw.last is None or not len(seen):
+            return cls(list(raw.labels), raw.freq, 0, 0, None, None, None)
+        first = raw.start + int(seen[0]) * pd.tseries.frequencies.to_offset(raw.freq)
+        filled = 1 - len(seen) / int(seen[-1] - seen[0] + 1)
+        n_periods = int(raw.period[-1]) + 1
+        return cls(
+            list(raw.labels), raw.freq, n_periods, len(seen), filled, first.isoformat(), raw.last.isoformat()
+        )
+
+
+@dataclass(frozen=True)
+class StageState:
+    status: Status
+    reason: str
+    chosen_through: str | None
+    is_current: bool = True
+
+
+def group_status(states: Mapping[str, StageState]) -> tuple[str, str]:
+    """A group fails with any of its stages, and is excluded when none of them can use it."""
+    failures = [f"{stage}: {state.reason}" for stage, state in states.items() if state.status == "failed"]
+    if failures:
+        return "failed", "; ".join(failures)
+    if states["calendar"].status == "skipped":
+        return "excluded", states["calendar"].reason
+    if all(stage in states and states[stage].status == "skipped" for stage in ANALYSES):
+        return "excluded", "; ".join(f"{stage}: {states[stage].reason}" for stage in ANALYSES)
+    return "ok", ""
+
+
+def status_tables(
+    facts: Mapping[str, GroupFacts], states: Mapping[str, Mapping[str, StageState]]
+) -> dict[str, pa.Table]:
+    """Both tables, led by `group_key`. `states` is by group, then by stage."""
+    groups, stages = [], []
+    for key, group in facts.items():
+        status, reason = group_status(states[key])
+        sizes = (group.freq, group.n_observed, group.filled_share, group.first, group.last, group.in_source)
+        groups.append((key, status, reason or None, *sizes))
+        stages += [
+            (key, stage, state.status, state.reason or None, state.chosen_through, state.is_current)
+            for stage, state in states[key].items()
+        ]
+    return {GROUPS.name: _from_rows(GROUPS, groups), STAGE_STATUS.name: _from_rows(STAGE_STATUS, stages)}
+
+
+def _from_rows(table: Table, rows: Sequence[tuple[object, ...]]) -> pa.Table:
+    schema = keyed_schema(table)
+    columns = [pa.array([row[i] for row in rows]).cast(field.type) for i, field in enumerate(schema)]
+    return pa.Table.from_arrays(columns, schema=schema)

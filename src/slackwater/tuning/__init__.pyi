@@ -1,0 +1,1 @@
+from ._run import tune as tune

@@ -1,0 +1,80 @@
+"""Stepwise selection of a regression's columns, from their cross-products alone.
+
+The k-th column taken from m candidates must gain about 2 log(m / k), which is what the k-th best of m
+useless ones would. So the first is dear, and a series with many real terms gets them cheaper.
+"""
+
+import numpy as np
+
+from slackwater.core import Bools, Floats
+
+_REDUNDANT = 1e-3
+"""A column is not taken if those in the model leave less than this share of it."""
+_EXACT = 1e-10
+_MOST_TERMS = 120
+_LOWEST_PRICE = 4.0
+
+
+def select(gram: Floats, n: int, first: list[int], allowed: Bools, is_lag: Bools) -> list[int]:
+    """Add the best columns to `first`, stop where gains most exceed prices, and drop the needless.
+
+    The last row and column of `gram` are the target's, and `first[0]` is never dropped.
+
+    >>> x = np.random.default_rng(0).normal(size=(5, 200))
+    >>> x[4] += x[1] - x[3]
+    >>> sorted(select(x @ x.T, 200, [0], np.ones(4, bool), np.zeros(4, bool)))
+    [0, 1, 3]
+    """
+    size = np.sqrt(gram.diagonal()) + 1e-150
+    unit = gram / np.outer(size, size)
+    chosen, gains = _forward(unit, n, first, allowed, is_lag)
+    prices = np.maximum(2 * np.log(allowed.sum() / np.arange(1, len(gains) + 2)) - 1, _LOWEST_PRICE)
+    count = int(np.cumsum(np.append(0.0, gains - prices[:-1])).argmax())
+    return _pruned(unit, chosen[: len(chosen) - len(gains) + count], np.expm1(prices[max(count - 1, 0)] / n))
+
+
+def _forward(
+    unit: Floats, n: int, first: list[int], allowed: Bools, is_lag: Bools
+) -> tuple[list[int], Floats]:
+    """The columns in the order taken, and the gain in twice the log-likelihood of each after `first`."""
+    left, shared = unit.diagonal().copy(), unit[-1].copy()
+    most = min(_MOST_TERMS, max(n // 6, 2))
+    factor = np.empty((most + len(first), len(unit)))
+    chosen: list[int] = []
+    gains = []
+
+    def take(column: int) -> None:
+        done = len(chosen)
+        factor[done] = (unit[column] - factor[:done, column] @ factor[:done]) / np.sqrt(left[column])
+        left[:] -= factor[done] ** 2
+        shared[:] -= factor[done] * factor[done, -1]
+        chosen.append(column)
+
+    for column in first:
+        if left[column] > _EXACT:
+            take(column)
+    # White noise is to get no lag at all, so the first must beat the best that chance would offer.
+    first_lag = np.where(is_lag, 2 * np.log((allowed & is_lag).sum() + 1) + 4, _LOWEST_PRICE)
+    while len(chosen) < most and left[-1] > _EXACT:
+        share = (
+            allowed * (left[:-1] > _REDUNDANT) * shared[:-1] ** 2 / (np.maximum(left[:-1], _EXACT) * left[-1])
+        )
+        gain = -(n - len(chosen)) * np.log(np.maximum(1 - share, _EXACT))
+        gain *= gain >= (_LOWEST_PRICE if is_lag[chosen].any() else first_lag)
+        best = int(gain.argmax())
+        if gain[best] == 0:
+            break
+        gains.append(gain[best])
+        take(best)
+    return chosen, np.array(gains)
+
+
+def _pruned(unit: Floats, chosen: list[int], least_gain: float) -> list[int]:
+    while len(chosen) > 1:
+        inverse = np.linalg.inv(unit[np.ix_(chosen, chosen)])
+        coefficients = inverse @ unit[-1, chosen]
+        loss = (coefficients**2 / inverse.diagonal())[1:]
+        if loss.min() > least_gain * max(unit[-1, -1] - coefficients @ unit[-1, chosen], _EXACT):
+            break
+        del chosen[1 + int(loss.argmin())]
+    return chosen

@@ -1,0 +1,105 @@
+"""Fit one repeating shape, together with a slow trend, to a series with gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.fft import ifft, rfft
+from numpy.typing import NDArray
+
+from slackwater.core import Floats, Ints
+
+SMOOTH_HARMONICS = 10
+_LONGEST_PROFILE = 2016
+"""A week of five-minute periods."""
+
+
+def waves(ticks: Floats | Ints, period: float, count: int) -> Floats:
+    """The cosine and then the sine of each of the first `count` harmonics, one row each."""
+    turn = np.exp(2j * np.pi / period * ticks)
+    rows = np.empty((2 * count, len(ticks)))
+    wave = turn
+    for k in range(count):
+        rows[2 * k], rows[2 * k + 1] = wave.real, wave.imag
+        wave = wave * turn
+    return rows
+
+
+def least_squares(rows: Floats, target: Floats) -> Floats:
+    """The coefficients of `target` on `rows`, which are of like size. Redundant rows share their part."""
+    gram = rows @ rows.T
+    gram.flat[:: len(gram) + 1] += 1e-11 * gram.trace() / max(len(gram), 1) + 1e-300
+    return np.asarray(np.linalg.solve(gram, rows @ target), dtype=np.float64)
+
+
+def has_profile(period: float) -> bool:
+    """Whether a season is fitted with one mean for each of its periods, rather than with harmonics."""
+    return period == round(period) and period <= _LONGEST_PROFILE
+
+
+def harmonic_count(period: float, n_observed: int) -> int:
+    """How many harmonics `fit_cycle` takes out."""
+    if has_profile(period):
+        return int(period // 2)
+    return max(1, min(SMOOTH_HARMONICS, int(period // 2), n_observed // 8))
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A repeating shape of mean zero."""
+
+    period: float
+    amplitudes: NDArray[np.complex128]
+    """Harmonic k + 1 is the real part of `amplitudes[k] * exp(2 pi i (k + 1) t / period)`."""
+
+    def at(self, ticks: Ints) -> Floats:
+        if has_profile(self.period):
+            length = int(self.period)
+            return ifft(np.append(0, self.amplitudes), length, norm="forward").real[ticks % length]
+        return self.amplitudes.conj().view(np.float64) @ waves(ticks, self.period, len(self.amplitudes))
+
+
+def fit_cycle(values: Floats, period: float, ticks: Ints) -> tuple[Cycle, Floats, Floats]:
+    """A season, its part of `values`, and what neither it nor a parabola explains. Gaps stay NaN.
+
+    >>> cycle, _, _ = fit_cycle(np.tile([3.0, 0.0, 0.0], 4) + np.arange(12), 3.0, np.arange(12))
+    >>> cycle.at(np.arange(3)).round(6)
+    array([ 2., -1., -1.])
+    """
+    seen = np.flatnonzero(~np.isnan(values))
+    known = values[seen]
+    trend = _parabola(seen, len(values))
+    if has_profile(period):
+        slots = ticks[seen] % int(period)
+        counts = np.bincount(slots, minlength=int(period))
+        both = np.vstack([known, trend[1:]])
+        means = np.array([np.bincount(slots, row, int(period)) for row in both]) / np.maximum(counts, 1)
+        within = both - means.take(slots, axis=1)
+        slopes = least_squares(within[1:], within[0])
+        profile = means[0] - slopes @ means[1:]
+        profile = np.where(counts > 0, profile - profile[counts > 0].mean(), 0.0)
+        amplitudes = 2 * rfft(profile, norm="forward")[1:]
+        if period % 2 == 0:
+            amplitudes[-1] /= 2
+        shape, left = profile[slots], within[0] - slopes @ within[1:]
+    else:
+        rows = np.vstack([trend, waves(ticks[seen], period, harmonic_count(period, len(seen)))])
+        coefficients = least_squares(rows, known)
+        amplitudes = coefficients[3::2] - 1j * coefficients[4::2]
+        shape, left = coefficients[3:] @ rows[3:], known - coefficients @ rows
+    season, rest = values.copy(), values.copy()
+    season[seen], rest[seen] = shape, left
+    return Cycle(period, amplitudes), season, rest
+
+
+def detrended(values: Floats) -> Floats:
+    """What a parabola leaves."""
+    seen = np.flatnonzero(~np.isnan(values))
+    trend = _parabola(seen, len(values))
+    rest = values.copy()
+    rest[seen] -= least_squares(trend, values[seen]) @ trend
+    return rest
+
+
+def _parabola(seen: Ints, n: int) -> Floats:
+    time = 2 * seen / n - 1
+    return np.array([np.ones(len(seen)), time, time * time])

@@ -1,0 +1,160 @@
+"""Find the periods at which a series repeats.
+
+The calendar's seasons are tested first, shortest first, and taken out. Any other period must then stand out
+among all frequencies, which asks for more evidence.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from slackwater.calendar import Frequency, fill_gaps
+from slackwater.core import Floats
+from slackwater.group import Rhythm, Season
+from slackwater.whitening.seasons._cleaning import is_multiplicative, without_shifts, without_spikes
+from slackwater.whitening.seasons._cycles import detrended, fit_cycle, harmonic_count
+from slackwater.whitening.seasons._lines import Periodogram, chance, periodogram, surprises
+from slackwater.whitening.seasons._peaks import is_harmonic, propose_period
+
+_FEWEST_VALUES = 8
+_CALENDAR_CYCLES = 1.9
+_CALENDAR_LEVEL = 0.01
+_OTHER_LEVEL = 0.002
+"""Shared among all Fourier frequencies."""
+_OTHER_TRIES = 4
+_NEAR = 0.025
+_MOST_HARMONICS = 84
+_WEAKEST_CALENDAR = 0.0005
+_WEAKEST_OTHER = 0.02
+
+
+@dataclass
+class _Search:
+    """The seasons accepted so far, by period, and what they leave."""
+
+    rest: Floats
+    n_observed: int
+    calendar: tuple[float, ...]
+    shapes: dict[float, Floats] = field(default_factory=dict)
+
+    def harmonics(self, period: float) -> Floats:
+        return np.arange(1, harmonic_count(period, self.n_observed) + 1) / period
+
+    def attempt(self, period: float, may_split: bool = True) -> bool:
+        """Take the season out if it is new and significant, and is not better told by a fraction of it."""
+        if period in self.shapes:
+            return False
+        n = len(self.rest)
+        own = self.harmonics(period)
+        for shorter in {*self.shapes, *self.calendar}:
+            if shorter < period:
+                own = own[np.abs(own * shorter - np.rint(own * shorter)) > 1e-6]
+        if not len(own):
+            return False
+        _, shape, rest = fit_cycle(self.rest, period, np.arange(n))
+        removed = np.unique(np.concatenate([self.harmonics(p) for p in (*self.shapes, period)]).round(9))
+        own = own[:_MOST_HARMONICS]
+        surprise = surprises(shape, rest, own, removed)
+        if period in self.calendar:
+            if chance(surprise) > _CALENDAR_LEVEL or (may_split and _is_fraction(period, own, surprise, n)):
+                return False
+        elif chance(surprise) > _OTHER_LEVEL / n:
+            return False
+        self.shapes[period], self.rest = shape, rest
+        return True
+
+
+def find_seasons(values: Floats, freq: Frequency) -> Rhythm:
+    """The seasons of evenly spaced `values`, which are NaN in gaps.
+
+    >>> noise = np.random.default_rng(0).normal(size=140)
+    >>> find_seasons(noise + 3.0 * (np.arange(140) % 7 == 5), Frequency("D")).periods
+    (7.0,)
+    >>> find_seasons(noise.cumsum(), Frequency("D")).periods
+    ()
+    """
+    seen = np.flatnonzero(~np.isnan(values))
+    if len(seen) < _FEWEST_VALUES:
+        return Rhythm(())
+    prepared = _prepared(values[seen[0] : seen[-1] + 1], freq.seasons)
+    if prepared is None:
+        return Rhythm(())
+    n = len(prepared)
+    shortest = 2 * float(np.median(np.diff(seen)))
+    calendar = tuple(p for p in freq.seasons if shortest <= p <= n / _CALENDAR_CYCLES)
+    search = _Search(prepared, len(seen), calendar)
+    whole = periodogram(prepared)
+    for period in calendar:
+        search.attempt(period)
+    _search_others(search, whole, shortest)
+    shapes: dict[float, Floats] = {}
+    for period in sorted(search.shapes, reverse=True):
+        owner = next((p for p in shapes if is_harmonic(period, p, whole, period in calendar)), period)
+        shapes[owner] = shapes.get(owner, 0.0) + search.shapes[period]
+    return Rhythm(_with_strengths(shapes, search.rest, calendar))
+
+
+def _search_others(search: _Search, whole: Periodogram, shortest: float) -> None:
+    """Try the highest peaks that are left. One near a season of the calendar is tried as that first."""
+    n = len(search.rest)
+    passed: list[float] = []
+    for _ in range(_OTHER_TRIES):
+        period = propose_period(search.rest, whole, list(search.shapes), passed)
+        if period is None:
+            return
+        near = [p for p in search.calendar if abs(p / period - 1) < max(_NEAR, 0.5 * p / n)]
+        # Lines at a few periods and a fraction are aliases, such as that of the weekdays in a month.
+        possible = period >= shortest and (period > 4 or period == round(period))
+        if any(search.attempt(p, may_split=False) for p in near) or (possible and search.attempt(period)):
+            # A strong season may have hidden one of the calendar's.
+            for hidden in search.calendar:
+                search.attempt(hidden)
+        else:
+            passed.append(period)
+
+
+def _prepared(values: Floats, periods: tuple[float, ...]) -> Floats | None:
+    """Cleaned, detrended and of unit variance; None if nothing is left."""
+    size = np.nanmax(np.abs(values))
+    if size == 0:
+        return None
+    scaled = np.log(values / size) if is_multiplicative(values) else values / size
+    cleaned = without_shifts(without_spikes(scaled, periods), periods)
+    seen = ~np.isnan(values)
+    centred = cleaned - cleaned[seen].mean()
+    rest = detrended(centred)
+    spread = rest[seen].std()
+    return rest / spread if spread > 1e-14 + 1e-8 * centred[seen].std() else None
+
+
+def _is_fraction(period: float, frequencies: Floats, surprise: Floats, n: int) -> bool:
+    """Whether the evidence is all for a half, a third... of the period, and enough to find that by itself."""
+    orders = np.rint(frequencies * period).astype(np.int64)
+    best = int(orders[surprise.argmax()])
+    for part in range(2, best + 1):
+        if best % part == 0 and (period % part == 0 or period / part > 10):
+            own = orders % part == 0
+            if chance(surprise[own]) < _OTHER_LEVEL / n and chance(surprise[~own]) > _CALENDAR_LEVEL:
+                return True
+    return False
+
+
+def _with_strengths(
+    shapes: dict[float, Floats], rest: Floats, calendar: tuple[float, ...]
+) -> tuple[Season, ...]:
+    """The trend is a moving average over the longest season. Seasons too weak to matter are dropped."""
+    if not shapes:
+        return ()
+    seen = np.flatnonzero(~np.isnan(rest))
+    sums = np.concatenate([[0.0], np.cumsum(fill_gaps(rest, "linear"))])
+    reach = max(3, round(max(shapes) / 2))
+    low, high = np.maximum(seen - reach, 0), np.minimum(seen + reach + 1, len(rest))
+    noise = np.var(rest[seen] - (sums[high] - sums[low]) / (high - low))
+    variances = {period: shapes[period][seen].var() for period in sorted(shapes)}
+    total = noise + sum(variances.values())
+    seasons = (Season(period, float(variance / total)) for period, variance in variances.items())
+    return tuple(
+        season
+        for season in seasons
+        if season.strength >= (_WEAKEST_CALENDAR if season.period in calendar else _WEAKEST_OTHER)
+    )

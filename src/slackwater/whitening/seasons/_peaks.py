@@ -1,0 +1,113 @@
+"""Propose a period that is not the calendar's, from the highest peak that no known season explains."""
+
+import numpy as np
+
+from slackwater.core import Bools, Floats
+from slackwater.whitening.seasons._cycles import SMOOTH_HARMONICS, harmonic_count
+from slackwater.whitening.seasons._lines import Periodogram, periodogram
+
+FEWEST_CYCLES = 3
+_CLEAR = 8.0
+"""A power this many times the floor around it is seldom chance at a frequency named beforehand."""
+
+
+def propose_period(rest: Floats, whole: Periodogram, known: list[float], passed: list[float]) -> float | None:
+    """The fundamental of the best peak of `rest`: the series `whole` less its `known` seasons.
+
+    The harmonics of the periods in `passed` were tried before.
+    """
+    n = len(rest)
+    spectrum = periodogram(rest)
+    ratio = Periodogram(spectrum.power / _floor(spectrum, n), spectrum.size, 0.0)
+    inner = spectrum.power[1:-1]
+    is_peak = (inner > spectrum.power[:-2]) & (inner >= spectrum.power[2:])
+    peaks = 1 + np.flatnonzero(is_peak & (ratio.power[1:-1] > np.log(n) + 3))
+    if ratio.power[-1] > 2 * (np.log(n) + 3):
+        peaks = np.append(peaks, len(inner) + 1)
+    frequencies = peaks / spectrum.size
+    fresh = frequencies * n >= FEWEST_CYCLES - 0.1
+    for period in known:
+        fresh &= ~_belongs(frequencies, spectrum.unfiltered(frequencies), period, whole, n)
+    for period in passed:
+        fresh &= _off_harmonic(frequencies, period) * n > 1
+    if not fresh.any():
+        return None
+    peak = peaks[fresh][spectrum.unfiltered(frequencies[fresh]).argmax()]
+    frequency = _summit(spectrum, int(peak))
+    order = _order(frequency, ratio, n)
+    # Three and a half standard errors of a sinusoid's frequency, and a little for leakage.
+    doubt = (1.4 / np.sqrt(ratio.power[peak]) + 0.03) / n
+    period = order / frequency
+    whole_number = float(round(period))
+    return whole_number if abs(order / whole_number - frequency) < doubt else round(period, 4)
+
+
+def is_harmonic(period: float, longer: float, whole: Periodogram, is_calendar: bool) -> bool:
+    """Whether `period` is part of the season `longer`.
+
+    One of the calendar's, or a small fraction of `longer`, is not if it stands out among the other harmonics.
+    """
+    order = round(longer / period)
+    if order < 2 or abs(longer / period - order) > 0.01:
+        return False
+    if not is_calendar and order <= SMOOTH_HARMONICS:
+        return True
+    own = np.arange(1, min(3, int(period // 2)) + 1) / period
+    beside = whole.unfiltered(own - 1 / longer) + whole.unfiltered(
+        np.minimum(own + 1 / longer, 1 - own - 1 / longer)
+    )
+    return bool(whole.unfiltered(own).sum() < 0.75 * beside.sum())
+
+
+def _floor(spectrum: Periodogram, n: int) -> Floats:
+    """A running geometric mean, which lines hardly lift, scaled to the mean of a noise's power."""
+    bin_width = spectrum.size / n
+    index = np.arange(len(spectrum.power))
+    reach = np.minimum(1.5 * index + 6 * bin_width, 30 * bin_width).astype(np.int64)
+    low, high = np.maximum(index // 2, index - reach), np.minimum(index + reach, len(index))
+    sums = np.concatenate([[0.0], np.cumsum(np.log(spectrum.power + 1e-9))])
+    return np.exp((sums[high] - sums[low]) / (high - low) + np.euler_gamma)
+
+
+def _off_harmonic(frequencies: Floats, period: float) -> Floats:
+    return np.abs(frequencies - np.maximum(np.rint(frequencies * period), 1) / period)
+
+
+def _belongs(frequencies: Floats, power: Floats, period: float, whole: Periodogram, n: int) -> Bools:
+    """Which peaks are a season's higher harmonics, or the side bands of a shape that drifts."""
+    order = np.maximum(np.rint(frequencies * period), 1)
+    fitted = order <= harmonic_count(period, n)
+    kin = np.max([whole.unfiltered((order + step).clip(1) / period) for step in (-2, -1, 1, 2)], axis=0)
+    kin = np.where(fitted, whole.unfiltered(order / period), 4 * kin)
+    return (_off_harmonic(frequencies, period) < max(2 / n, 0.06 / period)) & (power < kin)
+
+
+def _summit(spectrum: Periodogram, peak: int) -> float:
+    """The frequency at the top of a parabola through a peak and its two neighbours."""
+    if peak == len(spectrum.power) - 1:
+        return 0.5
+    left, top, right = np.sqrt(spectrum.power[peak - 1 : peak + 2])
+    return float(peak + 0.5 * (left - right) / (left - 2 * top + right)) / spectrum.size
+
+
+def _is_whole(order: int, frequency: float, n: int) -> bool:
+    return abs(order / round(order / frequency) - frequency) * n < 0.2
+
+
+def _order(frequency: float, ratio: Periodogram, n: int) -> int:
+    """Which harmonic of its season a peak is: the comb that gathers most other lines, and few blanks."""
+    best, most = 1, 0.0
+    for order in range(1, min(60, int(frequency * n / (FEWEST_CYCLES - 0.1))) + 1):
+        teeth = np.arange(1, min(int(0.5 * order / frequency + 0.01), 4 * order) + 1)
+        heights = ratio.at(teeth * frequency / order)
+        new = heights[teeth % (best if order % best == 0 else order) != 0]
+        gain = float((np.minimum(heights, 2 * _CLEAR) - 3).clip(-2).sum())
+        dense = (new > _CLEAR).sum() >= max(2, len(new) / 3) and gain > most
+        # A low order needs only one more line: its fundamental, or any if that makes the period whole.
+        rooted = heights[0] > 1.5 * _CLEAR and order % best == 0
+        completes = (
+            _is_whole(order, frequency, n) > _is_whole(best, frequency, n) and (new > 1.5 * _CLEAR).any()
+        )
+        if order == 1 or dense or (order <= 6 and (rooted or completes)):
+            best, most = order, gain
+    return best
