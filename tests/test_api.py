@@ -51,7 +51,7 @@ def test_a_stage_runs_on_one_thread_even_where_it_is_the_first_to_load_scipy():
     code = """
 import numpy
 from threadpoolctl import threadpool_info
-from slackwater._threads import one_thread
+from slackwater.core import one_thread
 before = {pool["num_threads"] for pool in threadpool_info()}
 with one_thread():
     with one_thread():

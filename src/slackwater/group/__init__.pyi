@@ -1,3 +1,4 @@
+from ._answers import Answer as Answer
 from ._effect import DriverEffect as DriverEffect
 from ._group import Group as Group
 from ._group import Groups as Groups

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 import pandas as pd
 
 from slackwater.calendar import GroupSeries
+from slackwater.group._answers import Answer
 from slackwater.group._effect import DriverEffect
 from slackwater.group._rhythm import Rhythm
 from slackwater.settings import Settings
@@ -35,6 +36,8 @@ class Group:
     """The last period at which any group of the run has a value."""
     judged_through: pd.Timestamp | None = None
     """The group's last value on the night before: every later period is due a verdict."""
+    answers: tuple[Answer, ...] = ()
+    """The labels that the user gave this group's alerts, oldest alert first."""
 
     @property
     def seed(self) -> int:
