@@ -28,7 +28,12 @@ class PastCurve:
     usual: float
     """The curve's height that gives the mean effect of the drivers seen in that stretch."""
 
-    def effect(self, t: Floats, driver: Floats) -> DriverEffect:
+    def effect(self, series: GroupSeries) -> DriverEffect:
+        """The effect on each period of the calendar, from its own driver and earlier ones."""
+        timeline = make_timeline(series)
+        return self.effect_at(timeline.t, timeline.driver)
+
+    def effect_at(self, t: Floats, driver: Floats) -> DriverEffect:
         height = self.curve.at(t, self.curve.scale.apply(driver)) - self.usual
         height[np.isnan(driver)] = 0.0
         if self.additive:
@@ -42,14 +47,16 @@ def effect_as_of(series: GroupSeries, period: int, settings: Settings) -> Driver
 
     Each period's effect follows from its own driver. None where those values show no effect, or are too few.
     """
-    if not series.covariates:
-        return None
-    timeline = make_timeline(series)
-    past = curve_as_of(series, timeline, period, settings.decant)
-    return past.effect(timeline.t, timeline.driver) if past else None
+    past = curve_as_of(series, period, settings.decant)
+    return past.effect(series) if past else None
 
 
-def curve_as_of(
+def curve_as_of(series: GroupSeries, period: int, settings: DecantSettings) -> PastCurve | None:
+    """The driver's curve, decay and delay, fitted on the values at indices up to `period` alone."""
+    return _fit_curve(series, make_timeline(series), period, settings) if series.covariates else None
+
+
+def _fit_curve(
     series: GroupSeries, timeline: Timeline, period: int, settings: DecantSettings
 ) -> PastCurve | None:
     try:
@@ -86,7 +93,7 @@ def checkpoints(
         through = series.ts[period]
         points.append(
             remembered.get(through)
-            or Checkpoint(start, through, curve_as_of(series, timeline, period, settings))
+            or Checkpoint(start, through, _fit_curve(series, timeline, period, settings))
         )
     return tuple(points)
 
@@ -111,6 +118,6 @@ def running_effect(
     for point, time, start, stop in zip(points, times, starts, [*starts[1:], n], strict=False):
         through[start:stop] = time
         if point.past:
-            served = point.past.effect(timeline.t[start:stop], timeline.driver[start:stop])
+            served = point.past.effect_at(timeline.t[start:stop], timeline.driver[start:stop])
             effect.factor[start:stop], effect.offset[start:stop] = served.factor, served.offset
     return effect, through

@@ -13,6 +13,7 @@ from slackwater.decanting._period_rows import Periods, decanted_rows, effect_row
 from slackwater.decanting._pools import PoolMaker, choose_pool
 from slackwater.decanting._record import make_record, make_timeline
 from slackwater.decanting._residuals import leave_one_out
+from slackwater.decanting._response import effect_with_response
 from slackwater.decanting._support import supported
 from slackwater.decanting._trends import choose_pair, find_trends
 from slackwater.decanting._windows import egret_windows
@@ -46,7 +47,7 @@ def _decant(group: Group) -> StageResult:
         series,
         model,
         pools,
-        model.effect(pools),
+        effect_with_response(series, model, pools, pool),
         kalman(model, left_out, settings.rho),
         supported(record, settings.max_gap_years),
     )

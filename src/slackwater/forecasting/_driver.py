@@ -22,8 +22,14 @@ def restore_effect(
     known = min(known_steps(series, driver), problem.horizon)
     stretch = slice(series.first, series.last + 1 + known)
     given = ~np.isnan(series.covariates[driver][stretch])
-    factor = np.exp(_futures(np.log(effect.factor[stretch]), given, problem))
-    offset = _futures(effect.offset[stretch], given, problem)
+    if effect.carry_over and effect.response:
+        # What the past carries over is known, so it is the driver that is forecast, and not its effect.
+        ahead = effect.response.ahead(series, _futures(series.covariates[driver][stretch], given, problem))
+        factor, offset = ahead.factor, ahead.offset
+        known = min(known + effect.carry_over.delay, problem.horizon)
+    else:
+        factor = np.exp(_futures(np.log(effect.factor[stretch]), given, problem))
+        offset = _futures(effect.offset[stretch], given, problem)
     paths = prediction.paths * factor + offset
     adjusted, ordered = quantile_function(prediction, problem.bounds), np.sort(paths[:, known:], axis=0)
 
@@ -35,7 +41,7 @@ def restore_effect(
 
 
 def _futures(effect: Floats, given: Bools, problem: Problem) -> Floats:
-    """Paths of one part of the effect over the horizon: its known steps, then draws within its past range."""
+    """Paths of the driver or of its effect over the horizon: known steps, then draws in its past range."""
     n = len(problem.y)
     unknown = n + problem.horizon - len(effect)
     filled = fill_gaps(np.where(given, effect, np.nan), "linear") if given.any() else effect

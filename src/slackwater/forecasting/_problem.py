@@ -92,7 +92,10 @@ def make_problem(group: Group, horizon: int = 0) -> Problem:
     names = tuple(name for name in series.covariates if _is_usable(series, name, horizon))
     covariates = np.empty((len(ts), len(names)))
     for column, name in enumerate(names):
-        covariates[:, column] = fill_gaps(series.covariates[name], "linear")[span.start : span.stop + horizon]
+        filled = fill_gaps(series.covariates[name], "linear")
+        if group.effect and name == next(iter(series.covariates)):
+            filled = group.effect.carry_over.apply(filled)
+        covariates[:, column] = filled[span.start : span.stop + horizon]
     return Problem(
         y=fill_gaps(y, settings.calendar.fill).clip(*bounds),
         # Filling with zeros says that nothing happened in a gap, which is as good as a value.

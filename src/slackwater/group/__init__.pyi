@@ -1,4 +1,5 @@
 from ._answers import Answer as Answer
+from ._carry_over import CarryOver as CarryOver
 from ._effect import DriverEffect as DriverEffect
 from ._group import Group as Group
 from ._group import Groups as Groups

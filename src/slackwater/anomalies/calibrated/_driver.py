@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from slackwater.anomalies._record import Record
-from slackwater.decanting import PastCurve, curve_as_of, make_timeline
+from slackwater.decanting import PastCurve, curve_as_of
 from slackwater.group import DriverEffect
 
 
@@ -21,13 +21,12 @@ def fit_driver(record: Record, stop: int) -> PastCurve | None:
             samples, period=samples.period[kept], low=samples.low[kept], high=samples.high[kept]
         )
         series = replace(series, samples=samples)
-    return curve_as_of(series, make_timeline(series), series.first + stop - 1, record.group.settings.decant)
+    return curve_as_of(series, series.first + stop - 1, record.group.settings.decant)
 
 
 def driver_effect(record: Record, curve: PastCurve | None) -> DriverEffect:
     """On the record's periods."""
     if curve is None:
         return DriverEffect(np.ones(len(record)), np.zeros(len(record)))
-    timeline = make_timeline(record.group.series)
-    effect = curve.effect(timeline.t, timeline.driver)
+    effect = curve.effect(record.group.series)
     return DriverEffect(record.aligned(effect.factor, 1.0), record.aligned(effect.offset, 0.0))
