@@ -1,0 +1,13 @@
+from ._fourier import fourier as fourier
+from ._ridge import RidgeFit as RidgeFit
+from ._ridge import fit_ridge as fit_ridge
+from ._ridge import solve_ridge as solve_ridge
+from ._ridge import update_penalties as update_penalties
+from ._robust import Loss as Loss
+from ._robust import normal_limit as normal_limit
+from ._robust import robust_scale as robust_scale
+from ._robust import robust_weights as robust_weights
+from ._transform import Transform as Transform
+from ._transform import box_cox as box_cox
+from ._transform import linear as linear
+from ._transform import logit as logit
