@@ -19,6 +19,7 @@ def overrides_of(
     value: str | None,
     groups: Sequence[str] | None,
     covariates: Sequence[str] | None,
+    denominator: str | None,
     out: Path | None,
     assignments: Sequence[str] | None,
 ) -> Overrides:
@@ -27,6 +28,7 @@ def overrides_of(
         "source.value": value,
         "source.groups": groups,
         "source.covariates": covariates,
+        "source.denominator": denominator,
         "run.out": out,
     }
     return [*map(parse_assignment, assignments or []), {key: given for key, given in flags.items() if given}]

@@ -44,6 +44,9 @@ Groups = Annotated[
 Covariates = Annotated[
     list[str] | None, typer.Option(metavar="COL", help="A covariate; repeatable. The first is the driver.")
 ]
+Denominator = Annotated[
+    str | None, typer.Option(metavar="COL", help="A column of trials, where the value is a rate over them.")
+]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder [default: slackwater_out].")]
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="section.key=VALUE", help="Any setting; repeatable.")
@@ -88,6 +91,7 @@ def run(
     value: Value = None,
     group: Groups = None,
     covariate: Covariates = None,
+    denominator: Denominator = None,
     out: Out = None,
     assignments: Assignments = None,
     only: Annotated[
@@ -97,7 +101,7 @@ def run(
     """Read the source, compute what changed, and publish the warehouse and the report."""
     from slackwater.pipelines._run_command import run_and_summarise
 
-    settings = _settings(source, time, value, group, covariate, out, assignments)
+    settings = _settings(source, time, value, group, covariate, denominator, out, assignments)
     raise typer.Exit(run_and_summarise(settings, [stage.value for stage in only or StageName]))
 
 
@@ -108,6 +112,7 @@ def init(
     value: Value = None,
     group: Groups = None,
     covariate: Covariates = None,
+    denominator: Denominator = None,
     assignments: Assignments = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing slackwater.toml.")] = False,
 ) -> None:
@@ -115,7 +120,7 @@ def init(
     from slackwater.pipelines._arguments import overrides_of
     from slackwater.pipelines._init_command import write_config
 
-    write_config(source, overrides_of(time, value, group, covariate, None, assignments), force)
+    write_config(source, overrides_of(time, value, group, covariate, denominator, None, assignments), force)
 
 
 @app.command()
@@ -150,13 +155,16 @@ def backtest(
     value: Value = None,
     group: Groups = None,
     covariate: Covariates = None,
+    denominator: Denominator = None,
     out: Out = None,
     assignments: Assignments = None,
 ) -> None:
     """Forecast from past origins, with everything refitted on the past alone, and publish the scores."""
     from slackwater.pipelines._study_commands import run_backtest
 
-    raise typer.Exit(run_backtest(_settings(source, time, value, group, covariate, out, assignments)))
+    raise typer.Exit(
+        run_backtest(_settings(source, time, value, group, covariate, denominator, out, assignments))
+    )
 
 
 @app.command()
@@ -166,6 +174,7 @@ def tune(
     value: Value = None,
     group: Groups = None,
     covariate: Covariates = None,
+    denominator: Denominator = None,
     out: Out = None,
     assignments: Assignments = None,
     start_from: Annotated[
@@ -175,7 +184,7 @@ def tune(
     """Search a forecaster's settings, and keep them for later runs if they win on unseen origins."""
     from slackwater.pipelines._study_commands import run_tuning
 
-    run_tuning(_settings(source, time, value, group, covariate, out, assignments), start_from)
+    run_tuning(_settings(source, time, value, group, covariate, denominator, out, assignments), start_from)
 
 
 @app.command()
@@ -198,12 +207,15 @@ def _settings(
     value: str | None,
     group: list[str] | None,
     covariate: list[str] | None,
+    denominator: str | None,
     out: Path | None,
     assignments: list[str] | None,
 ) -> "Settings":
     from slackwater.pipelines._arguments import overrides_of, resolve_settings
 
-    return resolve_settings(source, out, overrides_of(time, value, group, covariate, out, assignments))
+    return resolve_settings(
+        source, out, overrides_of(time, value, group, covariate, denominator, out, assignments)
+    )
 
 
 def main() -> None:

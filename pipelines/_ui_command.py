@@ -20,7 +20,7 @@ def serve(config: str | None, out: Path | None, port: int) -> None:
     """Become `dagster dev`, so that signals reach it directly."""
     if config and not config.lower().endswith(".toml"):
         raise InputError(f"{config} is not a TOML file of settings. `slackwater init {config}` writes one.")
-    settings = resolve_settings(config, out, overrides_of(None, None, None, None, out, None))
+    settings = resolve_settings(config, out, overrides_of(None, None, None, None, None, out, None))
     # Wrong settings are told here in a sentence, and not as a stack trace in the UI.
     build_definitions(settings)
     _check_port(port)

@@ -85,7 +85,8 @@ def _reading(settings: Settings) -> str:
 def _meaning(settings: Settings) -> str:
     """Of the columns. Rows read for other columns belong to another dataset."""
     source = settings.source
-    return digest(repr((source.value, source.groups, source.covariates)))
+    trials = (source.denominator,) if source.denominator else ()
+    return digest(repr((source.value, source.groups, source.covariates, *trials)))
 
 
 def _has_shrunk(observations: Observations, workspace: Workspace) -> bool:

@@ -24,6 +24,7 @@ def decant(
     value: str | None = None,
     groups: Names = None,
     covariates: Names = None,
+    denominator: str | None = None,
 ) -> Results:
     """Take the effect of the first covariate out of each group. The main table is `decanted`.
 
@@ -32,7 +33,7 @@ def decant(
     Wrong data or settings raise `InputError`. A group that cannot be used has its reason in `groups`
     and `stage_status`.
     """
-    return _run("decant", data, settings, time, value, groups, covariates)
+    return _run("decant", data, settings, time, value, groups, covariates, denominator)
 
 
 def whiten(
@@ -43,9 +44,10 @@ def whiten(
     value: str | None = None,
     groups: Names = None,
     covariates: Names = None,
+    denominator: str | None = None,
 ) -> Results:
     """Find each group's rhythm and remove it. The main table is `whitened`. Arguments: see `decant`."""
-    return _run("whiten", data, settings, time, value, groups, covariates)
+    return _run("whiten", data, settings, time, value, groups, covariates, denominator)
 
 
 def forecast(
@@ -56,9 +58,10 @@ def forecast(
     value: str | None = None,
     groups: Names = None,
     covariates: Names = None,
+    denominator: str | None = None,
 ) -> Results:
     """Forecast each group. The main table is `forecast_quantiles`. Arguments: see `decant`."""
-    return _run("forecast", data, settings, time, value, groups, covariates)
+    return _run("forecast", data, settings, time, value, groups, covariates, denominator)
 
 
 def detect(
@@ -69,15 +72,16 @@ def detect(
     value: str | None = None,
     groups: Names = None,
     covariates: Names = None,
+    denominator: str | None = None,
 ) -> Results:
     """Judge each group's latest periods. The main table is `anomalies`. Arguments: see `decant`."""
-    return _run("anomalies", data, settings, time, value, groups, covariates)
+    return _run("anomalies", data, settings, time, value, groups, covariates, denominator)
 
 
 def _run(stage: str, data: pd.DataFrame, config: Config | None, *columns: Any) -> Results:
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"The data is a {type(data).__name__}. Pass a long pandas DataFrame.")
-    named = zip(("time", "value", "groups", "covariates"), columns, strict=True)
+    named = zip(("time", "value", "groups", "covariates", "denominator"), columns, strict=True)
     settings = load_settings(config, {"source": {key: name for key, name in named if name is not None}})
     observations = read_frame(data, settings)
     stages = with_needs([stage])

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._grid import DAY, NO_STAMP, Grid, grid_for
 from slackwater.calendar._inference import Spacing, binned, infer_dates, infer_times, is_subdaily, keeps_apart
 from slackwater.calendar._settings import CalendarSettings
@@ -22,6 +23,8 @@ class Placement:
     stamps: Ints
     """For each row, on the grid's clock: UTC for periods shorter than a day, and otherwise local."""
     regular: bool
+    is_binned: bool
+    """Whether finer or scattered rows are put into these periods, which they then do not label."""
 
     @cached_property
     def order(self) -> Ints | slice:
@@ -90,14 +93,20 @@ def _suits(other: Spacing, own: Spacing, clock: Clock) -> bool:
 
 def _place(clock: Clock, native: Spacing, settings: CalendarSettings) -> Placement:
     own = clock.utc if native.grid.is_subdaily else clock.local
+    # Scattered samples that got a plain grid of weeks or months lie anywhere within their periods.
+    in_bins = (
+        not native.regular
+        and native.grid == grid_for(native.grid.alias)
+        and _seconds(native.grid) > 2 * 86_400
+    )
     if not settings.freq:
-        return Placement(native.grid, own, native.regular)
+        return Placement(native.grid, own, native.regular, in_bins)
     asked = binned(grid_for(settings.freq), clock.shift)
     readings = native.regular and keeps_apart(native.grid, distinct(own))
     # A bare "W" says weekly, and leaves the weekday to the data.
     same = asked.alias == native.grid.alias or (settings.freq == "W" and native.grid.alias.startswith("W-"))
     if same and (readings or settings.aggregate == "none"):
-        return Placement(native.grid, own, True)
+        return Placement(native.grid, own, True, in_bins)
     stamps = clock.utc if asked.is_subdaily else clock.local
     if readings and native.sure and native.grid.unit == "tick" and native.grid.size <= DAY:
         # A reading at 23:59:58 belongs to the day that its own period opens.
@@ -107,4 +116,8 @@ def _place(clock: Clock, native: Spacing, settings: CalendarSettings) -> Placeme
     elif asked.is_subdaily and settings.aggregate == "none":
         nearest = replace(asked, slack=asked.size // 2)
         asked = nearest if keeps_apart(nearest, distinct(stamps)) else asked
-    return Placement(asked, stamps, True)
+    return Placement(asked, stamps, True, not native.regular or _seconds(native.grid) < _seconds(asked))
+
+
+def _seconds(grid: Grid) -> float:
+    return Frequency(grid.alias).seconds

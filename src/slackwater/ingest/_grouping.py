@@ -141,6 +141,14 @@ class Grouping:
             low=readings.low,
             high=readings.high,
             covariates=dict(zip(self.rows.covariates, readings.covariates, strict=True)),
+            categories={
+                name: column.names_of(codes)
+                for (name, column), codes in zip(
+                    self.rows.categories.items(), readings.categories, strict=True
+                )
+            },
+            denominator=readings.denominator,
+            is_binned=placement.is_binned,
         )
 
     def _readings(self, members: Ints, placement: Placement, zone: str) -> Readings:
@@ -153,7 +161,9 @@ class Grouping:
         high = rows.high[members]
         low = high if rows.low is rows.high else rows.low[members]
         covariates = tuple(cells[members] for cells in rows.covariates.values())
-        return Readings(members, placement.stamps[order], periods, low, high, covariates)
+        categories = tuple(column.codes[members] for column in rows.categories.values())
+        trials = None if rows.denominator is None else rows.denominator[members]
+        return Readings(members, placement.stamps[order], periods, low, high, covariates, categories, trials)
 
     def _whole_periods(self, readings: Readings, key: str, grid: Grid) -> Readings:
         """Without the values of a period that is not over, or, for a sum, that began before the rows do."""
@@ -186,6 +196,8 @@ class Grouping:
             "mean": "Rows averaged with another of their period",
             "last": "Rows replaced by a later one of their period",
         }[self.settings.calendar.aggregate]
+        if before.denominator is not None and self.settings.calendar.aggregate in ("sum", "mean"):
+            gone = "Rates pooled with another of their period, weighted by their denominators"
         for what, periods, count in (
             (gone, before.period, len(before.row) - len(after.row)),
             ("Replicate samples kept apart", after.period, np.count_nonzero(np.diff(after.period) == 0)),
@@ -197,7 +209,10 @@ class Grouping:
     def _empty(self, key: str, labels: tuple[str, ...], freq: str) -> RawGroup:
         none = np.empty(0)
         covariates = dict.fromkeys(self.rows.covariates, none)
-        return RawGroup(key, labels, None, freq, "", None, none.astype(np.int64), none, none, covariates)
+        categories = dict.fromkeys(self.rows.categories, none.astype(object))
+        trials = None if self.rows.denominator is None else none
+        period = none.astype(np.int64)
+        return RawGroup(key, labels, None, freq, "", None, period, none, none, covariates, categories, trials)
 
     def _describe(self, groups: list[RawGroup]) -> None:
         spaced = Counter(group.freq for group in groups)

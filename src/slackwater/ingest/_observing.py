@@ -66,18 +66,20 @@ def _about_duplicates(grouping: Grouping, read: Reader) -> str:
 
 
 def _example(conflict: Conflict, rows: Rows, grouped: bool) -> str:
-    cells = np.array(
-        [
-            rows.high[conflict.rows],
-            rows.low[conflict.rows],
-            *(c[conflict.rows] for c in rows.covariates.values()),
-        ]
-    )
+    """Two of the conflicting rows: the extremes of the first column in which they differ."""
+    trials = [] if rows.denominator is None else [rows.denominator]
+    numbers = [rows.high, rows.low, *trials, *rows.covariates.values()]
+    texts = list(rows.categories.values())
+    cells = np.array([column[conflict.rows] for column in (*numbers, *(text.codes for text in texts))])
     differ = np.fmin.reduce(cells, axis=1) < np.fmax.reduce(cells, axis=1)
-    # Show the column in which they differ, at its two extremes.
-    column = cells[differ.argmax()]
-    pair = [int(np.nanargmin(column)), int(np.nanargmax(column))] if differ.any() else [0, -1]
-    shown = (f"{column[at]:.15g} ({place(*locate(rows.parts, conflict.rows[at]))})" for at in sorted(pair))
+    which = int(differ.argmax())
+    pair = sorted([np.nanargmin(cells[which]), np.nanargmax(cells[which])]) if differ.any() else [0, -1]
+    if which < len(numbers):
+        spelled = [f"{cell:.15g}" for cell in cells[which, pair]]
+    else:
+        spelled = [quote(name) for name in texts[which - len(numbers)].names_of(cells[which, pair])]
+    places = (place(*locate(rows.parts, row)) for row in conflict.rows[pair])
+    shown = (f"{cell} ({where})" for cell, where in zip(spelled, places, strict=True))
     return f"{conflict.period}{f' of {quote(conflict.key)}' * grouped} has {' and '.join(shown)}"
 
 

@@ -9,11 +9,12 @@ import pyarrow.compute as pc
 
 from slackwater.calendar import NO_STAMP
 from slackwater.core import Bools, Floats, InputError
+from slackwater.ingest._categories import Categories, read_categories
 from slackwater.ingest._labels import mend_slips, read_labels
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._marks import decimal_marks
 from slackwater.ingest._numbers import Numbers, is_text, read_numbers
-from slackwater.ingest._parts import Codes, Part, Request
+from slackwater.ingest._parts import Codes, Part, Request, locate
 from slackwater.ingest._strays import find_strays
 from slackwater.ingest._time_of_day import add_time_of_day
 from slackwater.ingest._times import Times, read_times
@@ -30,6 +31,9 @@ class Rows:
     low: Floats
     high: Floats
     covariates: dict[str, Floats]
+    categories: dict[str, Categories]
+    denominator: Floats | None
+    """NaN wherever the value is."""
     readable: Bools
     useful: Bools
     """Readable, and with a value or a covariate."""
@@ -43,17 +47,23 @@ def read_rows(parts: Sequence[Part], request: Request) -> Rows:
     if source.time_of_day:
         times, bad_clock = add_time_of_day(times, parts, source.time_of_day)
     group = mend_slips(group, labels, times.written, request)
-    names = [name for name in (source.value, source.value_low, *source.covariates) if name]
+    categories = {
+        name: found for name in source.covariates if (found := read_categories(parts, name, request))
+    }
+    measures = (source.value, source.value_low, source.denominator, *source.covariates)
+    names = [name for name in measures if name and name not in categories]
     marks = decimal_marks(parts, names, request)
     numbers = {name: _read_column(parts, name, marks, request) for name in names}
+    if source.denominator:
+        numbers[source.value] = _without_empty_rates(parts, numbers, request)
     low, high = _bounds(numbers[source.value], numbers.get(source.value_low))
-    covariates = {name: _limit(numbers[name]) for name in source.covariates}
+    covariates = {name: _limit(numbers[name]) for name in source.covariates if name in numbers}
 
     given = ~np.isnan(high)
     unreadable = np.zeros_like(given)
     for column in numbers.values():
         unreadable |= column.unreadable
-    for cells in covariates.values():
+    for cells in (*covariates.values(), *(column.codes for column in categories.values())):
         given |= ~np.isnan(cells)
     undated = times.written == NO_STAMP
     stray = find_strays(times.written, group, given & ~undated)
@@ -67,8 +77,41 @@ def read_rows(parts: Sequence[Part], request: Request) -> Rows:
         _reject(parts, column.unreadable, name, "is not a number", request)
     _reject(parts, crossed, source.value_low, "is a lower bound above its value", request)
     readable = ~(undated | stray | unreadable | crossed)
+    trials = None
+    if source.denominator:
+        readable &= ~_reject_bad_trials(parts, numbers[source.denominator], high, request)
+        trials = np.where(np.isnan(high), np.nan, numbers[source.denominator].high)
     _check_losses(readable, numbers[source.value], request)
-    return Rows(parts, group, labels, times, low, high, covariates, readable, readable & given)
+    return Rows(
+        parts, group, labels, times, low, high, covariates, categories, trials, readable, readable & given
+    )
+
+
+def _without_empty_rates(parts: Sequence[Part], numbers: dict[str, Numbers], request: Request) -> Numbers:
+    """The rates, with a gap for 0 out of 0, whether that is written as 0 or as an error such as #DIV/0!."""
+    source = request.source
+    rate, trials = numbers[source.value], numbers[source.denominator]
+    empty = (trials.high == 0) & ((rate.high == 0) | rate.unreadable)
+    if not empty.any():
+        return rate
+    what = f"Rates read as gaps, since {quote(source.denominator)} is 0"
+    request.ledger.tally(what, place(*locate(parts, int(empty.argmax()))), int(empty.sum()))
+    low, high = (np.where(empty, np.nan, cells) for cells in (rate.low, rate.high))
+    return Numbers(low, high, rate.unreadable & ~empty)
+
+
+def _reject_bad_trials(parts: Sequence[Part], trials: Numbers, rate: Floats, request: Request) -> Bools:
+    """Reject the rows whose denominator cannot be a number of trials, and return which they are."""
+    has_rate = ~np.isnan(rate)
+    faults = {
+        "is negative, and so no number of trials": trials.high < 0,
+        "is a limit, and not a number of trials": trials.low < trials.high,
+        "leaves no trials for the rate": has_rate & (trials.high == 0),
+        "gives no number of trials for the rate": has_rate & np.isnan(trials.high) & ~trials.unreadable,
+    }
+    for fault, rows in faults.items():
+        _reject(parts, rows, request.source.denominator, fault, request)
+    return np.logical_or.reduce(list(faults.values()))
 
 
 def _read_column(
@@ -130,7 +173,9 @@ def _reject(parts: Sequence[Part], rows: Bools, name: str, fault: str, request: 
         start += len(part.lines)
         cells = part.columns[name].take(own).cast(pa.string()).fill_null("").to_pylist()
         for line, cell in zip(part.lines[own].tolist(), cells, strict=True):
-            reason = f"{quote(cell.strip())} in {quote(name)} {fault}" if cell.strip() else "it has no time"
+            reason = f"{quote(cell.strip()) if cell.strip() else 'the empty cell'} in {quote(name)} {fault}"
+            if not cell.strip() and name in request.source.time_columns:
+                reason = "it has no time"
             request.ledger.reject(part.source, line, reason)
 
 

@@ -23,7 +23,9 @@ class SourceSettings(Section):
     groups: tuple[str, ...] = ()
     """The columns that tell one series from another. None: one group."""
     covariates: tuple[str, ...] = ()
-    """Columns that help to explain the value. The first is the driver that is decanted."""
+    """Columns that help to explain the value. Text is a category. The first numeric one is decanted."""
+    denominator: str = ""
+    """A column of trials, such as visits, where the value is a rate over them."""
     value_low: str = ""
     """A column of lower bounds: the truth lies between it and the value."""
     url_env: str = ""
@@ -58,7 +60,7 @@ class SourceSettings(Section):
     @property
     def number_columns(self) -> tuple[str, ...]:
         """The columns of numbers that the source holds under these names."""
-        named = () if self.wide else (self.value, self.value_low)
+        named = () if self.wide else (self.value, self.value_low, self.denominator)
         return tuple(name for name in (*named, *self.covariates) if name)
 
     @model_validator(mode="before")
@@ -77,7 +79,7 @@ class SourceSettings(Section):
         items = (given,) if isinstance(given, str | int | float) else given
         return tuple(map(_as_text, items)) if isinstance(items, list | tuple) else items
 
-    @field_validator("time", "time_of_day", "value", "sheet", mode="before")
+    @field_validator("time", "time_of_day", "value", "denominator", "sheet", mode="before")
     @classmethod
     def _as_one_text(cls, given: Any) -> Any:
         return _as_text(given)
@@ -123,6 +125,8 @@ class SourceSettings(Section):
             raise ValueError("give source.path or source.url_env, not both.")
         if self.wide and self.value_low:
             raise ValueError("a wide source has no place for source.value_low. Write such cells as <0.05.")
+        if self.wide and self.denominator:
+            raise ValueError("a wide source has no place for source.denominator. Give each group its rows.")
         named = [name for name in (*self.time_columns, *self.groups, *self.number_columns) if name]
         for name in named:
             if named.count(name) > 1:

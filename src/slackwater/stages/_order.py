@@ -120,4 +120,5 @@ def describe(error: BaseException) -> str:
 def _covariate_columns(result: StageResult, settings: Settings) -> dict[str, Any]:
     declared = TABLES["calendar"]
     added = with_covariates(declared, settings.source.covariates).columns[len(declared.columns) :]
-    return {column.name: cells for column, cells in zip(added, result.carry.covariates.values(), strict=True)}
+    cells = (result.carry.covariates.get(name) for name in settings.source.covariates)
+    return {column.name: own for column, own in zip(added, cells, strict=True)}
