@@ -12,7 +12,7 @@ from slackwater.forecasting._problem import make_problem
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._running import running_means
 from slackwater.forecasting._smoothing import smooth
-from slackwater.forecasting.ensemble._calibration import LEVELS, count_misses, find_stretch
+from slackwater.forecasting.ensemble._calibration import LEVELS, count_coverage, find_stretch
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -149,9 +149,9 @@ def test_a_shop_that_is_shut_on_sundays_stays_shut():
 def test_calibration_recovers_the_true_spread(true_spread):
     rng = np.random.default_rng(10)
     claimed = np.tile(stats.norm.ppf(LEVELS)[:, None], 12)
-    misses = count_misses([(rng.normal(0, true_spread, 12), claimed) for _ in range(600)])
-    np.testing.assert_allclose(find_stretch(misses, None, 12), true_spread, rtol=0.07)
-    np.testing.assert_allclose(find_stretch(count_misses([]), None, 12), 1, rtol=0.01)
+    coverage = count_coverage([(rng.normal(0, true_spread, 12), claimed) for _ in range(600)])
+    np.testing.assert_allclose(find_stretch(coverage, None, 12), true_spread, rtol=0.07)
+    np.testing.assert_allclose(find_stretch(count_coverage([]), None, 12), 1, rtol=0.01)
 
 
 def test_auto_covers_what_it_claims():

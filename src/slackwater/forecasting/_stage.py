@@ -12,8 +12,7 @@ from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._problem import known_steps, make_problem, usable_effect
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._rows import forecast_rows
-from slackwater.forecasting.ensemble._auto import AutoChoices
-from slackwater.forecasting.ensemble._pooling import fingerprint
+from slackwater.forecasting.ensemble._pooling import choices_from_pool
 from slackwater.group import Group
 
 
@@ -49,8 +48,8 @@ def _forecast_with(model: str, group: Group, problem: Problem, notes: list[str])
     def predict(part: Problem) -> Prediction:
         key = repr((model, part.covariate_names))
         choices = remembered.get(key)
-        if choices is None and model == "auto" and group.own and group.own.fingerprint == fingerprint(part):
-            choices = AutoChoices(group.own.evidence, {})
+        if choices is None and model == "auto":
+            choices = choices_from_pool(group.own, part)
         prediction = forecaster(model)(replace(part, choices=choices))
         if prediction.choices is not None:
             made[key] = prediction.choices

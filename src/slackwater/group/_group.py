@@ -10,6 +10,7 @@ import pandas as pd
 from slackwater.calendar import GroupSeries
 from slackwater.group._answers import Answer
 from slackwater.group._effect import DriverEffect
+from slackwater.group._issued import IssuedIntervals
 from slackwater.group._rhythm import Rhythm
 from slackwater.settings import Settings
 
@@ -38,6 +39,8 @@ class Group:
     """The group's last value on the night before: every later period is due a verdict."""
     answers: tuple[Answer, ...] = ()
     """The labels that the user gave this group's alerts, oldest alert first."""
+    issued: IssuedIntervals | None = None
+    """For the forecast stage at night: the intervals that `auto` published for periods that have passed."""
 
     @property
     def seed(self) -> int:

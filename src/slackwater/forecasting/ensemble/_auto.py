@@ -10,8 +10,8 @@ from slackwater.forecasting._distribution import even_levels, quantile_function,
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting.ensemble._calibration import find_stretch, stretch_quantiles
-from slackwater.forecasting.ensemble._evidence import Evidence, gather_evidence, is_current, weigh
 from slackwater.forecasting.ensemble._members import EXACT
+from slackwater.forecasting.ensemble._validation import Validation, cross_validate, is_current, weigh
 
 _NEGLIGIBLE = 0.02
 """A member with less than this share of the leader's weight is not run."""
@@ -19,7 +19,7 @@ _NEGLIGIBLE = 0.02
 
 @dataclass(frozen=True)
 class AutoChoices:
-    evidence: Evidence
+    validation: Validation
     members: dict[str, Any]
     """Each member's own choices."""
 
@@ -27,10 +27,10 @@ class AutoChoices:
 def forecast(problem: Problem) -> Prediction:
     """Weigh the members by their earlier losses, average their quantiles, and correct the spread."""
     choices = problem.choices
-    if choices is None or not is_current(choices.evidence, problem):
-        choices = AutoChoices(gather_evidence(problem), {})
-    evidence = choices.evidence
-    weights = weigh(evidence, problem)
+    if choices is None or not is_current(choices.validation, problem):
+        choices = AutoChoices(cross_validate(problem), {})
+    validation = choices.validation
+    weights = weigh(validation, problem)
     members = _run_members(problem, weights, choices.members)
     shares = np.array([weights[name] for name in members])
     shares /= shares.sum()
@@ -41,8 +41,8 @@ def forecast(problem: Problem) -> Prediction:
 
     median = mean_quantiles(np.array([0.5]))[0]
     stretch = np.ones(problem.horizon)
-    if problem.settings.auto.calibrate and evidence.misses.any():
-        stretch = find_stretch(evidence.misses, problem.shared, problem.horizon)
+    if problem.settings.auto.calibrate and validation.coverage.any():
+        stretch = find_stretch(validation.coverage, problem.shared, problem.horizon)
 
     def quantiles(levels: Floats) -> Floats:
         return stretch_quantiles(mean_quantiles(levels), median, stretch, problem.bounds)
@@ -53,9 +53,9 @@ def forecast(problem: Problem) -> Prediction:
     drawn = [member.paths[:count] for member, count in zip(members.values(), counts, strict=True) if count]
     ranks = np.vstack([uniform_ranks(paths, rng) for paths in drawn])
     if any(member.choices is not choices.members.get(name) for name, member in members.items()):
-        choices = AutoChoices(evidence, {name: member.choices for name, member in members.items()})
+        choices = AutoChoices(validation, {name: member.choices for name, member in members.items()})
     tables = {name: rows for member in members.values() for name, rows in member.tables.items()}
-    tables["forecast_weights"] = _weight_rows(problem, evidence, dict(zip(members, shares, strict=True)))
+    tables["forecast_weights"] = _weight_rows(problem, validation, dict(zip(members, shares, strict=True)))
     return Prediction(
         reorder_like(quantiles(even_levels(problem.n_paths)), ranks), quantiles, choices, tables
     )
@@ -82,14 +82,14 @@ def _run_members(
     return members
 
 
-def _weight_rows(problem: Problem, evidence: Evidence, shares: dict[str, float]) -> Columns:
-    names = [name for name in evidence.prior if name in shares or name in evidence.regret]
-    regret = np.array([evidence.regret.get(name, np.nan) for name in names])
+def _weight_rows(problem: Problem, validation: Validation, shares: dict[str, float]) -> Columns:
+    names = [name for name in validation.prior if name in shares or name in validation.log_loss]
+    log_loss = np.array([validation.log_loss.get(name, np.nan) for name in names])
     return {
         "origin": problem.ts[len(problem.y) - 1],
         "model": names,
         "weight": [shares.get(name, 0.0) for name in names],
-        "relative_loss": np.exp(regret - min(evidence.regret.values(), default=0.0)),
-        "n_origins": evidence.n_origins,
-        "chosen_at": evidence.chosen_at,
+        "relative_loss": np.exp(log_loss - min(validation.log_loss.values(), default=0.0)),
+        "n_origins": validation.n_origins,
+        "chosen_at": validation.chosen_at,
     }

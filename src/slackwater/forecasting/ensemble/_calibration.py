@@ -19,7 +19,7 @@ _PRIOR_OUTCOMES = 25.0
 _SHARED_OUTCOMES = 30.0
 
 
-def count_misses(trials: Sequence[tuple[Floats, Floats]]) -> Floats:
+def count_coverage(trials: Sequence[tuple[Floats, Floats]]) -> Floats:
     """For each anchor step, the outcomes inside the 80% interval at each stretch; last, all outcomes.
 
     A trial is the outcomes by step, NaN in gaps, and the quantiles at `LEVELS`.
@@ -27,22 +27,22 @@ def count_misses(trials: Sequence[tuple[Floats, Floats]]) -> Floats:
     counts = np.zeros((len(_ANCHORS), len(_STRETCHES) + 1))
     for outcome, quantiles in trials:
         error = outcome - quantiles[4]
-        reach = np.abs(np.where(error > 0, quantiles[-1], quantiles[0]) - quantiles[4])
-        inside = np.abs(error)[:, None] <= reach[:, None] * _STRETCHES
+        half_width = np.abs(np.where(error > 0, quantiles[-1], quantiles[0]) - quantiles[4])
+        inside = np.abs(error)[:, None] <= half_width[:, None] * _STRETCHES
         # Neighbouring errors of one origin are alike, the more so the further ahead.
-        worth = (reach > 0) * ~np.isnan(outcome) / np.arange(1, len(outcome) + 1) ** 0.6
+        worth = (half_width > 0) * ~np.isnan(outcome) / np.arange(1, len(outcome) + 1) ** 0.6
         counts += (_nearness(len(outcome)) * worth) @ np.column_stack([inside, np.ones(len(outcome))])
     return counts
 
 
-def find_stretch(misses: Floats, shared: Shared | None, horizon: int) -> Floats:
+def find_stretch(coverage: Floats, shared: Shared | None, horizon: int) -> Floats:
     """For each step, the stretch with which 80% would have been inside.
 
     The group's own outcomes are joined by some of all groups', and by some that fell just as forecast.
     """
-    counts = misses + _PRIOR_OUTCOMES * np.append(_NOMINAL, 1.0)
-    if shared is not None and shared.misses is not None:
-        counts += shared.misses * _SHARED_OUTCOMES / (shared.misses[:, -1:] + _SHARED_OUTCOMES)
+    counts = coverage + _PRIOR_OUTCOMES * np.append(_NOMINAL, 1.0)
+    if shared is not None and shared.coverage is not None:
+        counts += shared.coverage * _SHARED_OUTCOMES / (shared.coverage[:, -1:] + _SHARED_OUTCOMES)
     stretches = [np.interp(0.8, row[:-1] / row[-1], np.log(_STRETCHES)) for row in counts]
     return np.exp(stretches @ _nearness(horizon))
 

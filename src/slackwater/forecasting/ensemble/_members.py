@@ -1,4 +1,4 @@
-"""Which forecasters auto combines for a series, and how much each counts before any evidence."""
+"""Which forecasters auto combines for a series, and how much each counts before cross-validation."""
 
 import numpy as np
 

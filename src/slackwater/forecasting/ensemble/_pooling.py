@@ -13,22 +13,23 @@ from slackwater.core import Pool
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting._pooled import MIN_GROUPS, Windows, fit_pooled, make_windows
 from slackwater.forecasting._problem import make_problem
-from slackwater.forecasting.ensemble._evidence import Evidence, gather_evidence
+from slackwater.forecasting.ensemble._auto import AutoChoices
 from slackwater.forecasting.ensemble._members import prior_weights
 from slackwater.forecasting.ensemble._shared import PooledFit, Shared
+from slackwater.forecasting.ensemble._validation import Validation, cross_validate
 from slackwater.group import Group, Groups
 from slackwater.settings import Settings
 
 _FITTED_GROUPS = 400
-_TRIED_GROUPS = 200
+_VALIDATED_GROUPS = 200
 
 
 @dataclass(frozen=True)
-class Tried:
-    """A group's evidence, so that its stage need not gather it again."""
+class Validated:
+    """A group's validation, so that its stage need not gather it again."""
 
     fingerprint: int
-    evidence: Evidence
+    validation: Validation
 
 
 def fingerprint(problem: Problem) -> int:
@@ -41,6 +42,13 @@ def fingerprint(problem: Problem) -> int:
     )
 
 
+def choices_from_pool(own: Validated | None, problem: Problem) -> AutoChoices | None:
+    """The cross-validation that the pooling did for this group, if it was done on this very problem."""
+    if own is None or own.fingerprint != fingerprint(problem):
+        return None
+    return AutoChoices(own.validation, {})
+
+
 def pool_forecasts(groups: Groups, settings: Settings, remembered: Any) -> Pool:
     """Learn from a sample of the groups, for each frequency apart. `shared` maps its alias to a `Shared`."""
     if remembered is not None:
@@ -49,16 +57,18 @@ def pool_forecasts(groups: Groups, settings: Settings, remembered: Any) -> Pool:
     if model not in ("auto", "pooled") or len(groups.keys) < 2:
         return Pool()
     shared = _fit_models(groups)
-    by_group: dict[str, Tried] = {}
+    by_group: dict[str, Validated] = {}
     if model == "auto":
-        by_freq: dict[str, list[Evidence]] = defaultdict(list)
-        for key, (alias, tried) in groups.map(_try, shared, keys=_sample(groups.keys, _TRIED_GROUPS)):
+        by_freq: dict[str, list[Validation]] = defaultdict(list)
+        for key, (alias, tried) in groups.map(
+            _validate, shared, keys=_sample(groups.keys, _VALIDATED_GROUPS)
+        ):
             by_group[key] = tried
-            if tried.evidence.n_origins:
-                by_freq[alias].append(tried.evidence)
-        for alias, evidence in by_freq.items():
-            if len(evidence) > 1:
-                shared[alias] = _with_evidence(shared.get(alias, Shared()), evidence)
+            if tried.validation.n_origins:
+                by_freq[alias].append(tried.validation)
+        for alias, validation in by_freq.items():
+            if len(validation) > 1:
+                shared[alias] = _with_validations(shared.get(alias, Shared()), validation)
     return Pool(shared=shared, by_group=by_group, choices=shared)
 
 
@@ -90,22 +100,22 @@ def _windows(group: Group) -> tuple[str, int, Windows] | None:
     return problem.freq.alias, problem.seed % 2, make_windows(problem)
 
 
-def _try(group: Group, shared: dict[str, Shared]) -> tuple[str, Tried]:
+def _validate(group: Group, shared: dict[str, Shared]) -> tuple[str, Validated]:
     problem = make_problem(replace(group, shared=shared))
-    return problem.freq.alias, Tried(fingerprint(problem), gather_evidence(problem))
+    return problem.freq.alias, Validated(fingerprint(problem), cross_validate(problem))
 
 
-def _with_evidence(shared: Shared, evidence: list[Evidence]) -> Shared:
-    regrets: dict[str, list[float]] = defaultdict(list)
-    for one in evidence:
-        for name, regret in one.regret.items():
-            regrets[name].append(regret)
+def _with_validations(shared: Shared, validation: list[Validation]) -> Shared:
+    log_losses: dict[str, list[float]] = defaultdict(list)
+    for one in validation:
+        for name, log_loss in one.log_loss.items():
+            log_losses[name].append(log_loss)
     return replace(
         shared,
-        # A member that few groups tried is drawn toward no regret.
-        regret={
-            name: float(np.clip(each, -1.5, 1.5).sum() / (len(each) + 2)) for name, each in regrets.items()
+        # A member that few groups tried is drawn toward no log_loss.
+        log_loss={
+            name: float(np.clip(each, -1.5, 1.5).sum() / (len(each) + 2)) for name, each in log_losses.items()
         },
-        n_groups=len(evidence),
-        misses=np.sum([one.misses for one in evidence], axis=0),
+        n_groups=len(validation),
+        coverage=np.sum([one.coverage for one in validation], axis=0),
     )

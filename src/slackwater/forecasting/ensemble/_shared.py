@@ -20,9 +20,9 @@ class Shared:
     pooled: PooledFit | None = None
     halves: tuple[PooledFit | None, PooledFit | None] = (None, None)
     """The same model from each half of the groups, so that a group can try it without being in it."""
-    regret: dict[str, float] = field(default_factory=dict)
+    log_loss: dict[str, float] = field(default_factory=dict)
     """Each member's mean log loss at earlier origins, less that of a group's members together."""
     n_groups: int = 0
-    """The groups behind `regret` and `misses`."""
-    misses: Floats | None = None
-    """The sum of those groups' `Evidence.misses`."""
+    """The groups behind `log_loss` and `coverage`."""
+    coverage: Floats | None = None
+    """The sum of those groups' `Validation.coverage`."""

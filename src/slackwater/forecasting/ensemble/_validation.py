@@ -11,31 +11,31 @@ from slackwater.forecasting._distribution import quantiles_of
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting._problem import is_intermittent, is_small_count
 from slackwater.forecasting._registry import forecaster
-from slackwater.forecasting.ensemble._calibration import LEVELS, count_misses
+from slackwater.forecasting.ensemble._calibration import LEVELS, count_coverage
 from slackwater.forecasting.ensemble._members import EXACT, is_fine, prior_weights
 
 _TRIAL_PATHS = 300
 _MIN_HISTORY = 8
-_OWN_TRUST = 0.2
+_OWN_LOSS_EXPONENT = 0.2
 """The power to which one origin's relative loss is raised in a member's weight."""
-_SHARED_TRUST = 8.0
-_HALF_TRUST_GROUPS = 10
+_POOLED_LOSS_EXPONENT = 8.0
+_HALF_EXPONENT_GROUPS = 10
 _DRIFT_RATIO = 2.5
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Validation:
     chosen_at: pd.Timestamp
     prior: dict[str, float]
     """The members that were tried, with their weights beforehand."""
     n_origins: int
-    regret: dict[str, float]
+    log_loss: dict[str, float]
     """Each member's log pinball loss less the members' mean. Those that never ran are left out."""
-    misses: Floats
-    """How far the outcomes fell from the combination's median: see `count_misses`."""
+    coverage: Floats
+    """How far the outcomes fell from the combination's median: see `count_coverage`."""
 
 
-def gather_evidence(problem: Problem) -> Evidence:
+def cross_validate(problem: Problem) -> Validation:
     """Forecast from a few earlier origins with each member, and score them on what then came."""
     prior = prior_weights(problem)
     n, offsets = len(problem.y), _offsets(problem)
@@ -60,43 +60,47 @@ def gather_evidence(problem: Problem) -> Evidence:
             )
         if forecasts:
             trials.append((outcome, forecasts))
-    evidence = Evidence(problem.ts[n - 1], prior, len(trials), _regret(trials), count_misses([]))
+    validation = Validation(problem.ts[n - 1], prior, len(trials), _log_losses(trials), count_coverage([]))
     if is_intermittent(problem.y) or is_small_count(problem.y):
         # An interval that ends on a likely value holds more than its share however right it is.
-        return evidence
-    weights = weigh(evidence, replace(problem, shared=None))
+        return validation
+    weights = weigh(validation, replace(problem, shared=None))
     combined = [
         (outcome, np.average(list(forecasts.values()), axis=0, weights=[weights[name] for name in forecasts]))
         for outcome, forecasts in trials
     ]
-    return replace(evidence, misses=count_misses(combined))
+    return replace(validation, coverage=count_coverage(combined))
 
 
-def weigh(evidence: Evidence, problem: Problem) -> dict[str, float]:
+def weigh(validation: Validation, problem: Problem) -> dict[str, float]:
     """The prior weights, moved by this group's losses and by those of all groups. They do not sum to 1."""
     shared, weights = problem.shared, {}
-    best = min(evidence.regret.values(), default=0.0)
-    for name, prior in evidence.prior.items():
+    best = min(validation.log_loss.values(), default=0.0)
+    for name, prior in validation.prior.items():
         # A few origins cannot tell close members apart, but they do show one that is far behind.
-        gap = evidence.regret.get(name, 0.0) - best
-        penalty = evidence.n_origins * (_OWN_TRUST * gap + gap**3)
+        gap = validation.log_loss.get(name, 0.0) - best
+        penalty = validation.n_origins * (_OWN_LOSS_EXPONENT * gap + gap**3)
         if shared is not None:
-            trust = _SHARED_TRUST * shared.n_groups / (shared.n_groups + _HALF_TRUST_GROUPS)
-            penalty += trust * shared.regret.get(name, 0.0)
+            exponent = _POOLED_LOSS_EXPONENT * shared.n_groups / (shared.n_groups + _HALF_EXPONENT_GROUPS)
+            penalty += exponent * shared.log_loss.get(name, 0.0)
         weights[name] = prior * float(
             np.exp(-np.clip(problem.settings.auto.selectivity * penalty, -200, 200))
         )
     return weights
 
 
-def is_current(evidence: Evidence, problem: Problem) -> bool:
-    """Whether evidence from an earlier night still holds: the same members suit, and errors have not drifted.
+def is_current(validation: Validation, problem: Problem) -> bool:
+    """Whether an earlier night's validation holds: the same members suit, and errors have not drifted.
 
     Drift is read from changes over one season, so that it costs no forecast.
     """
     n = len(problem.y)
-    then = int(problem.ts[:n].searchsorted(evidence.chosen_at, side="right"))
-    if evidence.prior != prior_weights(problem) or evidence.chosen_at > problem.ts[n - 1] or n > 1.5 * then:
+    then = int(problem.ts[:n].searchsorted(validation.chosen_at, side="right"))
+    if (
+        validation.prior != prior_weights(problem)
+        or validation.chosen_at > problem.ts[n - 1]
+        or n > 1.5 * then
+    ):
         return False
     if n - then < 3:
         return True
@@ -123,7 +127,7 @@ def _held_out(problem: Problem) -> Problem:
     return replace(problem, shared=replace(shared, pooled=shared.halves[1 - problem.seed % 2]))
 
 
-def _regret(trials: list[tuple[Floats, dict[str, Floats]]]) -> dict[str, float]:
+def _log_losses(trials: list[tuple[Floats, dict[str, Floats]]]) -> dict[str, float]:
     """Each member's loss is set against the members' usual loss at the origins at which it ran."""
     own: dict[str, float] = {}
     usual: dict[str, float] = {}
