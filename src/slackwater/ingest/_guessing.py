@@ -14,7 +14,7 @@ from slackwater.settings import Settings, SourceSettings
 _TIME_WORDS = "date|time|timestamp|datetime|ts|ds|dt|day|week|month|quarter|year|period|datum|zeit|fecha"
 _VALUE_WORDS = (
     "value|y|target|sales|revenue|amount|demand|count|orders|units|quantity|qty"
-    "|rate|conc|concentration|result"
+    "|rate|conc|concentration|result(measure(value)?|va)?"
 )
 _DRIVER_WORDS = (
     "spend|ads?|advertising|marketing|flow|discharge|q|price|promo|promotion|temp|temperature|load|driver"

@@ -12,6 +12,7 @@ from slackwater.ingest._header import Header, Row, is_comment
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._numbers import read_number
 from slackwater.ingest._parts import TOTAL, Part, Request, loosely
+from slackwater.ingest._remark_columns import is_annotation
 from slackwater.ingest._spellings import looks_like_time
 from slackwater.ingest._times import as_timestamps, follow_format
 
@@ -45,7 +46,9 @@ class Layout:
         self._headings = set(map(loosely, self._request.names or self.chosen))
         self._labels = [self.chosen[name] for name in self._request.source.label_columns]
         self.verbatim = {self.time, *(self.chosen[name] for name in self._request.verbatim)}
-        self._numbers = [at for at in self.chosen.values() if at not in self.verbatim]
+        self._numbers = [
+            at for name, at in self.chosen.items() if at not in self.verbatim and not is_annotation(name)
+        ]
 
     def check_above(self, rows: Sequence[Row]) -> None:
         """Rows above the header are titles, but a run of data there must not vanish."""

@@ -8,6 +8,7 @@ from slackwater.ingest._grouping import Conflict, Grouping
 from slackwater.ingest._ledger import Ledger, listing, place, quote
 from slackwater.ingest._observations import Observations
 from slackwater.ingest._parts import Reader, Request, locate
+from slackwater.ingest._remarks import apply_remarks
 from slackwater.ingest._rows import Rows, check_rejected, read_rows
 from slackwater.ingest._sample import Sample
 from slackwater.ingest._wide import lengthen
@@ -21,7 +22,7 @@ def observe(read: Reader, settings: Settings) -> Observations:
         if not getattr(source, name):
             raise InputError(f"source.{name} is not set. Name the column with --{name}, or in the settings.")
     request = Request(source, ledger)
-    parts = [part for part in read(request) if len(part.lines)]
+    parts = [part for part in apply_remarks(read(request), request) if len(part.lines)]
     if not parts:
         check_rejected(0, request)
         raise InputError("The source is empty: it has no rows of data. Check the export, or source.path.")

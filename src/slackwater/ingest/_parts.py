@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from slackwater.core import InputError, Ints
 from slackwater.ingest._ledger import Ledger, listing, quote
+from slackwater.ingest._remark_columns import Role, find_annotations
 from slackwater.settings import SourceSettings
 
 Codes = NDArray[np.integer]
@@ -78,7 +79,18 @@ class Request:
                 if heading in chosen and not self.everything:
                     raise InputError(f"{where} has two columns named {quote(heading)}. Rename one of them.")
                 chosen.setdefault(heading, position)
+        if not self.everything and self.source.remark != "none":
+            chosen |= self._annotations(header, chosen, where)
         return dict(sorted(chosen.items(), key=lambda item: item[1]))
+
+    def _annotations(self, header: Sequence[str], chosen: dict[str, int], where: str) -> dict[str, int]:
+        """The columns of remarks and detection limits, which `apply_remarks` takes out again."""
+        source = self.source
+        others = {*self.verbatim, *source.covariates, source.value_low, source.denominator}
+        values = {name: at for name, at in chosen.items() if name not in others}
+        named: dict[Role, str] = {"qualifier": source.remark, "limit": source.detection_limit}
+        given = {role: _position(name, header, where) for role, name in named.items() if name and values}
+        return find_annotations(header, values, {chosen[name] for name in self.names}, given)
 
     def column(self, name: str, cells: Sequence[object]) -> pa.Array:
         """Python objects of any mix of types, as one column."""

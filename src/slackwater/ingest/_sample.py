@@ -14,6 +14,7 @@ from slackwater.core import Ints
 from slackwater.ingest._ledger import Ledger
 from slackwater.ingest._numbers import MISSING, read_number
 from slackwater.ingest._parts import Part, Reader, Request, distinct_cells, loosely
+from slackwater.ingest._remark_columns import describes_censoring
 from slackwater.ingest._spellings import looks_like_time, read_time_of_day
 from slackwater.settings import SourceSettings
 
@@ -78,6 +79,8 @@ class Sample:
             if parts
             else []
         )
+        named = (*source.label_columns, *source.number_columns)
+        names = [name for name in names if name in named or not describes_censoring(name)]
         return cls(source, {name: _profile([part.columns[name] for part in parts]) for name in names})
 
     def time_of_day(self, time: str) -> str:
