@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from slackwater.anomalies.calibrated import _kernels
 from slackwater.anomalies.calibrated._common import medians
 from slackwater.anomalies.calibrated._filter import Filter, Inputs, Layer
-from slackwater.anomalies.calibrated._lasso import solve_lasso
 from slackwater.anomalies.detectors._isolation_forest import mean_depths
+from slackwater.anomalies.detectors._lasso import solve_lasso
 from slackwater.anomalies.detectors._order_statistics import expanding_statistics
 
 seeds = st.integers(0, 10_000)

@@ -1,8 +1,10 @@
 """Flag the values whose features DBSCAN labels noise.
 
-A point is noise when no core point, itself included, lies within the radius. That takes its nearest
-neighbours alone, so the clusters are never built. The score is the least radius at which it would be in a
-cluster, over the radius in use.
+See Ester, Kriegel, Sander and Xu (1996), "A density-based algorithm for discovering clusters in large spatial
+databases with noise". A core point has `min_samples` points within the radius, and a point is noise if no
+core point, itself included, lies within the radius of it. Nearest neighbours decide that, so the clusters are
+never built. The score, which scikit-learn's DBSCAN does not give, is the least radius at which the point
+would be in a cluster, over the radius in use.
 """
 
 from dataclasses import dataclass
@@ -14,14 +16,17 @@ from slackwater.core import Floats, Ints, Skipped
 
 
 @dataclass(frozen=True)
-class Fit:
+class DbscanFit:
+    """The scale of each feature and the radius, learned from the values before the index `stop`."""
+
     stop: int
     centre: float
     scale: Floats
     radius: float
 
 
-def fit(history: History, stop: int) -> tuple[Fit, Vote]:
+def fit(history: History, stop: int) -> tuple[DbscanFit, Vote]:
+    """Choose the radius that makes `core_share` of the training points core points, and vote on them."""
     settings, training = history.settings.dbscan, history.training_features(stop)
     if len(training) <= settings.min_samples:
         raise Skipped(f"needs {settings.min_samples + 1} values; has {len(training)}")
@@ -31,20 +36,22 @@ def fit(history: History, stop: int) -> tuple[Fit, Vote]:
     radius = float(np.quantile(distances[:, -1], settings.core_share))
     if radius <= 1e-9:
         raise Skipped("nearly all points coincide, so the data give no radius")
-    fitted = Fit(stop, float(np.median(training[:, 0])), scale, radius)
-    learnable, reach = history.learnable[:stop], np.empty(stop)
-    reach[learnable] = np.maximum(distances, distances[neighbours, -1]).min(axis=1)
+    fitted = DbscanFit(stop, float(np.median(training[:, 0])), scale, radius)
+    learnable, least_radius = history.learnable[:stop], np.empty(stop)
+    least_radius[learnable] = np.maximum(distances, distances[neighbours, -1]).min(axis=1)
     if not learnable.all():
-        reach[~learnable] = _reach(history, fitted, history.features[:stop][~learnable])
-    return fitted, vote_by_score(fitted.centre, reach / radius)
+        least_radius[~learnable] = _least_radius(history, fitted, history.features[:stop][~learnable])
+    return fitted, vote_by_score(fitted.centre, least_radius / radius)
 
 
-def vote(history: History, fitted: Fit, rows: slice) -> Vote:
-    return vote_by_score(fitted.centre, _reach(history, fitted, history.features[rows]) / fitted.radius)
+def vote(history: History, fitted: DbscanFit, rows: slice) -> Vote:
+    return vote_by_score(
+        fitted.centre, _least_radius(history, fitted, history.features[rows]) / fitted.radius
+    )
 
 
-def _reach(history: History, fitted: Fit, points: Floats) -> Floats:
-    """As if each point alone were added to the training points, where it counts towards their density."""
+def _least_radius(history: History, fitted: DbscanFit, points: Floats) -> Floats:
+    """The least radius at which each point would be in a cluster, if it alone joined the training points."""
     training, others = (
         history.training_features(fitted.stop) / fitted.scale,
         history.settings.dbscan.min_samples - 1,

@@ -1,4 +1,4 @@
-"""What a detector of the panel is given, and what it hands back."""
+"""The input and the output of a detector of the panel, and the two ways to turn a statistic into a vote."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from slackwater.core import Bools, Floats, Ints
 from slackwater.settings import AnomalySettings
 
 _HIGHEST_SCORE = 1000.0
+"""Scores stop here, so that one stays finite where the limits coincide."""
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,16 @@ class History:
     days: Floats
     """Local time, since 1970."""
     learnable: Bools
+    """Whether a value may be learned from. The others are only judged."""
     floor: Floats
-    """Where lower limits stop."""
+    """The least that each value's lower limit may be."""
     first_judged: int
+    """The index of the first value that is due a verdict. Those before it are the training values."""
     settings: AnomalySettings
 
     @cached_property
     def past(self) -> Floats:
+        """The values that may be learned from."""
         return self.value[self.learnable]
 
     @cached_property
@@ -48,7 +52,7 @@ class History:
         return (np.maximum.accumulate(self.past) == np.minimum.accumulate(self.past))[self.known - 1]
 
     def order_statistics(self, *shares: float) -> Floats:
-        """Of the known values: a row for each quantile, and a last for the median absolute deviation."""
+        """A row for each quantile of the known values, and a last for their median absolute deviation."""
         first, last = int(self.known[0]), int(self.known[-1])
         ordered = self.past[:last].copy()
         ordered[:first].sort()
@@ -58,26 +62,27 @@ class History:
     def features(self) -> Floats:
         """A row for each value: itself, its lags, and the mean and standard deviation of those before it."""
         lags, window = self.settings.feature_lags, self.settings.feature_window
-        reach = max((*lags, window))
-        padded = np.concatenate([np.full(reach, self.past[0]), self.past])
-        recent = sliding_window_view(padded, window)[self.before + reach - window]
-        lagged = [padded[self.before + reach - lag] for lag in lags]
+        padding = max((*lags, window))
+        padded = np.concatenate([np.full(padding, self.past[0]), self.past])
+        recent = sliding_window_view(padded, window)[self.before + padding - window]
+        lagged = [padded[self.before + padding - lag] for lag in lags]
         return np.column_stack([self.value, *lagged, recent.mean(axis=1), recent.std(axis=1)])
 
     def training_features(self, stop: int) -> Floats:
+        """The features of the learnable values before the index `stop`."""
         return self.features[:stop][self.learnable[:stop]]
 
 
 @dataclass(frozen=True)
 class Vote:
-    """For some of a history's values. A score above 1 is a flag, and NaN an abstention."""
+    """A detector's centre, limits and score for each value. A score above 1 is a flag, and NaN abstains."""
 
     centre: Floats
     lower: Floats
     upper: Floats
     score: Floats
     reason: str = ""
-    """For the abstentions."""
+    """Why the detector abstains, where it does."""
 
 
 def vote_by_limits(
@@ -88,13 +93,16 @@ def vote_by_limits(
     reason: str = "",
     rows: slice = slice(None),
 ) -> Vote:
-    """Flag what lies outside the limits. Abstain where they coincide although the values have varied."""
+    """Score each value by its distance from the centre, over that of the limit on its side.
+
+    The detector abstains, for this `reason`, where the limits coincide although the values have varied.
+    """
     value = history.value[rows]
-    reach = np.where(value > centre, upper - centre, centre - np.maximum(lower, history.floor[rows]))
-    away = np.abs(value - centre)
+    half_width = np.where(value > centre, upper - centre, centre - np.maximum(lower, history.floor[rows]))
+    distance = np.abs(value - centre)
     # Rounding in a mean of equal values is no departure.
-    away = np.where(away <= 1e-12 * np.abs(centre), 0.0, away)
-    score = away / np.maximum(reach, np.maximum(away / _HIGHEST_SCORE, 1e-300))
+    distance = np.where(distance <= 1e-12 * np.abs(centre), 0.0, distance)
+    score = distance / np.maximum(half_width, np.maximum(distance / _HIGHEST_SCORE, 1e-300))
     lower = np.maximum(lower, history.floor[rows])
     upper = np.maximum(upper, lower)
     # The floor may pass the centre, and a value on a limit is inside it.
@@ -104,7 +112,7 @@ def vote_by_limits(
 
 
 def vote_by_score(centre: float, score: Floats) -> Vote:
-    """For a detector that has no limits in the value's units."""
+    """The vote of a detector that has a score but no limits in the value's units."""
     nothing = np.full(len(score), np.nan)
     return Vote(np.full(len(score), centre), nothing, nothing, np.minimum(score, _HIGHEST_SCORE))
 

@@ -1,7 +1,8 @@
-"""Flag the values that random splits of their features set apart soonest.
+"""Flag the values that random splits of their features isolate soonest.
 
-The forest is scikit-learn's, with its defaults, grown and read in one compiled loop: the library spends
-nearly all its time setting up each tree. A fit is its seed and its cut-off, so it is cheap to remember.
+See Liu, Ting and Zhou (2008), "Isolation forest". The forest has scikit-learn's defaults, but is grown and
+read in one compiled loop, since the library spends nearly all its time setting up each tree. The trees follow
+from the seed, so a fit keeps only its cut-off.
 """
 
 from dataclasses import dataclass
@@ -14,45 +15,54 @@ from slackwater.core import Floats, Skipped
 
 
 @dataclass(frozen=True)
-class Fit:
+class ForestFit:
+    """The score above which a value is flagged, learned from the values before the index `stop`."""
+
     stop: int
     centre: float
     cutoff: float
 
 
-def fit(history: History, stop: int) -> tuple[Fit, Vote]:
+def fit(history: History, stop: int) -> tuple[ForestFit, Vote]:
     past = history.past[: history.before[stop]]
     if past.min() == past.max():
         raise Skipped("the past is constant, so there is nothing to split")
     score = isolation_scores(history, stop, slice(stop))
     cutoff = np.quantile(score[history.learnable[:stop]], 1 - history.settings.isolation_forest.contamination)
-    fitted = Fit(stop, float(np.median(past)), float(cutoff))
+    fitted = ForestFit(stop, float(np.median(past)), float(cutoff))
     return fitted, vote_by_score(fitted.centre, score / cutoff)
 
 
-def vote(history: History, fitted: Fit, rows: slice) -> Vote:
+def vote(history: History, fitted: ForestFit, rows: slice) -> Vote:
     return vote_by_score(fitted.centre, isolation_scores(history, fitted.stop, rows) / fitted.cutoff)
 
 
 def isolation_scores(history: History, stop: int, rows: slice) -> Floats:
-    """Between 0 and 1, higher for a point that is isolated sooner, by a forest of those before `stop`."""
+    """The anomaly score of `rows`, from 0 to 1, by a forest of the values before the index `stop`."""
     settings, training = history.settings.isolation_forest, history.training_features(stop)
     size = min(settings.samples, len(training))
     depth = int(np.ceil(np.log2(size)))
     draws = np.random.default_rng(history.settings.seed).random((settings.trees, 3, 2**depth))
     counts = np.arange(3.0, size + 1)
     # The mean depth of an unsuccessful search among so many points stands for the subtree not grown.
-    unbuilt = np.concatenate(
+    average_path = np.concatenate(
         [[0, 0, 1], 2 * (np.log(counts - 1) + np.euler_gamma) - 2 * (counts - 1) / counts]
     )
-    return 2 ** -(mean_depths(training, history.features[rows], draws, unbuilt, depth) / unbuilt[size])
+    return 2 ** -(
+        mean_depths(training, history.features[rows], draws, average_path, depth) / average_path[size]
+    )
 
 
 @njit(cache=True)
-def mean_depths(training: Floats, points: Floats, draws: Floats, unbuilt: Floats, depth: int) -> Floats:
-    """Trees are heaps of full depth: below a leaf, every point goes left and keeps the leaf's length."""
+def mean_depths(training: Floats, points: Floats, draws: Floats, average_path: Floats, depth: int) -> Floats:
+    """Grow a tree for each row of the uniform `draws`, and return each point's mean path length.
+
+    A tree is an array of full depth, in which node k has the children 2k and 2k + 1. Below a leaf, every
+    point goes left and keeps the leaf's path length. `average_path[m]` is added for a leaf of m training
+    points.
+    """
     n, width = training.shape
-    size, inner = len(unbuilt) - 1, 1 << depth
+    size, inner = len(average_path) - 1, 1 << depth
     total, cut, length = np.zeros(len(points)), np.zeros(inner), np.zeros(2 * inner)
     # Unsigned indices spare the check for negative ones.
     order, feature = np.zeros(n, np.uint64), np.zeros(inner, np.uint64)
@@ -92,7 +102,7 @@ def mean_depths(training: Floats, points: Floats, draws: Floats, unbuilt: Floats
             )
             length[2 * node] = length[2 * node + 1] = length[node] + grown
         for node in range(inner, 2 * inner):
-            length[node] += unbuilt[end[node] - begin[node]]
+            length[node] += average_path[end[node] - begin[node]]
         for i in range(len(points)):
             node_of[i] = 1
         for _ in range(depth):

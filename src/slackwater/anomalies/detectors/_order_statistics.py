@@ -1,4 +1,4 @@
-"""Quantiles of a growing sample."""
+"""Quantiles and the median absolute deviation of an expanding window."""
 
 import numpy as np
 from numba import njit

@@ -1,4 +1,4 @@
-"""The panel of detectors on the raw value: their votes, and the count."""
+"""Run the panel of detectors on the raw value, and count their votes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,11 +16,14 @@ from slackwater.core import Bools, Columns, Floats, Ints
 
 @dataclass(frozen=True)
 class Tally:
-    """For each period of a record."""
+    """The count of the votes. Each array has an entry for each period."""
 
     votes: Ints
+    """The detectors that flag the period."""
     voters: Ints
+    """The detectors that do not abstain."""
     needed: Ints
+    """The flags that make an anomaly."""
     is_high: Bools
     """Whether no fewer of the flags say high than low."""
     centre: Floats
@@ -31,6 +34,8 @@ class Tally:
 
 @dataclass(frozen=True)
 class Panel:
+    """Each detector's votes on one group, and what the costly detectors carry to the next night."""
+
     record: Record
     history: History
     votes: dict[str, Vote]
@@ -55,11 +60,12 @@ class Panel:
         )
         band = np.full((3, len(observed)), np.nan)
         if settings.rule == "votes":
-            voiced = np.ma.masked_invalid(np.where(np.isnan(score), np.nan, self._stacked[:3]))
-            band[:, observed] = np.ma.median(voiced, axis=1).filled(np.nan)
+            cast = np.ma.masked_invalid(np.where(np.isnan(score), np.nan, self._stacked[:3]))
+            band[:, observed] = np.ma.median(cast, axis=1).filled(np.nan)
         return Tally(votes, voters, needed, 2 * high >= votes, *band)
 
     def rows(self) -> Columns:
+        """The group's rows of the table `detector_votes`."""
         centre, lower, upper, score = (column.ravel() for column in self._stacked)
         n, k = len(self.history.value), len(self.votes)
         detector, flag, abstains = np.repeat(np.arange(k), n), score > 1, np.isnan(score)

@@ -1,28 +1,32 @@
 """Flag values outside Prophet's interval.
 
-This is Prophet's default model with its priors: a piecewise linear trend, and yearly, weekly and daily
-Fourier terms where the history allows. Given the noise, its posterior mode is a lasso in the 25 changes of
-slope, which is solved exactly in about a hundredth of the time that the library's optimiser takes. The
-interval is the normal one with the variance that the library's simulations have. Tests compare the two.
+This is the default model of Taylor and Letham (2018), "Forecasting at scale", with the library's priors: a
+piecewise linear trend, and yearly, weekly and daily Fourier terms where the history allows. Given the noise
+variance, its posterior mode is a lasso in the 25 changes of slope, which is solved exactly. The interval is
+the normal one with the variance that the library's simulations have. Tests compare the two.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater.anomalies.calibrated._lasso import solve_lasso
-from slackwater.anomalies.calibrated._robust import normal_limit
 from slackwater.anomalies.detectors._detector import History, Learner, Vote, vote_by_limits
+from slackwater.anomalies.detectors._lasso import solve_lasso
 from slackwater.core import Floats
+from slackwater.stats import fourier, normal_limit, solve_ridge
 
 _CHANGEPOINTS, _CHANGEPOINT_RANGE = 25, 0.8
+"""Prophet's defaults: this many changes of slope, spread over this first share of the history."""
 _TREND_PRIOR, _SEASON_PRIOR, _NOISE_PRIOR = 5.0, 10.0, 0.5
+"""The standard deviations of Prophet's normal priors, for values scaled to a largest size of 1."""
 _LEAST_VARIANCE = 1e-12
 _MOST_ROUNDS = 30
 
 
 @dataclass(frozen=True)
-class Layout:
+class Basis:
+    """The regressors of the model. The trend's time runs from 0 at `start` to 1 after `span` days."""
+
     start: float
     span: float
     changepoints: Floats
@@ -33,58 +37,60 @@ class Layout:
         """A row for each term: the changes of slope, the slope, the intercept, and the seasons."""
         t = (days - self.start) / self.span
         rows = [np.maximum(t - self.changepoints[:, None], 0), t[None], np.ones((1, len(t)))]
-        for length, order in self.seasons:
-            waves = np.cumprod(np.tile(np.exp(2j * np.pi * (days % length) / length), (order, 1)), axis=0)
-            rows += [waves.imag, waves.real]
+        rows += [fourier(days % length, length, order).T for length, order in self.seasons]
         return np.concatenate(rows)
 
 
 @dataclass(frozen=True)
-class Fit:
-    layout: Layout
+class ProphetFit:
+    basis: Basis
     coefficients: Floats
     sigma: float
 
 
-def fit(history: History, stop: int) -> tuple[Fit, Vote]:
+def fit(history: History, stop: int) -> tuple[ProphetFit, Vote]:
     rows = history.learnable[:stop]
     days, value = history.days[:stop][rows], history.value[:stop][rows]
-    layout = _lay_out(days)
-    design = layout.design(history.days[:stop])
-    n_changes, unit = len(layout.changepoints), float(np.abs(value).max()) or 1.0
+    basis = _choose_basis(days)
+    design = basis.design(history.days[:stop])
+    n_changes, unit = len(basis.changepoints), float(np.abs(value).max()) or 1.0
     if value.min() == value.max():
-        fitted = Fit(layout, value[0] * (np.arange(len(design)) == n_changes + 1), 0.0)
+        fitted = ProphetFit(basis, value[0] * (np.arange(len(design)) == n_changes + 1), 0.0)
     else:
         prior = history.settings.prophet.changepoint_prior_scale
         coefficients, sigma = _posterior_mode(
             design if rows.all() else design[:, rows], value / unit, n_changes, prior
         )
-        fitted = Fit(layout, coefficients * unit, sigma * unit)
+        fitted = ProphetFit(basis, coefficients * unit, sigma * unit)
     return fitted, _vote(history, fitted, slice(stop), design)
 
 
-def vote(history: History, fitted: Fit, rows: slice) -> Vote:
-    return _vote(history, fitted, rows, fitted.layout.design(history.days[rows]))
+def vote(history: History, fitted: ProphetFit, rows: slice) -> Vote:
+    return _vote(history, fitted, rows, fitted.basis.design(history.days[rows]))
 
 
-def _vote(history: History, fitted: Fit, rows: slice, design: Floats) -> Vote:
-    layout = fitted.layout
-    ahead = np.maximum((history.days[rows] - layout.start) / layout.span - 1, 0)
-    changes = np.abs(fitted.coefficients[: len(layout.changepoints)])
+def _vote(history: History, fitted: ProphetFit, rows: slice, design: Floats) -> Vote:
+    basis = fitted.basis
+    ahead = np.maximum((history.days[rows] - basis.start) / basis.span - 1, 0)
+    changes = np.abs(fitted.coefficients[: len(basis.changepoints)])
     # Future changes of slope come as often as the past ones did, from a Laplace law of their mean size.
     trend_variance = 2 * changes.sum() * changes.mean() * ahead**3 / 3
-    reach = normal_limit(1 - history.settings.prophet.interval) * np.sqrt(fitted.sigma**2 + trend_variance)
+    half_width = normal_limit(1 - history.settings.prophet.interval) * np.sqrt(
+        fitted.sigma**2 + trend_variance
+    )
     centre = fitted.coefficients @ design
-    return vote_by_limits(history, centre, centre - reach, centre + reach, "its past was constant", rows)
+    return vote_by_limits(
+        history, centre, centre - half_width, centre + half_width, "its past was constant", rows
+    )
 
 
-def _lay_out(days: Floats) -> Layout:
+def _choose_basis(days: Floats) -> Basis:
     start, span = float(days.min()), float(np.ptp(days))
     early = int(len(days) * _CHANGEPOINT_RANGE)
     places = np.linspace(0, early - 1, min(_CHANGEPOINTS, early - 1) + 1).round().astype(int)[1:]
     step = np.diff(days).min()
     seasons = [(365.25, 10, span >= 730), (7.0, 3, span >= 14 and step < 7), (1.0, 4, span >= 2 and step < 1)]
-    return Layout(
+    return Basis(
         start,
         span,
         (days[places] - start) / span,
@@ -95,15 +101,18 @@ def _lay_out(days: Floats) -> Layout:
 def _posterior_mode(design: Floats, y: Floats, n_changes: int, prior: float) -> tuple[Floats, float]:
     """Alternate between the coefficients and the noise. The terms with normal priors are profiled out."""
     gram, moments, n = design @ design.T, design @ y, len(y)
-    bends, rest = slice(n_changes), slice(n_changes, None)
-    precision = np.diag(np.where(np.arange(len(design) - n_changes) < 2, _TREND_PRIOR, _SEASON_PRIOR) ** -2.0)
-    sides = np.column_stack([gram[rest, bends], moments[rest]])
+    sparse, rest = slice(n_changes), slice(n_changes, None)
+    precision = np.where(np.arange(len(design) - n_changes) < 2, _TREND_PRIOR, _SEASON_PRIOR) ** -2.0
+    sides = np.column_stack([gram[rest, sparse], moments[rest]])
     changes, variance = np.zeros(n_changes), max(float(y.var()), _LEAST_VARIANCE)
     for _ in range(_MOST_ROUNDS):
-        solved = np.linalg.solve(gram[rest, rest] + max(variance, 1e-9 * n) * precision, sides)
-        reduced = gram[bends, rest] @ solved
+        solved = solve_ridge(gram[rest, rest], sides, max(variance, 1e-9 * n) * precision).coefficients
+        reduced = gram[sparse, rest] @ solved
         changes = solve_lasso(
-            gram[bends, bends] - reduced[:, :-1], moments[bends] - reduced[:, -1], variance / prior, changes
+            gram[sparse, sparse] - reduced[:, :-1],
+            moments[sparse] - reduced[:, -1],
+            variance / prior,
+            changes,
         )
         coefficients = np.concatenate([changes, solved[:, -1] - solved[:, :-1] @ changes])
         squares = float(np.square(y - coefficients @ design).sum())

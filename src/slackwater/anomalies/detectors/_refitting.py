@@ -1,4 +1,4 @@
-"""Walk a costly detector forward, and carry its work from night to night."""
+"""Walk-forward evaluation of a costly detector, whose latest fit and votes are kept from night to night."""
 
 import zlib
 from dataclasses import dataclass
@@ -9,34 +9,36 @@ import numpy as np
 from slackwater.anomalies.detectors._detector import History, Learner, Vote
 from slackwater.core import Skipped
 
-_PATIENCE = 8
-"""A fit serves for one more value for each this many already judged, so a long window costs its logarithm."""
+_REFIT_DIVISOR = 8
+"""After k judged values a fit serves for k over this many more, so refits grow with the logarithm of k."""
 
 
 @dataclass(frozen=True)
 class Memory:
+    """What a costly detector carries to the next night."""
+
     stop: int
     """The latest fit was made on the values before this index."""
     fit: Any
     """None if it could not be made."""
     votes: Vote
-    """On every value there was."""
+    """The votes on all the values that the group had then."""
     first_judged: int
     fingerprint: int
-    """Of those values."""
+    """A checksum of those values and their times, by which a revision is noticed."""
 
 
 def walk_forward(learner: Learner, history: History, memory: Memory | None) -> tuple[Vote, Memory]:
     """Vote on each judged value by a fit on earlier ones, and on the others by the first such fit."""
     n = len(history.value)
-    if memory is not None and _still_serves(memory, history):
+    if memory is not None and _is_reusable(memory, history):
         done = len(memory.votes.score)
         later = [_vote(learner, history, memory.fit, done, n, memory.votes.reason)] if done < n else []
         return _join([memory.votes, *later]), memory
     parts: list[Vote] = []
     begin = history.first_judged
     while begin < n:
-        stop, begin = begin, min(begin + max((begin - history.first_judged) // _PATIENCE, 1), n)
+        stop, begin = begin, min(begin + max((begin - history.first_judged) // _REFIT_DIVISOR, 1), n)
         try:
             fitted, in_sample = learner.fit(history, stop)
         except Skipped as skipped:
@@ -47,7 +49,7 @@ def walk_forward(learner: Learner, history: History, memory: Memory | None) -> t
     return votes, Memory(stop, fitted, votes, history.first_judged, _fingerprint(history, n))
 
 
-def _still_serves(memory: Memory, history: History) -> bool:
+def _is_reusable(memory: Memory, history: History) -> bool:
     done, n = len(memory.votes.score), len(history.value)
     is_fresh = n == done or n - memory.stop <= history.settings.refit_every
     return (

@@ -9,8 +9,8 @@ def detect(history: History) -> Vote:
     n = history.known
     # Sums about a typical value lose no digits when the level dwarfs the noise.
     origin = np.median(history.past[: n[0]])
-    away = history.past - origin
-    total, squares = np.cumsum(away)[n - 1], np.cumsum(away**2)[n - 1]
+    centred = history.past - origin
+    total, squares = np.cumsum(centred)[n - 1], np.cumsum(centred**2)[n - 1]
     mean = origin + total / n
-    reach = history.settings.sd.width * np.sqrt(np.maximum(squares - total**2 / n, 0) / (n - 1))
-    return vote_by_limits(history, mean, mean - reach, mean + reach, "the standard deviation is 0")
+    half_width = history.settings.sd.width * np.sqrt(np.maximum(squares - total**2 / n, 0) / (n - 1))
+    return vote_by_limits(history, mean, mean - half_width, mean + half_width, "the standard deviation is 0")
