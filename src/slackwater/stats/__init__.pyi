@@ -1,3 +1,6 @@
+from ._changes import Change as Change
+from ._changes import find_changes as find_changes
+from ._changes import find_runs as find_runs
 from ._fourier import fourier as fourier
 from ._ridge import RidgeFit as RidgeFit
 from ._ridge import fit_ridge as fit_ridge

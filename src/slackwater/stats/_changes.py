@@ -1,0 +1,257 @@
+"""Find the outliers, temporary changes and level shifts of a series without seasons or gaps.
+
+The three kinds, and the loop that removes the clearest change and looks again, follow Chen and Liu (1993),
+"Joint estimation of model parameters and outlier effects in time series". No model is fitted here. A step
+is the difference between the means on either side of a point, and it is compared with the series' other
+steps of the same width. A series that wanders or has heavy tails therefore needs a larger step.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from slackwater.core import Bools, Floats
+from slackwater.stats._robust import robust_scale
+
+MIN_LENGTH = 16
+
+# `benchmarks/breaks.py` measures what these limits find, and what they find falsely.
+_Z_LIMIT = 5.0
+"""A change is at least this many robust standard deviations of its like."""
+_PEAK_RATIO = 1.8
+"""It is also this many times the largest of its like, once the few very largest are passed over."""
+_END_DISCOUNT = 0.8
+"""The limit's factor for a step that lasts to the end, where far fewer candidates are tried."""
+_MAX_STEPS = 24
+
+
+@dataclass(frozen=True)
+class Change:
+    start: int
+    stop: int | None
+    """The first index after a temporary change. None for one that lasts to the end."""
+    size: float
+    """The departure from the level before: at the onset, or for a lasting change its settled size."""
+
+
+def find_changes(
+    x: Floats, widest: int, longest: int, is_explained: Callable[[Change], bool] = lambda _: False
+) -> list[Change]:
+    """The abrupt changes in `x`, in order of time.
+
+    Steps are measured over up to `widest` values, and a temporary change lasts at most `longest`. A change
+    for which `is_explained` holds is left in place.
+
+    >>> x = np.random.default_rng(0).normal(size=300)
+    >>> x[50] += 20; x[100:110] -= 9; x[200:] += 6
+    >>> [(change.start, change.stop, round(change.size)) for change in find_changes(x, 16, 100)]
+    [(50, 51, 20), (100, 110, -9), (200, None, 6)]
+    """
+    n = len(x)
+    if n < MIN_LENGTH or not np.ptp(x):
+        return []
+    lag = n // 8
+    x = x - np.median(x[lag:] - x[:-lag]) / lag * np.arange(n)
+    floor = max(0.01 * robust_scale(x - np.median(x)), 1e-6 * float(np.ptp(x)))
+    noise = max(robust_scale(np.diff(x)) / np.sqrt(2), floor)
+    # Where the series is locally much noisier than usual, every limit rises in proportion.
+    local = median_filter(np.abs(np.diff(x, prepend=x[1])), min(31, n | 1), mode="mirror") / 0.954
+    volatility = np.maximum(local / noise / 1.4, 1.0)
+    centre = median_filter(np.concatenate([x[2:0:-1], x, x[[-1, -1]]]), 5)[2:-2]
+    spikes = x - centre
+    is_outlier = np.abs(spikes) > volatility * max(1.2 * _Z_LIMIT * noise, _peak_limit(spikes, 1))
+    # Winsorising keeps lone values, whether outliers or not, from passing for steps.
+    level = centre + np.where(is_outlier, 0.0, spikes.clip(-3 * noise, 3 * noise))
+    search = _StepSearch(level, noise, volatility, _step_limits(x, level, noise, widest), longest)
+    steps = search.run(is_explained)
+    for step in steps:
+        if step.stop is not None:
+            is_outlier[step.start : step.stop] = False
+    outliers = [Change(start, stop, float(spikes[start])) for start, stop in find_runs(is_outlier)]
+    changes = steps + [outlier for outlier in outliers if not is_explained(outlier)]
+    return sorted(changes, key=lambda change: change.start)
+
+
+def find_runs(marked: Bools) -> list[tuple[int, int]]:
+    """The start and stop of each run of True.
+
+    >>> find_runs(np.array([True, False, True, True]))
+    [(0, 1), (2, 4)]
+    """
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def _steps(sums: Floats, width: int) -> Floats:
+    """At each index, the mean of the next `width` values less that of twice as many before; else 0."""
+    n = len(sums) - 1
+    steps = np.zeros(n)
+    middle = sums[2 * width : n - width + 1]
+    steps[2 * width : n - width + 1] = (
+        sums[3 * width :] - 1.5 * middle + 0.5 * sums[: n - 3 * width + 1]
+    ) / width
+    return steps
+
+
+def _cumulative(x: Floats) -> Floats:
+    return np.concatenate([[0.0], x.cumsum()])
+
+
+def _peak_limit(steps: Floats, width: int) -> float:
+    """A limit that only a few separate peaks of `steps` can pass. It guards against heavy tails."""
+    sizes = np.abs(steps)
+    peaks = np.sort(sizes[(sizes == maximum_filter1d(sizes, 4 * width + 1)) & (sizes > 0)])
+    passed_over = 2 + int(np.sqrt(len(steps) / width) / 3)
+    return _PEAK_RATIO * float(peaks[-passed_over - 1]) if len(peaks) > passed_over else 0.0
+
+
+def _step_limits(x: Floats, level: Floats, noise: float, widest: int) -> dict[int, float]:
+    """By width, the size beyond which a step is a change. The two narrowest are read before winsorising."""
+    n, limits = len(x), {}
+    width = 1
+    while width <= max(min(widest, n // 12), 4):
+        steps = _steps(_cumulative(x if width < 4 else level), width)[2 * width : n - width + 1]
+        spread = max(robust_scale(steps, 0.6), noise * np.sqrt(1.5 / width))
+        # The spread of wide steps rests on few independent ones.
+        limits[width] = max(_Z_LIMIT * spread * (1 + 2 * width / n), _peak_limit(steps, width))
+        width *= 2
+    return limits
+
+
+class _StepSearch:
+    """Takes the clearest step out of `level`, again and again, until none passes its limit."""
+
+    def __init__(
+        self, level: Floats, noise: float, volatility: Floats, limits: dict[int, float], longest: int
+    ) -> None:
+        self.level, self.noise, self.limits, self.longest = level.copy(), noise, limits, longest
+        self.sensitivity = 1 / volatility
+
+    def run(self, is_explained: Callable[[Change], bool]) -> list[Change]:
+        found: list[Change] = []
+        for _ in range(_MAX_STEPS):
+            score, at, width, size = self._clearest()
+            if score <= 1:
+                break
+            change = self._follow(at, width, size)
+            if change is None or is_explained(change):
+                self.sensitivity[max(at - 2 * width, 0) : at + 2 * width] = 0.0
+                continue
+            self.sensitivity[at] = 0.0
+            self._remove(change, width)
+            found = _merged(found, change, self.longest)
+        return found
+
+    def _clearest(self) -> tuple[float, int, int, float]:
+        """The step that is furthest past its limit: by what factor, its index, its width and its size."""
+        n, sums = len(self.level), _cumulative(self.level)
+        candidates = []
+        for width, limit in self.limits.items():
+            if width >= 4:
+                steps = _steps(sums, width)
+                scores = np.abs(steps) * self.sensitivity / limit
+                at = int(scores.argmax())
+                candidates.append((float(scores[at]), at, width, float(steps[at])))
+        ages = np.arange(1, max(self.limits))
+        starts, before = n - ages, np.maximum(2 * ages, 2)
+        steps = (sums[n] - sums[starts]) / ages - (sums[starts] - sums[starts - before]) / before
+        limits = np.interp(np.log(ages), np.log(list(self.limits)), list(self.limits.values()))
+        scores = np.abs(steps) * self.sensitivity[starts] / (_END_DISCOUNT * limits)
+        best = int(scores.argmax())
+        candidates.append((float(scores[best]), int(starts[best]), int(ages[best]), float(steps[best])))
+        return max(candidates)
+
+    def _follow(self, at: int, width: int, size: float) -> Change | None:
+        """The change of which the step near `at` is the start or the end. None if it is gradual."""
+        x, n = self.level, len(self.level)
+        base = float(np.median(x[max(at - 2 * width - 4, 0) : at]))
+        # The likeliest point of change is where the cumulative sum about the halfway level turns.
+        low, high = max(at - width, 1), min(at + width // 2 + 1, n)
+        at = low + int(_cumulative(np.sign(size) * (x[low : high - 1] - base - size / 2)).argmin())
+        near = max(width // 3, 2)
+        if (x[at : at + near].mean() - x[max(at - near, 0) : at].mean()) / size < 0.5:
+            return None
+        length = self._duration(x[at:] - base, size, width, gradual=True)
+        after = float(np.median(x[at : at + min(width, length or width)]))
+        earlier = self._duration(x[:at][::-1] - after, -size, width, gradual=False)
+        if earlier is not None and at - earlier < max(width, 4):
+            earlier = None  # too little precedes that stretch to call it the exception
+        if earlier is not None and length is not None:
+            # The stretches on both sides of the step are bounded: the one further from usual is the change.
+            margin = 2 * (earlier + length)
+            usual = np.median(x[max(at - earlier - margin, 0) : at + length + margin])
+            earlier = earlier if abs(base - usual) > abs(after - usual) else None
+        if earlier is not None:
+            return Change(at - earlier, at, float(np.median(x[at - earlier : at])) - after)
+        if length is not None:
+            return Change(at, at + length, after - base)
+        best = max(min(self.limits, key=self.limits.__getitem__), 4)
+        settled = self._mean(x[at : at + best]) - self._mean(x[max(at - 2 * best, 0) : at])
+        return Change(at, None, settled if 0.6 < settled / size < 1.6 else size)
+
+    def _duration(self, departure: Floats, size: float, width: int, gradual: bool) -> int | None:
+        """After how many values a departure of `size` is back at 0, abruptly or if allowed gradually."""
+        departure, size = np.sign(size) * departure[: self.longest + 4 * width], abs(size)
+        length = self._last_above(departure, size / 2, width)
+        if length is None:
+            return None
+        window = max(width, 4)
+        rest = float(np.median(departure[length : length + window]))
+        is_abrupt = np.median(departure[max(length - window, 0) : length]) - rest > 0.5 * size
+        if abs(rest) < 0.3 * size and is_abrupt:
+            return length
+        if not gradual or rest < -0.3 * size:
+            return None
+        # A return that the series' ordinary wandering could have brought about is no recovery.
+        outside = self.level[length:] - self.level[:-length]
+        if size < 3 * robust_scale(outside, 0.4):
+            return None
+        tolerances = (min(max(self.noise, 0.03 * size), 0.2 * size), 0.2 * size)
+        ends = (self._last_above(departure, tolerance, width) for tolerance in tolerances)
+        return next((end for end in ends if end is not None and end <= 6 * length), None)
+
+    def _last_above(self, departure: Floats, threshold: float, width: int) -> int | None:
+        """How long `departure` stays above `threshold`, by Page's cumulative sum. None: to the end."""
+        sums = _cumulative(departure - threshold)[1:]
+        fall = np.maximum.accumulate(sums) - sums
+        chance_fall = 1.5 * self.noise**2 / threshold
+        over = np.flatnonzero(fall > max(3, width / 2) * threshold + 2 * chance_fall)
+        if len(over):
+            return int(sums[: over[0]].argmax()) + 1
+        return int(sums.argmax()) + 1 if fall[-1] > chance_fall + threshold / 2 else None
+
+    def _mean(self, values: Floats) -> float:
+        middle = np.median(values)
+        return float(values.clip(middle - 3 * self.noise, middle + 3 * self.noise).mean())
+
+    def _remove(self, change: Change, width: int) -> None:
+        x, start, stop = self.level, change.start, change.stop
+        if stop is None:
+            x[:start] += change.size
+            return
+        window = max(width, 4)
+        ends = np.median(x[max(start - window, 0) : start]), np.median(x[stop : stop + window])
+        x[start:stop] = np.linspace(*ends, stop - start)
+
+
+def _merged(found: list[Change], new: Change, longest: int) -> list[Change]:
+    """`found` and `new`. Temporary changes that touch are one, and so are two shifts that cancel."""
+    shifts = [old for old in found if old.stop is None]
+    if new.stop is None and shifts:
+        nearest = min(shifts, key=lambda old: abs(old.start - new.start))
+        first, second = sorted((nearest, new), key=lambda shift: shift.start)
+        if (
+            abs(first.size + second.size) < 0.3 * abs(first.size)
+            and 0 < second.start - first.start <= longest
+        ):
+            found = [old for old in found if old is not nearest]
+            new = Change(first.start, second.start, first.size)
+    kept = []
+    for old in found:
+        if old.stop is None or new.stop is None or old.stop < new.start or new.stop < old.start:
+            kept.append(old)
+        else:
+            new = Change(min(old.start, new.start), max(old.stop, new.stop), old.size)
+    return [*kept, new]
