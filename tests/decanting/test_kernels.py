@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from slackwater.decanting._clock import decimal_years
-from slackwater.decanting._tobit import solve
 from slackwater.decanting._truncated import truncated_moments
+from slackwater.decanting.wrtds._tobit import solve
 
 
 def tricube(distance, width):

@@ -58,17 +58,17 @@ class Cycle:
     """In periods."""
 
 
-def finest_cycle(candidates: list[Cycle], sampled: Ints, telling: Bools) -> Cycle:
+def finest_cycle(candidates: list[Cycle], sampled: Ints, informative: Bools) -> Cycle:
     """The most detailed rhythm whose slots the `telling` samples fill twice over, in at least two turns.
 
     Where a slot's samples are often zeros, it takes up to eight that are not.
     """
     for cycle in candidates[:-1]:
         slot = cycle.slot[sampled]
-        used = np.bincount(slot, telling) > 0
-        slots, each = int(used.sum()), 8 - 6 * telling[used[slot]].mean()
+        used = np.bincount(slot, informative) > 0
+        slots, each = int(used.sum()), 8 - 6 * informative[used[slot]].mean()
         if (
-            telling.sum() >= max(each * slots, slots + 10)
+            informative.sum() >= max(each * slots, slots + 10)
             and sampled[-1] - sampled[0] + 1 >= 2 * cycle.length
         ):
             return cycle

@@ -7,10 +7,10 @@ import pandas as pd
 
 from slackwater.calendar import GroupSeries
 from slackwater.core import Floats, Ints, Skipped
-from slackwater.decanting._guide import Curve, fit_guide
-from slackwater.decanting._record import Timeline, make_record, make_timeline
+from slackwater.decanting._data import Timeline, make_timeline, training_data
 from slackwater.decanting._scales import driver_scales
-from slackwater.decanting._significance import SIGNIFICANCE
+from slackwater.decanting.parametric._fit import Curve, fit_parametric
+from slackwater.decanting.parametric._significance import SIGNIFICANCE
 from slackwater.group import DriverEffect
 from slackwater.settings import DecantSettings, Settings
 
@@ -60,14 +60,14 @@ def _fit_curve(
     series: GroupSeries, timeline: Timeline, period: int, settings: DecantSettings
 ) -> PastCurve | None:
     try:
-        record = make_record(series, timeline, period, settings)
-        guide = fit_guide(record, driver_scales(record.driver, record.scale, settings))
+        data = training_data(series, timeline, period, settings)
+        parametric = fit_parametric(data, driver_scales(data.driver, data.scale, settings))
     except Skipped:
         return None
-    if guide.p_value > SIGNIFICANCE:
+    if parametric.p_value > SIGNIFICANCE:
         return None
-    curve, additive = guide.curve, record.scale == "linear"
-    heights = np.interp(curve.scale.apply(record.driver), curve.knots, curve.heights)
+    curve, additive = parametric.curve, data.scale == "linear"
+    heights = np.interp(curve.scale.apply(data.driver), curve.knots, curve.heights)
     if not additive:
         heights = np.exp(np.clip(heights, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR))
     return PastCurve(curve, additive, float(heights.mean() if additive else np.log(heights.mean())))

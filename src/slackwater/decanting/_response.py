@@ -7,11 +7,11 @@ import numpy as np
 from slackwater.calendar import GroupSeries
 from slackwater.core import Floats
 from slackwater.decanting._clock import decimal_years
-from slackwater.decanting._guide import Curve
-from slackwater.decanting._model import Model
-from slackwater.decanting._pools import Pools
 from slackwater.decanting._scales import DriverScale, combine
-from slackwater.decanting._surface import Between, Grid, interpolate
+from slackwater.decanting.parametric._fit import Curve
+from slackwater.decanting.wrtds._model import Model
+from slackwater.decanting.wrtds._pools import Pools
+from slackwater.decanting.wrtds._surface import Grid, GridPosition, interpolate
 from slackwater.group import CarryOver, DriverEffect
 
 
@@ -39,7 +39,9 @@ class SurfaceResponse:
         if self.is_seasonal:
             t = t - np.ceil(np.maximum(t - self.times[-1], 0.0))
         t = np.tile(np.minimum(t, self.times[-1]), len(drivers))
-        mean = interpolate(self.mean, Between.locate(t, self.grid.t), Between.locate(x, self.grid.x))
+        mean = interpolate(
+            self.mean, GridPosition.locate(t, self.grid.t), GridPosition.locate(x, self.grid.x)
+        )
         if self.curve:
             edge = np.clip(x, self.grid.x[0], self.grid.x[-1])
             mean = combine(mean, self.curve.at(t, x) - self.curve.at(t, edge), self.value_scale)
@@ -51,17 +53,17 @@ class SurfaceResponse:
 
 def effect_with_response(series: GroupSeries, model: Model, pools: Pools, pool: str) -> DriverEffect:
     """The driver's effect on every period, with the means to work it out for other futures."""
-    t, layout, usual = model.record.timeline.t, model.layout, model.over_pool(pools)
+    t, plan, usual = model.data.timeline.t, model.plan, model.over_pool(pools)
     is_seasonal = pool != "all" and t[-1] - t[0] >= 1
     needed = (t >= t[series.last] - is_seasonal) & np.isfinite(usual)
     needed = needed if needed.any() else np.isfinite(usual)
     response = SurfaceResponse(
         CarryOver(),
-        model.record.scale,
-        layout.scale,
-        layout.grid,
+        model.data.scale,
+        plan.scale,
+        plan.grid,
         model.surface.mean,
-        model.guide.curve if model.guide else None,
+        model.parametric.curve if model.parametric else None,
         t[needed],
         usual[needed],
         is_seasonal,

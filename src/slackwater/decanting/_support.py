@@ -3,13 +3,13 @@
 import numpy as np
 
 from slackwater.core import Bools, Floats
-from slackwater.decanting._record import Record
+from slackwater.decanting._data import TrainingData
 
 
-def supported(record: Record, max_gap_years: float) -> Bools:
+def supported(data: TrainingData, max_gap_years: float) -> Bools:
     """False throughout a long gap between samples, and further than half such a gap beyond their ends."""
-    t, sampled = record.timeline.t, np.unique(record.t)
-    longest = max_gap_years or max(min(2.0, record.span / 4), 3 * float(np.median(np.diff(sampled))))
+    t, sampled = data.timeline.t, np.unique(data.t)
+    longest = max_gap_years or max(min(2.0, data.span / 4), 3 * float(np.median(np.diff(sampled))))
     after = np.searchsorted(sampled, t)
     later, earlier = sampled[np.minimum(after, len(sampled) - 1)], sampled[np.maximum(after - 1, 0)]
     near_the_ends = (t >= sampled[0] - longest / 2) & (t <= sampled[-1] + longest / 2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting._clock import months
-from slackwater.decanting._record import Timeline
+from slackwater.decanting._data import Timeline
 
 
 def year_of(month: Ints, first_month: int) -> Ints:

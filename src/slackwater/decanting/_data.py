@@ -38,7 +38,7 @@ class Timeline:
 
 
 @dataclass(frozen=True)
-class Record:
+class TrainingData:
     """The samples that have a driver, in time order."""
 
     timeline: Timeline
@@ -69,7 +69,7 @@ class Record:
         return self.low == self.high
 
     @cached_property
-    def telling(self) -> Bools:
+    def informative(self) -> Bools:
         """The samples that can carry a term. Under log_link, any number of zeros is fitted by a mean of 0."""
         return self.high != 0 if self.scale == "log_link" else np.ones(len(self.high), dtype=bool)
 
@@ -87,7 +87,7 @@ class Record:
         """The years from the first sample to the last."""
         return float(self.t[-1] - self.t[0])
 
-    def resampled(self, count: Ints) -> "Record | None":
+    def resampled(self, count: Ints) -> "TrainingData | None":
         """Each sample `count` times. None if that leaves too little to fit."""
         kept = count > 0
         drawn = replace(
@@ -111,13 +111,13 @@ def make_timeline(series: GroupSeries) -> Timeline:
     return Timeline(series.freq, series.clock(series.ts), decimal_years(series.ts, series.freq), driver, name)
 
 
-def make_record(
+def training_data(
     series: GroupSeries,
     timeline: Timeline,
     through: int,
     settings: DecantSettings,
     minimums: tuple[int, int] = (0, 0),
-) -> Record:
+) -> TrainingData:
     """What the samples at indices up to `through` give to fit. Raises `Skipped` if that is too little.
 
     There must be more samples, and more exact ones, than the `minimums` that a window has to hold.
@@ -142,7 +142,7 @@ def make_record(
         raise Skipped("the values above zero never vary, as the log scale needs: set decant.value_scale")
     if scale == "log_link":
         _require(int(np.count_nonzero(high)), _FEWEST_SAMPLES + 2 * len(names), "values that are not zero")
-    return Record(
+    return TrainingData(
         timeline, period, raw_low, raw_high, scale, low, high, np.ones(len(low)), covariates, names, units
     )
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from slackwater.calendar import GroupSeries
 from slackwater.core import Bools, Columns, Floats
-from slackwater.decanting._model import Model
 from slackwater.decanting._past import Checkpoint, running_effect
-from slackwater.decanting._pools import Pools
 from slackwater.decanting._scales import combine, elasticity
 from slackwater.decanting._support import extrapolated
+from slackwater.decanting.wrtds._model import Model
+from slackwater.decanting.wrtds._pools import Pools
 from slackwater.group import DriverEffect
 from slackwater.tables import DECANTED
 
@@ -35,22 +35,24 @@ def unchanged_rows(series: GroupSeries) -> Columns:
 
 def decanted_rows(periods: Periods) -> Columns:
     series, model, pools = periods.series, periods.model, periods.pools
-    record, driven = model.record, model.record.timeline.driven
+    data, driven = model.data, model.data.timeline.driven
     usual = model.over_pool(pools)
     at_own_driver = {"fitted": model.fitted, "kalman": periods.kalman, "y_hat": model.y_hat, "se": model.se}
-    held = (model.read(model.surface.bounded) > 0) | (np.abs(model.fitted) == model.layout.limits[1])
+    held = (model.read(model.surface.bounded) > 0) | (np.abs(model.fitted) == model.plan.limits[1])
     rows = {name: np.where(driven, column, np.nan) for name, column in at_own_driver.items()} | {
         "ts": series.ts.to_numpy(),
         "value": series.value,
-        "driver_value": record.timeline.driver,
+        "driver_value": data.timeline.driver,
         "decanted": model.with_offset(usual),
         "adjusted": periods.effect.remove(series.value),
-        "trend": model.bound(combine(usual, model.guide.annual, record.scale)) if model.guide else usual,
+        "trend": model.bound(combine(usual, model.parametric.annual, data.scale))
+        if model.parametric
+        else usual,
         "flux": model.flux(model.fitted),
         "decanted_flux": model.decanted_flux(pools),
         "kalman_flux": model.flux(periods.kalman),
         "is_supported": periods.supported,
-        "is_extrapolated": extrapolated(record.driver, record.timeline.driver),
+        "is_extrapolated": extrapolated(data.driver, data.timeline.driver),
         "is_bounded": held & driven,
     }
     return _only(rows, driven | series.observed)
@@ -58,10 +60,10 @@ def decanted_rows(periods: Periods) -> Columns:
 
 def effect_rows(periods: Periods, checkpoints: tuple[Checkpoint, ...]) -> Columns:
     series, model, pools = periods.series, periods.model, periods.pools
-    timeline, layout, scale = model.record.timeline, model.layout, model.record.scale
-    per_unit = model.read(model.surface.slope) * layout.scale.gradient(timeline.driver)
-    levels = layout.scale.invert(layout.grid.x)
-    per_log = pools.average(model.surface.slope * layout.scale.gradient(levels) * levels, layout.time)
+    timeline, plan, scale = model.data.timeline, model.plan, model.data.scale
+    per_unit = model.read(model.surface.slope) * plan.scale.gradient(timeline.driver)
+    levels = plan.scale.invert(plan.grid.x)
+    per_log = pools.average(model.surface.slope * plan.scale.gradient(levels) * levels, plan.time)
     past, through = running_effect(series, timeline, checkpoints)
     rows = {
         "ts": series.ts.to_numpy(),

@@ -3,10 +3,10 @@
 import numpy as np
 
 from slackwater.core import Columns
-from slackwater.decanting._bootstrap import Intervals
-from slackwater.decanting._period_rows import Periods
-from slackwater.decanting._trends import Pair, Trends
 from slackwater.decanting._years import Years
+from slackwater.decanting.rows._periods import Periods
+from slackwater.decanting.wrtds._bootstrap import Intervals
+from slackwater.decanting.wrtds._trends import Trends, YearPair
 
 
 def annual_rows(periods: Periods, years: Years, trends: Trends, intervals: Intervals) -> Columns:
@@ -15,9 +15,9 @@ def annual_rows(periods: Periods, years: Years, trends: Trends, intervals: Inter
     rows = {
         "year": years.labels,
         "ts": periods.series.ts.to_numpy()[np.searchsorted(years.index, np.arange(size))],
-        "n_samples": np.bincount(years.index[model.record.period], minlength=size),
+        "n_samples": np.bincount(years.index[model.data.period], minlength=size),
         "is_supported": np.bincount(years.index[~periods.supported], minlength=size) == 0,
-        "driver_value": years.means(model.record.timeline.driver),
+        "driver_value": years.means(model.data.timeline.driver),
         "fitted": years.means(model.fitted),
         "decanted": trends.annual[0],
         "decanted_lower": lower[0],
@@ -32,7 +32,7 @@ def annual_rows(periods: Periods, years: Years, trends: Trends, intervals: Inter
     return {name: column[years.whole] for name, column in rows.items()}
 
 
-def change_rows(pair: Pair, trends: Trends, intervals: Intervals) -> Columns:
+def change_rows(pair: YearPair, trends: Trends, intervals: Intervals) -> Columns:
     base = np.abs(trends.own[:, 0])
     rows = {
         "quantity": ["value", "flux"],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from slackwater.core import Floats, Ints
-from slackwater.decanting._ridge import TREND, Design, RidgeFit
+from slackwater.decanting.parametric._regression import TREND, Design, PenalisedFit
 
 SIGNIFICANCE = 0.003
 """A driver counts where its p-value is no more than this."""
@@ -21,7 +21,7 @@ def _filter_long_memory(rows: Floats, coefficients: Floats) -> None:
     rows[lags + 1 :] -= max(earlier @ residual, 0.0) / max(earlier @ earlier, 1e-300) * before
 
 
-def driver_p_value(design: Design, fit: RidgeFit) -> float:
+def driver_p_value(design: Design, fit: PenalisedFit) -> float:
     """An F test of all the driver's terms, on rows from which the residuals' correlation is filtered.
 
     Without the filter, any two series that wander would seem to explain each other.
@@ -40,13 +40,16 @@ def driver_p_value(design: Design, fit: RidgeFit) -> float:
     _filter_long_memory(rows, np.where(design.group == TREND, 0.0, fit.coefficients))
     gram = rows.T @ rows + np.diag(np.append(fit.penalty, 0.0))
 
-    def misfit(terms: Ints) -> float:
+    def squared_error(terms: Ints) -> float:
         cross = gram[terms, -1]
         return float(gram[-1, -1] - cross @ np.linalg.solve(gram[np.ix_(terms, terms)], cross))
 
     full = max(
-        misfit(np.arange(p - 1)), 1e-12 * gram[-1, -1], 1e-12 * len(rows) * fit.working.response.var(), 1e-300
+        squared_error(np.arange(p - 1)),
+        1e-12 * gram[-1, -1],
+        1e-12 * len(rows) * fit.working.response.var(),
+        1e-300,
     )
-    gain = max(misfit(np.flatnonzero(~design.of_driver)) - full, 0.0)
+    gain = max(squared_error(np.flatnonzero(~design.of_driver)) - full, 0.0)
     terms = max(float(fit.kept[design.of_driver].sum()), 1.0)
     return float(fdtrc(terms, fit.freedom, gain / terms / (full / fit.freedom)))

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slackwater.core import Floats
-from slackwater.decanting._model import Model
-from slackwater.decanting._pools import PoolMaker, Pools
-from slackwater.decanting._record import Record
+from slackwater.decanting._data import TrainingData
 from slackwater.decanting._years import Years
+from slackwater.decanting.wrtds._model import Model
+from slackwater.decanting.wrtds._pools import PoolMaker, Pools
 from slackwater.settings import DecantSettings
 
 _EGRET_SIDE = 7
 
 
 @dataclass(frozen=True)
-class Pair:
+class YearPair:
     """Two years to compare, and the pools over which they are compared."""
 
     years: tuple[int, int]
@@ -41,13 +41,15 @@ class Trends:
         return np.array([total, response, total - response])
 
 
-def choose_pair(record: Record, years: Years, maker: PoolMaker, settings: DecantSettings) -> Pair | None:
+def choose_pair(
+    data: TrainingData, years: Years, maker: PoolMaker, settings: DecantSettings
+) -> YearPair | None:
     """None where the record does not cover two years in full, or not the two that were asked for."""
     whole = years.labels[years.whole]
     if settings.change_years:
         wanted = np.array(settings.change_years)
     else:
-        wanted = np.intersect1d(whole, years.labels[years.index[record.period]])
+        wanted = np.intersect1d(whole, years.labels[years.index[data.period]])
     if len(wanted) < 2 or not np.isin(wanted, whole).all():
         return None
     # In a short record seven years a side would be the whole of it, and the driver could explain no change.
@@ -55,10 +57,10 @@ def choose_pair(record: Record, years: Years, maker: PoolMaker, settings: Decant
         _EGRET_SIDE if settings.preset == "egret" else min(_EGRET_SIDE, len(whole) // 4)
     )
     pair = int(wanted[0]), int(wanted[-1])
-    return Pair(pair, side, maker.moving(years, side, pair), maker.stationary())
+    return YearPair(pair, side, maker.moving(years, side, pair), maker.stationary())
 
 
-def find_trends(model: Model, years: Years, pools: Pools, pair: Pair | None) -> Trends:
+def find_trends(model: Model, years: Years, pools: Pools, pair: YearPair | None) -> Trends:
     def annual(model: Model, pools: Pools) -> Floats:
         return np.array([years.means(model.decanted(pools)), years.means(model.decanted_flux(pools))])
 
@@ -71,11 +73,11 @@ def find_trends(model: Model, years: Years, pools: Pools, pair: Pair | None) -> 
 
 def _for_pairs(model: Model) -> Model:
     """EGRET compares two years with lower minimums where the samples are few."""
-    windows = model.layout.windows
-    min_samples = min(windows.min_samples, int(np.ceil(0.75 * model.record.count.sum())))
+    windows = model.plan.windows
+    min_samples = min(windows.min_samples, int(np.ceil(0.75 * model.data.count.sum())))
     lowered = replace(
         windows, min_samples=min_samples, min_exact=min(windows.min_exact, (min_samples + 1) // 2)
     )
-    if model.guide or lowered == windows:
+    if model.parametric or lowered == windows:
         return model
-    return replace(model, layout=replace(model.layout, windows=lowered))
+    return replace(model, plan=replace(model.plan, windows=lowered))

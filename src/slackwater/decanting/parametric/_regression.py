@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from slackwater.core import Bools, Floats, Ints
-from slackwater.decanting._record import Record
-from slackwater.decanting._working import Working, working_response
+from slackwater.decanting._data import TrainingData
+from slackwater.decanting.parametric._working import WorkingResponse, working_response
 
 FREE, TREND = 0, 1
 """The group that is not shrunk, and the one that may absorb slow noise. Others count up from there."""
@@ -28,7 +28,7 @@ class Design:
     """Both for each column."""
     slot: Ints
     n_slots: int
-    trust: Floats
+    weight: Floats
     """A weight for each sample that does not depend on its value."""
 
     def slot_sums(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
@@ -41,14 +41,14 @@ class Design:
 
 
 @dataclass(frozen=True)
-class RidgeFit:
+class PenalisedFit:
     coefficients: Floats
     kept: Floats
     """For each coefficient, the share that shrinkage left: its degrees of freedom."""
     penalty: Floats
     levels: Floats
     """For each slot."""
-    working: Working
+    working: WorkingResponse
     weight: Floats
     variance: float
     freedom: float
@@ -109,17 +109,17 @@ def _slots_differ(moments: _Moments, excess: float, terms: int, freedom: float) 
     return terms > 0 and bool(fdtrc(terms, freedom, max(excess, 0.0) / terms) < _RHYTHM_SIGNIFICANCE)
 
 
-def fit_ridge(design: Design, record: Record) -> RidgeFit:
+def fit_penalised(design: Design, data: TrainingData) -> PenalisedFit:
     """Alternate between the coefficients, the weights of outliers and the penalties."""
-    n = len(record.period)
-    working = working_response(record)
+    n = len(data.period)
+    working = working_response(data)
     moments = _Moments(design)
     least = 1e-9 * n
     penalty = np.where(design.group == FREE, least, 0.5)
     n_levels = int(np.count_nonzero(np.bincount(design.slot)))
     least_squares = max(1e-18 * n * float(working.response.var()), 1e-300)
     for remaining in reversed(range(working.rounds)):
-        moments.reweigh(design.trust * working.discount * working.precision)
+        moments.reweigh(design.weight * working.robustness * working.precision)
         coefficients, kept, levels = moments.solve(working.response, penalty)
         fitted = design.columns @ coefficients + levels[design.slot]
         scaled = (working.response - fitted) * np.sqrt(moments.weight)
@@ -134,7 +134,7 @@ def fit_ridge(design: Design, record: Record) -> RidgeFit:
     excess = squares_pooled + penalty @ pooled**2 - squares - penalty @ coefficients**2
     if not _slots_differ(moments, float(excess / variance), n_levels - 1, freedom):
         coefficients, levels = pooled, np.full(design.n_slots, level)
-    return RidgeFit(
+    return PenalisedFit(
         coefficients, kept, penalty, levels, working, moments.weight, variance, freedom, correlation
     )
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from slackwater.calendar import DAY
 from slackwater.core import Floats, Ints
-from slackwater.decanting._model import Model
-from slackwater.decanting._residuals import LeftOut
 from slackwater.decanting._truncated import log_mass, truncated_moments
+from slackwater.decanting.wrtds._model import Model
+from slackwater.decanting.wrtds._residuals import LeftOut
 
 
 @dataclass(frozen=True)
-class _Anchors:
+class _SampledPeriods:
     """One for each sampled period, on the value's scale."""
 
     period: Ints
@@ -27,8 +27,8 @@ class _Anchors:
 
 
 def kalman(model: Model, left_out: LeftOut, rho: float) -> Floats:
-    record = model.record
-    mean, sd = model.y_hat[record.period], model.se[record.period]
+    data = model.data
+    mean, sd = model.y_hat[data.period], model.se[data.period]
     mean[left_out.rows], sd[left_out.rows] = left_out.y_hat, left_out.se
     sd = np.maximum(sd, 1e-150)
     anchors = _anchors(model, mean, sd)
@@ -36,28 +36,28 @@ def kalman(model: Model, left_out: LeftOut, rho: float) -> Floats:
     before = np.maximum(np.searchsorted(anchors.period, np.arange(n), side="right") - 1, 0)
     after = np.minimum(before + 1, len(anchors.period) - 1)
     a, b = np.arange(n) - anchors.period[before], anchors.period[after] - np.arange(n)
-    pull_before, pull_after, variance = bridge(a, b, rho ** (record.timeline.freq.seconds / DAY))
+    pull_before, pull_after, variance = bridge(a, b, rho ** (data.timeline.freq.seconds / DAY))
     se = np.maximum(model.se, 1e-150)
     moved = np.zeros(n)
     for anchor, pull in ((before, pull_before), (after, pull_after)):
         period = anchors.period[anchor]
-        if record.scale == "log_link":
+        if data.scale == "log_link":
             moved += pull * (
-                anchors.value[anchor] / np.maximum(model.fitted[period], model.layout.limits[0]) - 1
+                anchors.value[anchor] / np.maximum(model.fitted[period], model.plan.limits[0]) - 1
             )
             continue
         power = pull * se / se[period]
         term = power * (anchors.value[anchor] - model.y_hat[period])
         cut = np.flatnonzero(anchors.lone[anchor] >= 0)
-        if record.scale == "log" and len(cut):
+        if data.scale == "log" and len(cut):
             row = anchors.lone[anchor[cut]]
-            moment = _log_moment(power[cut], mean[row], sd[row], record.low[row], record.high[row])
+            moment = _log_moment(power[cut], mean[row], sd[row], data.low[row], data.high[row])
             term[cut] = moment - power[cut] * model.y_hat[period[cut]]
         moved += term
-    if record.scale == "log_link":
+    if data.scale == "log_link":
         estimate = model.fitted * np.maximum(1 + moved, 0.0)
         estimate[anchors.period] = anchors.value
-    elif record.scale == "log":
+    elif data.scale == "log":
         estimate = np.exp(np.minimum(model.y_hat + moved + se**2 * variance / 2, 600.0))
     else:
         estimate = model.y_hat + moved
@@ -82,15 +82,15 @@ def bridge(a: Ints, b: Ints, rho: float) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def _anchors(model: Model, mean: Floats, sd: Floats) -> _Anchors:
-    record = model.record
-    value, cut = record.high.copy(), ~record.exact
+def _anchors(model: Model, mean: Floats, sd: Floats) -> _SampledPeriods:
+    data = model.data
+    value, cut = data.high.copy(), ~data.exact
     if cut.any():
-        value[cut] = truncated_moments(mean[cut], sd[cut], record.low[cut], record.high[cut])[0]
-    first = np.flatnonzero(np.diff(record.period, prepend=-1))
+        value[cut] = truncated_moments(mean[cut], sd[cut], data.low[cut], data.high[cut])[0]
+    first = np.flatnonzero(np.diff(data.period, prepend=-1))
     count = np.diff(first, append=len(value))
     lone = np.where((count == 1) & cut[first], first, -1)
-    return _Anchors(record.period[first], np.add.reduceat(value, first) / count, lone)
+    return _SampledPeriods(data.period[first], np.add.reduceat(value, first) / count, lone)
 
 
 def _log_moment(power: Floats, mean: Floats, sd: Floats, low: Floats, high: Floats) -> Floats:

@@ -7,22 +7,22 @@ import numpy as np
 
 from slackwater.core import Floats
 from slackwater.decanting._clock import months
-from slackwater.decanting._guide import Guide
-from slackwater.decanting._local import Regression, Windows, make_regression
-from slackwater.decanting._pools import Pools
-from slackwater.decanting._record import Record
+from slackwater.decanting._data import TrainingData
 from slackwater.decanting._scales import DriverScale, combine
-from slackwater.decanting._surface import (
-    Between,
+from slackwater.decanting._years import year_of
+from slackwater.decanting.parametric._fit import ParametricFit
+from slackwater.decanting.wrtds._local import Regression, Windows, make_regression
+from slackwater.decanting.wrtds._pools import Pools
+from slackwater.decanting.wrtds._surface import (
     Grid,
+    GridPosition,
     Surface,
+    auto_grid,
     egret_grid,
     fit_surface,
-    guided_grid,
     interpolate,
     value_limits,
 )
-from slackwater.decanting._years import year_of
 from slackwater.group import DriverEffect
 from slackwater.settings import DecantSettings
 
@@ -30,7 +30,7 @@ WATER_YEAR = 10
 
 
 @dataclass(frozen=True)
-class Layout:
+class SurfacePlan:
     """All that stays the same when a group's samples are resampled."""
 
     scale: DriverScale
@@ -41,70 +41,76 @@ class Layout:
     grid: Grid
     x: Floats
     """Each period's driver on its scale. A period without one stands at the median."""
-    time: Between
-    level: Between
+    time: GridPosition
+    level: GridPosition
     """Each period's place on the grid."""
 
 
-def surface_edges(record: Record, settings: DecantSettings) -> tuple[float, float]:
+def surface_edges(data: TrainingData, settings: DecantSettings) -> tuple[float, float]:
     """The ends of the samples; under egret, those of their first and last water years."""
     if not settings.edge_adjust:
         return -np.inf, np.inf
     if settings.preset == "auto":
-        return float(record.t[0]), float(record.t[-1])
-    first, last = year_of(months(record.timeline.clock[record.period[[0, -1]]]), WATER_YEAR)
+        return float(data.t[0]), float(data.t[-1])
+    first, last = year_of(months(data.timeline.clock[data.period[[0, -1]]]), WATER_YEAR)
     return float(first - 0.25), float(last + 0.75)
 
 
-def make_layout(
-    record: Record, scale: DriverScale, guide: Guide | None, windows: Windows, settings: DecantSettings
-) -> Layout:
-    timeline = record.timeline
+def make_plan(
+    data: TrainingData,
+    scale: DriverScale,
+    parametric: ParametricFit | None,
+    windows: Windows,
+    settings: DecantSettings,
+) -> SurfacePlan:
+    timeline = data.timeline
     given = scale.apply(timeline.driver[timeline.driven])
     x = np.full(len(timeline.t), np.partition(given, len(given) // 2)[len(given) // 2])
     x[timeline.driven] = given
-    grid = guided_grid(timeline.t, given, record, guide, windows) if guide else egret_grid(timeline.t, given)
-    return Layout(
+    grid = (
+        auto_grid(timeline.t, given, data, parametric, windows)
+        if parametric
+        else egret_grid(timeline.t, given)
+    )
+    return SurfacePlan(
         scale,
         windows,
-        surface_edges(record, settings),
-        value_limits(record, settings.max_ratio),
+        surface_edges(data, settings),
+        value_limits(data, settings.max_ratio),
         settings.flux_factor or (86.4 if settings.preset == "egret" else 1.0),
         grid,
         x,
-        Between.locate(timeline.t, grid.t),
-        Between.locate(x, grid.x),
+        GridPosition.locate(timeline.t, grid.t),
+        GridPosition.locate(x, grid.x),
     )
 
 
 @dataclass(frozen=True)
 class Model:
-    record: Record
-    guide: Guide | None
-    layout: Layout
+    data: TrainingData
+    parametric: ParametricFit | None
+    plan: SurfacePlan
 
     @cached_property
     def regression(self) -> Regression:
-        return make_regression(self.record, self.layout.scale, self.guide, self.layout.edges)
+        return make_regression(self.data, self.plan.scale, self.parametric, self.plan.edges)
 
     @cached_property
     def surface(self) -> Surface:
-        layout = self.layout
-        return fit_surface(
-            self.record, self.regression, self.guide, layout.windows, layout.grid, layout.limits
-        )
+        plan = self.plan
+        return fit_surface(self.data, self.regression, self.parametric, plan.windows, plan.grid, plan.limits)
 
     def read(self, layer: np.ndarray) -> Floats:
         """A layer of the surface at each period's own time and driver."""
-        return interpolate(layer, self.layout.time, self.layout.level)
+        return interpolate(layer, self.plan.time, self.plan.level)
 
     @cached_property
     def offset(self) -> Floats:
         """What the surface does not hold, on the value's scale: season, rhythm and further covariates."""
-        offset = self.guide.offset if self.guide else np.zeros(len(self.layout.x))
-        if not self.record.covariate_names:
+        offset = self.parametric.offset if self.parametric else np.zeros(len(self.plan.x))
+        if not self.data.covariate_names:
             return offset
-        return offset + (self.read(self.surface.covariates) * self.record.covariates).sum(axis=1)
+        return offset + (self.read(self.surface.covariates) * self.data.covariates).sum(axis=1)
 
     @cached_property
     def y_hat(self) -> Floats:
@@ -123,28 +129,28 @@ class Model:
         return self.with_offset(self.at_own_driver)
 
     def with_offset(self, level: Floats) -> Floats:
-        return self.bound(combine(level, self.offset, self.record.scale))
+        return self.bound(combine(level, self.offset, self.data.scale))
 
     def bound(self, values: Floats) -> Floats:
-        return np.clip(values, -self.layout.limits[1], self.layout.limits[1])
+        return np.clip(values, -self.plan.limits[1], self.plan.limits[1])
 
     def over_pool(self, pools: Pools) -> Floats:
-        return pools.average(self.surface.mean, self.layout.time)
+        return pools.average(self.surface.mean, self.plan.time)
 
     def decanted(self, pools: Pools) -> Floats:
         return self.with_offset(self.over_pool(pools))
 
     def decanted_flux(self, pools: Pools) -> Floats:
-        flux = pools.average(self.surface.mean, self.layout.time, flux=True)
-        linear = self.record.scale == "linear"
+        flux = pools.average(self.surface.mean, self.plan.time, flux=True)
+        linear = self.data.scale == "linear"
         offset = self.offset * pools.flux.sum(axis=1)[pools.row] if linear else self.offset
-        return combine(flux, offset, self.record.scale) * self.layout.flux_factor
+        return combine(flux, offset, self.data.scale) * self.plan.flux_factor
 
     def flux(self, values: Floats) -> Floats:
-        return values * self.record.timeline.driver * self.layout.flux_factor
+        return values * self.data.timeline.driver * self.plan.flux_factor
 
     def effect(self, pools: Pools) -> DriverEffect:
-        driven, usual = self.record.timeline.driven, self.over_pool(pools)
-        if self.record.scale == "linear":
+        driven, usual = self.data.timeline.driven, self.over_pool(pools)
+        if self.data.scale == "linear":
             return DriverEffect(np.ones(len(usual)), np.where(driven, self.at_own_driver - usual, 0.0))
         return DriverEffect(np.where(driven, self.at_own_driver / usual, 1.0), np.zeros(len(usual)))

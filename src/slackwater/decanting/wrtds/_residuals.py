@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from slackwater.core import Floats, Ints
-from slackwater.decanting._local import DRIVER_SLOPE, ESTIMATE, SPREAD, make_regression
-from slackwater.decanting._model import Model
 from slackwater.decanting._scales import expected_value
 from slackwater.decanting._truncated import truncated_moments
-from slackwater.decanting._windows import spread_sample
+from slackwater.decanting.wrtds._local import DRIVER_SLOPE, ESTIMATE, RESIDUAL_SD, make_regression
+from slackwater.decanting.wrtds._model import Model
+from slackwater.decanting.wrtds._windows import spread_sample
 from slackwater.settings import DecantSettings
 
 
@@ -26,35 +26,35 @@ class LeftOut:
 
 
 def leave_one_out(model: Model, settings: DecantSettings) -> LeftOut:
-    record, layout, guide = model.record, model.layout, model.guide
-    rows = spread_sample(len(record.t), settings.max_residuals or (1000 if guide else 20_000))
-    period, t = record.period[rows], record.t[rows]
-    x, covariates = layout.x[period], record.covariates[period]
+    data, plan, parametric = model.data, model.plan, model.parametric
+    rows = spread_sample(len(data.t), settings.max_residuals or (1000 if parametric else 20_000))
+    period, t = data.period[rows], data.t[rows]
+    x, covariates = plan.x[period], data.covariates[period]
     regression = model.regression
-    if guide is None and settings.edge_adjust:
-        days = record.timeline.t[record.timeline.driven]
-        regression = make_regression(record, layout.scale, None, (float(days[0]), float(days[-1])))
-    fits = regression.fit(layout.windows, t, x[:, None], skip=np.column_stack([rows, rows + 1]))[:, 0]
+    if parametric is None and settings.edge_adjust:
+        days = data.timeline.t[data.timeline.driven]
+        regression = make_regression(data, plan.scale, None, (float(days[0]), float(days[-1])))
+    fits = regression.fit(plan.windows, t, x[:, None], skip=np.column_stack([rows, rows + 1]))[:, 0]
     slopes = fits[:, DRIVER_SLOPE + 1 :][:, : covariates.shape[1]]
-    y_hat, se = fits[:, ESTIMATE] + (slopes * covariates).sum(axis=1), fits[:, SPREAD]
-    if guide:
-        y_hat += guide.curve.at(t, x) + guide.offset[period] + covariates @ guide.covariates
-    fitted = model.bound(expected_value(y_hat, se, record.scale))
-    value = record.high[rows]
-    if record.scale == "log_link":
-        return LeftOut(rows, y_hat, se, fitted, value / np.maximum(fitted, layout.limits[0]) - 1)
-    cut = ~record.exact[rows]
+    y_hat, se = fits[:, ESTIMATE] + (slopes * covariates).sum(axis=1), fits[:, RESIDUAL_SD]
+    if parametric:
+        y_hat += parametric.curve.at(t, x) + parametric.offset[period] + covariates @ parametric.covariates
+    fitted = model.bound(expected_value(y_hat, se, data.scale))
+    value = data.high[rows]
+    if data.scale == "log_link":
+        return LeftOut(rows, y_hat, se, fitted, value / np.maximum(fitted, plan.limits[0]) - 1)
+    cut = ~data.exact[rows]
     if cut.any():
-        value[cut] = truncated_moments(y_hat[cut], se[cut], record.low[rows][cut], value[cut])[0]
+        value[cut] = truncated_moments(y_hat[cut], se[cut], data.low[rows][cut], value[cut])[0]
     return LeftOut(rows, y_hat, se, fitted, value - y_hat)
 
 
 def flux_bias(model: Model, left_out: LeftOut) -> tuple[float, float]:
     """With censored samples at their upper bounds, and at their lower. NaN where flux has no one sign."""
-    record, rows = model.record, left_out.rows
-    driver, low, high = record.driver[rows], record.raw_low[rows], record.raw_high[rows]
+    data, rows = model.data, left_out.rows
+    driver, low, high = data.driver[rows], data.raw_low[rows], data.raw_high[rows]
     estimated = left_out.fitted @ driver
-    if record.scale == "linear" or driver.min() < 0 or estimated <= 0:
+    if data.scale == "linear" or driver.min() < 0 or estimated <= 0:
         return np.nan, np.nan
     low = np.where(np.isfinite(low), low, 0.0)
     high = np.where(np.isfinite(high), high, low)
@@ -64,7 +64,7 @@ def flux_bias(model: Model, left_out: LeftOut) -> tuple[float, float]:
 def explained_share(model: Model, left_out: LeftOut) -> float:
     """R squared on the value's scale; under log_link, where a zero has no log, in the value's units."""
     value, residual = left_out.y_hat + left_out.residual, left_out.residual
-    if model.record.scale == "log_link":
-        value = model.record.high[left_out.rows]
+    if model.data.scale == "log_link":
+        value = model.data.high[left_out.rows]
         residual = value - left_out.fitted
     return float(1 - (residual**2).mean() / value.var()) if value.var() > 0 else np.nan

@@ -11,12 +11,12 @@ import numpy as np
 
 from slackwater.core import Floats
 from slackwater.decanting._clock import Cycle, finest_cycle, harmonics
-from slackwater.decanting._record import Record
-from slackwater.decanting._ridge import FREE, TREND, Design, RidgeFit, fit_ridge
+from slackwater.decanting._data import TrainingData
 from slackwater.decanting._scales import DriverScale
-from slackwater.decanting._significance import driver_p_value
+from slackwater.decanting.parametric._regression import FREE, TREND, Design, PenalisedFit, fit_penalised
+from slackwater.decanting.parametric._significance import driver_p_value
 
-_SEASON, _BEND, _DRIFT, _SWING = range(TREND + 1, TREND + 5)
+_SEASON, _HINGE, _DRIFT, _SEASONAL_SLOPE = range(TREND + 1, TREND + 5)
 _HARMONICS = 4
 
 
@@ -32,33 +32,33 @@ class Curve:
     times: Floats
     drift: Floats
     """What is added to the slope at `times`. Level before the first and after the last."""
-    swing: Floats
+    seasonal_slope: Floats
     """What is added to the slope, by the sine and cosine of the time of year."""
 
     def at(self, t: Floats, x: Floats) -> Floats:
         x = np.clip(x, self.knots[0], self.knots[-1])
-        return np.interp(x, self.knots, self.heights) + self._tilt(t) * (x - self.centre)
+        return np.interp(x, self.knots, self.heights) + self._added_slope(t) * (x - self.centre)
 
     def slope(self, t: Floats, x: Floats) -> Floats:
         middles = (self.knots[1:] + self.knots[:-1]) / 2
-        slope = np.interp(x, middles, np.diff(self.heights) / np.diff(self.knots)) + self._tilt(t)
+        slope = np.interp(x, middles, np.diff(self.heights) / np.diff(self.knots)) + self._added_slope(t)
         return np.where((x < self.knots[0]) | (x > self.knots[-1]), 0.0, slope)
 
-    def _tilt(self, t: Floats) -> Floats:
+    def _added_slope(self, t: Floats) -> Floats:
         tilt = np.interp(t, self.times, self.drift)
-        return tilt + harmonics(t, 1) @ self.swing if self.swing.any() else tilt
+        return tilt + harmonics(t, 1) @ self.seasonal_slope if self.seasonal_slope.any() else tilt
 
 
 @dataclass(frozen=True)
-class Guide:
-    record: Record
+class ParametricFit:
+    data: TrainingData
     design: Design
     curve: Curve
     season: Floats
     """The coefficients of the year's harmonics. Empty where the record is too short for them."""
     covariates: Floats
     cycle: Cycle
-    fit: RidgeFit
+    fit: PenalisedFit
 
     @cached_property
     def p_value(self) -> float:
@@ -67,7 +67,7 @@ class Guide:
     @cached_property
     def annual(self) -> Floats:
         """The season at each period, on the value's scale."""
-        return self.season_at(self.record.timeline.t)
+        return self.season_at(self.data.timeline.t)
 
     @cached_property
     def rhythm(self) -> Floats:
@@ -75,7 +75,7 @@ class Guide:
         samples = np.bincount(self.design.slot, minlength=self.cycle.size)
         seen = samples > 0
         levels = np.where(seen, self.fit.levels - self.fit.levels[seen].max(), 0.0)
-        if self.record.scale == "linear":
+        if self.data.scale == "linear":
             return levels - seen * np.average(levels, weights=samples)
         return levels - seen * np.log(np.average(np.exp(levels), weights=samples))
 
@@ -88,23 +88,23 @@ class Guide:
         return harmonics(t, len(self.season) // 2) @ self.season
 
 
-def fit_guide(record: Record, scales: list[DriverScale]) -> Guide:
+def fit_parametric(data: TrainingData, scales: list[DriverScale]) -> ParametricFit:
     """Fit on each scale of the driver. A later one is kept only if it fits clearly better."""
-    cycle = finest_cycle(record.timeline.cycles, record.period, record.telling)
-    best: tuple[_Terms, RidgeFit] | None = None
+    cycle = finest_cycle(data.timeline.cycles, data.period, data.informative)
+    best: tuple[_Terms, PenalisedFit] | None = None
     for scale in scales:
-        terms = _Terms(record, scale, cycle)
-        fit = fit_ridge(terms.design, record)
-        if best is None or _cost(fit) + 4 < _cost(best[1]):
+        terms = _Terms(data, scale, cycle)
+        fit = fit_penalised(terms.design, data)
+        if best is None or _aic(fit) + 4 < _aic(best[1]):
             best = terms, fit
     assert best is not None
-    return best[0].guide(best[1])
+    return best[0].parametric(best[1])
 
 
-def _cost(fit: RidgeFit) -> float:
+def _aic(fit: PenalisedFit) -> float:
     """Akaike's criterion, for as many independent samples as the residuals are worth."""
-    worth = len(fit.weight) * (1 - fit.correlation) / (1 + fit.correlation)
-    return float(worth * np.log(fit.variance) + fit.kept.sum())
+    effective_n = len(fit.weight) * (1 - fit.correlation) / (1 + fit.correlation)
+    return float(effective_n * np.log(fit.variance) + fit.kept.sum())
 
 
 def _ramps(t: Floats, knots: Floats) -> Floats:
@@ -115,29 +115,33 @@ def _ramps(t: Floats, knots: Floats) -> Floats:
 class _Terms:
     """The regression's columns for one scale of the driver, and the way back from their coefficients."""
 
-    def __init__(self, record: Record, scale: DriverScale, cycle: Cycle) -> None:
-        t, n, span = record.t, int(record.telling.sum()), record.span
-        x = scale.apply(record.driver)
+    def __init__(self, data: TrainingData, scale: DriverScale, cycle: Cycle) -> None:
+        t, n, span = data.t, int(data.informative.sum()), data.span
+        x = scale.apply(data.driver)
         ordered = np.sort(x)
-        self.record, self.scale, self.cycle = record, scale, cycle
+        self.data, self.scale, self.cycle = data, scale, cycle
         self.range = float(ordered[0]), float(ordered[-1])
         self.centre, self.spread = float(x.mean()), float(x.std())
-        self.bends = _bends(np.sort(x[record.telling]))
+        self.hinges_at = _hinge_points(np.sort(x[data.informative]))
         self.times = np.linspace(t[0], t[-1], min(n // 30, 8) + 1)
         u = ((x - self.centre) / self.spread)[:, None]
-        seasonal = span >= 1.5 and record.timeline.freq.per_year >= 13
+        seasonal = span >= 1.5 and data.timeline.freq.per_year >= 13
         waves = harmonics(t, min(_HARMONICS, n // 20 + 1) if seasonal else 0)
         order = waves.shape[1] // 2
         self.damping = np.tile(1 / np.arange(1.0, order + 1), 2)
         drift = _ramps(t, self.times)
         self.mean_drift = drift.mean(axis=0)
-        swings = span >= 2 and n >= 48 and record.timeline.freq.per_year >= 4
+        has_seasonal_slope = span >= 2 and n >= 48 and data.timeline.freq.per_year >= 4
         parts = {
             "slope": (FREE, True, u),
-            "bends": (_BEND, True, self._hinges(x)),
+            "bends": (_HINGE, True, self._hinges(x)),
             "drift": (_DRIFT, True, u * (drift - self.mean_drift)),
-            "swing": (_SWING, True, u * (waves[:, ::order] if order else harmonics(t, 1))[:, : 2 * swings]),
-            "covariates": (FREE, False, record.covariates[record.period]),
+            "swing": (
+                _SEASONAL_SLOPE,
+                True,
+                u * (waves[:, ::order] if order else harmonics(t, 1))[:, : 2 * has_seasonal_slope],
+            ),
+            "covariates": (FREE, False, data.covariates[data.period]),
             "season": (_SEASON, False, waves * self.damping),
             "line": (FREE, False, ((t - t.mean()) / span)[:, None]),
             "trend": (TREND, False, _ramps(t, np.linspace(t[0], t[-1], min(n // 6, 30) + 1))),
@@ -152,36 +156,38 @@ class _Terms:
             np.hstack(blocks),
             np.repeat(groups, widths),
             np.repeat(of_driver, widths),
-            cycle.slot[record.period],
+            cycle.slot[data.period],
             cycle.size,
-            _trust(x, ordered) * record.count,
+            _leverage_weights(x, ordered) * data.count,
         )
 
     def _hinges(self, x: Floats) -> Floats:
         """Each bend acts on its outer side, so that the free slope is that of the middle."""
-        outward = np.where(self.bends < self.centre, -1.0, 1.0)
-        return np.maximum((x[:, None] - self.bends) * outward, 0.0) / self.spread
+        outward = np.where(self.hinges_at < self.centre, -1.0, 1.0)
+        return np.maximum((x[:, None] - self.hinges_at) * outward, 0.0) / self.spread
 
-    def guide(self, fit: RidgeFit) -> Guide:
+    def parametric(self, fit: PenalisedFit) -> ParametricFit:
         found = {name: fit.coefficients[place] for name, place in self.places.items()}
         low, high = self.range
-        reach = high - low if self.scale.kind == "linear" else max(high - low, np.log(10))
+        extent = high - low if self.scale.kind == "linear" else max(high - low, np.log(10))
         margin = (high - low) / 8
-        knots = np.concatenate([[low - margin, low], self.bends, [high, high + margin]])
+        knots = np.concatenate([[low - margin, low], self.hinges_at, [high, high + margin]])
         heights = found["slope"] * (knots - self.centre) / self.spread + self._hinges(knots) @ found["bends"]
         # An end's own slope rests on few samples. Further out, the curve follows that of its whole side.
         ends, middle = [0, -1], np.interp(self.centre, knots, heights)
-        far = np.array([low - reach, high + reach])
+        far = np.array([low - extent, high + extent])
         beyond = middle + (heights[ends] - middle) * (far - self.centre) / (knots[ends] - self.centre)
         knots, heights = np.insert(far, 1, knots), np.insert(beyond, 1, heights)
         drift = np.append(0.0, np.cumsum(found["drift"])) - self.mean_drift @ found["drift"]
-        swing = found["swing"] / self.spread
-        curve = Curve(self.scale, knots, heights, self.centre, self.times, drift / self.spread, swing)
+        seasonal_slope = found["swing"] / self.spread
+        curve = Curve(
+            self.scale, knots, heights, self.centre, self.times, drift / self.spread, seasonal_slope
+        )
         season = found["season"] * self.damping
-        return Guide(self.record, self.design, curve, season, found["covariates"], self.cycle, fit)
+        return ParametricFit(self.data, self.design, curve, season, found["covariates"], self.cycle, fit)
 
 
-def _bends(ordered: Floats) -> Floats:
+def _hinge_points(ordered: Floats) -> Floats:
     """Quantiles of the drivers that lie strictly inside their range, with samples enough on each side."""
     inner = ordered[(ordered > ordered[0]) & (ordered < ordered[-1])]
     if len(inner) < 6:
@@ -195,12 +201,12 @@ def _bends(ordered: Floats) -> Floats:
     return np.unique(inner[(np.array(shares) * len(inner)).astype(np.int64)])
 
 
-def _trust(x: Floats, ordered: Floats) -> Floats:
+def _leverage_weights(x: Floats, ordered: Floats) -> Floats:
     """Less weight for a driver far from all others, which would otherwise bend the curve to itself."""
     n = len(x)
     trimmed = min(n // 10, 5)
     low, high = ordered[trimmed], ordered[n - 1 - trimmed]
     if high - low < 1e-3 * (ordered[-1] - ordered[0]) and ordered[n // 4] == ordered[3 * n // 4]:
         return np.ones(n)
-    reach = 1.5 * (high - low)
-    return (reach / np.maximum(np.abs(x - (low + high) / 2), reach)) ** 4
+    extent = 1.5 * (high - low)
+    return (extent / np.maximum(np.abs(x - (low + high) / 2), extent)) ** 4

@@ -6,12 +6,12 @@ import numpy as np
 
 from slackwater.core import Floats, Ints
 from slackwater.decanting._clock import harmonics
-from slackwater.decanting._guide import Guide
-from slackwater.decanting._kernel import HIGH, LOW, MIDDLE, TERMS, WEIGHT, T, X, fit_targets
-from slackwater.decanting._record import Record
+from slackwater.decanting._data import TrainingData
 from slackwater.decanting._scales import DriverScale
+from slackwater.decanting.parametric._fit import ParametricFit
+from slackwater.decanting.wrtds._kernel import HIGH, LOW, MIDDLE, TERMS, WEIGHT, T, X, fit_targets
 
-ESTIMATE, TIME_SLOPE, DRIVER_SLOPE, SPREAD = 0, 1, 2, -1
+ESTIMATE, TIME_SLOPE, DRIVER_SLOPE, RESIDUAL_SD = 0, 1, 2, -1
 """Places in the result of a fit. The slopes of the further terms lie between the last two."""
 
 _PRIOR_SAMPLES = 3.0
@@ -37,7 +37,7 @@ class Regression:
 
     samples: Floats
     """A column a sample, and the rows that the kernel names."""
-    guided: bool
+    is_residual: bool
     seasonal: bool
     """Whether the periods are short enough to show a season."""
     edges: tuple[float, float]
@@ -75,7 +75,7 @@ class Regression:
         covariates = np.zeros((len(t), len(self.samples) - TERMS))
         targets = np.column_stack([t, phase, covariates, harmonics(phase, waves)])
         ridge = np.zeros(len(samples) - TERMS + 3)
-        if self.guided:
+        if self.is_residual:
             ridge[DRIVER_SLOPE:] = _PRIOR_SAMPLES
             ridge[DRIVER_SLOPE] *= self.x.var() * (1.0 if windows.local_slope else 1e12)
         sizes = [windows.time, windows.driver, windows.season, windows.min_samples, windows.min_exact]
@@ -83,31 +83,33 @@ class Regression:
         skip = np.zeros((len(t), 2), np.int64) if skip is None else skip
         return fit_targets(samples, targets, levels, skip, np.array([*sizes, *self.edges]), ridge)
 
-    def misfit(self, windows: Windows, fits: Floats, t: Floats, levels: Floats, rows: Ints) -> Floats:
+    def squared_error(self, windows: Windows, fits: Floats, t: Floats, levels: Floats, rows: Ints) -> Floats:
         """The weighted squared error of each sample in `rows`, by its own fit at its own `t` and level."""
         samples, waves = self.samples[:, rows], self._waves(windows)
         seasons = harmonics(samples[T], waves) - harmonics(t, waves)
         terms = np.column_stack([samples[T] - t, samples[X] - levels, samples[TERMS:].T, seasons])
-        estimate = fits[:, ESTIMATE] + np.einsum("ij,ij->i", fits[:, TIME_SLOPE:SPREAD], terms)
+        estimate = fits[:, ESTIMATE] + np.einsum("ij,ij->i", fits[:, TIME_SLOPE:RESIDUAL_SD], terms)
         return samples[WEIGHT] * (samples[MIDDLE] - estimate) ** 2
 
     def _waves(self, windows: Windows) -> int:
         """A guided fit has seasonal terms of its own only with a season window and a year to learn them."""
-        wanted = not self.guided or (np.isfinite(windows.season) and self.t[-1] - self.t[0] >= 1)
+        wanted = not self.is_residual or (np.isfinite(windows.season) and self.t[-1] - self.t[0] >= 1)
         return int(self.seasonal and wanted)
 
 
 def make_regression(
-    record: Record, scale: DriverScale, guide: Guide | None, edges: tuple[float, float]
+    data: TrainingData, scale: DriverScale, parametric: ParametricFit | None, edges: tuple[float, float]
 ) -> Regression:
-    t, x = record.t, scale.apply(record.driver)
-    covariates = record.covariates[record.period]
-    low, high, middle, weight = record.low, record.high, record.middle, record.count
-    if guide:
-        known = guide.curve.at(t, x) + guide.offset[record.period] + covariates @ guide.covariates
-        middle = guide.fit.working.values - known
-        low, high = (np.where(record.exact, middle, bound - known) for bound in (low, high))
-        weight = guide.design.trust * guide.fit.working.value_weights
-        weight *= record.count.sum() / weight.sum()
-    rows = np.vstack([t, t - np.floor(t), x, low, high, middle, weight, record.count, covariates.T])
-    return Regression(rows, guide is not None, record.timeline.freq.per_year >= 4, edges)
+    t, x = data.t, scale.apply(data.driver)
+    covariates = data.covariates[data.period]
+    low, high, middle, weight = data.low, data.high, data.middle, data.count
+    if parametric:
+        known = (
+            parametric.curve.at(t, x) + parametric.offset[data.period] + covariates @ parametric.covariates
+        )
+        middle = parametric.fit.working.values - known
+        low, high = (np.where(data.exact, middle, bound - known) for bound in (low, high))
+        weight = parametric.design.weight * parametric.fit.working.value_weights
+        weight *= data.count.sum() / weight.sum()
+    rows = np.vstack([t, t - np.floor(t), x, low, high, middle, weight, data.count, covariates.T])
+    return Regression(rows, parametric is not None, data.timeline.freq.per_year >= 4, edges)

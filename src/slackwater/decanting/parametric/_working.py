@@ -3,7 +3,7 @@
 import numpy as np
 
 from slackwater.core import Floats
-from slackwater.decanting._record import Record
+from slackwater.decanting._data import TrainingData
 from slackwater.decanting._truncated import truncated_moments
 
 _OUTLIER = 4.0
@@ -12,17 +12,17 @@ _LOG_RANGE = 12.0
 """Under log_link, how far the fit may fall below the log of the mean. A slot of zeros has no finite fit."""
 
 
-class Working:
+class WorkingResponse:
     """Exact values on their scale: only the weights of outliers change from step to step."""
 
     rounds = 4
 
-    def __init__(self, record: Record) -> None:
-        self.record = record
-        self.response = record.middle
-        self.precision = np.ones(len(record.middle))
+    def __init__(self, data: TrainingData) -> None:
+        self.data = data
+        self.response = data.middle
+        self.precision = np.ones(len(data.middle))
         # Gross values are discounted from the start: a fit that has once bent to them no longer sees them.
-        self.discount = self._first_discount()
+        self.robustness = self._first_robustness()
 
     @property
     def values(self) -> Floats:
@@ -32,7 +32,7 @@ class Working:
     @property
     def value_weights(self) -> Floats:
         """The weight that goes with it."""
-        return self.discount * self.precision
+        return self.robustness * self.precision
 
     def variance(self, fitted: Floats, mean_square: float, inflation: float) -> float:
         """The noise variance. `inflation` is the samples over the residual degrees of freedom."""
@@ -40,25 +40,25 @@ class Working:
 
     def update(self, fitted: Floats, spread: float, inflation: float) -> None:
         size = np.abs(self.response - fitted)
-        self.discount = _discount(size, max(_robust_spread(size) * np.sqrt(inflation), spread / 100))
+        self.robustness = _outlier_weights(size, max(_robust_spread(size) * np.sqrt(inflation), spread / 100))
 
-    def _first_discount(self) -> Floats:
+    def _first_robustness(self) -> Floats:
         size = np.abs(
             self.response - np.partition(self.response, len(self.response) // 2)[len(self.response) // 2]
         )
         spread = _robust_spread(size)
-        return _discount(size, spread) if spread > 0 else np.ones(len(size))
+        return _outlier_weights(size, spread) if spread > 0 else np.ones(len(size))
 
 
-class _Censored(Working):
+class _Censored(WorkingResponse):
     """Newton steps on the censored likelihood: a bound far from the fit says little, and weighs little."""
 
     rounds = 10
 
-    def __init__(self, record: Record) -> None:
-        super().__init__(record)
-        self.cut = np.flatnonzero(~record.exact)
-        self.response, self.expected = record.middle.copy(), record.middle.copy()
+    def __init__(self, data: TrainingData) -> None:
+        super().__init__(data)
+        self.cut = np.flatnonzero(~data.exact)
+        self.response, self.expected = data.middle.copy(), data.middle.copy()
         self.spread = 0.0
 
     @property
@@ -67,72 +67,72 @@ class _Censored(Working):
 
     @property
     def value_weights(self) -> Floats:
-        return self.discount
+        return self.robustness
 
     def variance(self, fitted: Floats, mean_square: float, inflation: float) -> float:
         if self.spread:
             self._expect(fitted, self.spread)
-        squares = self.discount @ (self.expected - fitted) ** 2
+        squares = self.robustness @ (self.expected - fitted) ** 2
         return max(float(squares / self.precision.sum() * min(inflation, 2.0)), mean_square / 1e4)
 
     def update(self, fitted: Floats, spread: float, inflation: float) -> None:
         self.spread, cut = spread, self.cut
         self._expect(fitted, spread)
         self.response[cut] = fitted[cut] + (self.expected - fitted)[cut] / self.precision[cut]
-        self.discount = _discount(np.abs(self.expected - fitted), spread)
+        self.robustness = _outlier_weights(np.abs(self.expected - fitted), spread)
 
     def _expect(self, fitted: Floats, spread: float) -> None:
         cut = self.cut
         self.expected[cut], left = truncated_moments(
-            fitted[cut], spread, self.record.low[cut], self.record.high[cut]
+            fitted[cut], spread, self.data.low[cut], self.data.high[cut]
         )
         self.precision[cut] = np.maximum(1 - left, 1e-3)
 
-    def _first_discount(self) -> Floats:
+    def _first_robustness(self) -> Floats:
         return np.ones(len(self.response))
 
 
-class _LogLink(Working):
+class _LogLink(WorkingResponse):
     """Scoring steps of a quasi-Poisson regression, which models the log of the mean and so allows zeros."""
 
     rounds = 7
 
-    def __init__(self, record: Record) -> None:
-        super().__init__(record)
-        self._by_size = self.discount
-        self.usual = float(np.average(np.abs(record.high), weights=self.discount))
-        self._linearise(np.log((np.maximum(record.high, 0.0) * self.discount + self.usual) / 2))
+    def __init__(self, data: TrainingData) -> None:
+        super().__init__(data)
+        self._by_size = self.robustness
+        self.usual = float(np.average(np.abs(data.high), weights=self.robustness))
+        self._linearise(np.log((np.maximum(data.high, 0.0) * self.robustness + self.usual) / 2))
 
     def update(self, fitted: Floats, spread: float, inflation: float) -> None:
         size = np.abs(self.response - fitted) * np.sqrt(self.precision)
         live = self.precision > 0.05
         # Where zeros are common they crowd near their fit, and a quantile would understate the spread.
-        if live.any() and (self.record.high[live] <= 0).mean() <= 0.15:
+        if live.any() and (self.data.high[live] <= 0).mean() <= 0.15:
             spread = max(_robust_spread(size[live]) * np.sqrt(inflation), spread / 100)
-            self.discount = _discount(size, spread)
+            self.robustness = _outlier_weights(size, spread)
         else:
             # Among many zeros every sale lies far from the mean. Only one of an unusual size is an outlier.
-            self.discount = np.maximum(_discount(size, spread), self._by_size)
+            self.robustness = np.maximum(_outlier_weights(size, spread), self._by_size)
         self._linearise(fitted)
 
     def _linearise(self, log_mean: Floats) -> None:
-        value = self.record.high
+        value = self.data.high
         log_mean = np.clip(log_mean, np.log(self.usual) - _LOG_RANGE, np.log(value.max()) + 1)
         mean = np.exp(log_mean)
         self.response, self.precision = log_mean + value / mean - 1, mean / self.usual
 
-    def _first_discount(self) -> Floats:
-        sizes = np.abs(self.record.high)
+    def _first_robustness(self) -> Floats:
+        sizes = np.abs(self.data.high)
         positive = np.sort(sizes[sizes > 0])
         centre = positive[len(positive) // 2]
         spread = max(_robust_spread(np.abs(positive - centre)), centre / 2)
-        return _discount(np.maximum(sizes - centre, 0.0), spread)
+        return _outlier_weights(np.maximum(sizes - centre, 0.0), spread)
 
 
-def working_response(record: Record) -> Working:
-    if record.scale == "log_link":
-        return _LogLink(record)
-    return Working(record) if record.exact.all() else _Censored(record)
+def working_response(data: TrainingData) -> WorkingResponse:
+    if data.scale == "log_link":
+        return _LogLink(data)
+    return WorkingResponse(data) if data.exact.all() else _Censored(data)
 
 
 def _robust_spread(size: Floats) -> float:
@@ -141,5 +141,5 @@ def _robust_spread(size: Floats) -> float:
     return float(np.partition(size, place)[place]) / 1.15
 
 
-def _discount(size: Floats, spread: float) -> Floats:
+def _outlier_weights(size: Floats, spread: float) -> Floats:
     return (_OUTLIER * spread / np.maximum(size, _OUTLIER * spread)) ** 2

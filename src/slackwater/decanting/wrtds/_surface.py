@@ -5,29 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from slackwater.core import Bools, Floats, Ints
-from slackwater.decanting._guide import Guide
-from slackwater.decanting._local import DRIVER_SLOPE, ESTIMATE, SPREAD, Regression, Windows
-from slackwater.decanting._record import Record
+from slackwater.decanting._data import TrainingData
 from slackwater.decanting._scales import expected_value
+from slackwater.decanting.parametric._fit import ParametricFit
+from slackwater.decanting.wrtds._local import DRIVER_SLOPE, ESTIMATE, RESIDUAL_SD, Regression, Windows
 
 LEVELS = 14
 NODES_A_YEAR = 16
 
 
 @dataclass(frozen=True)
-class Between:
+class GridPosition:
     """Points on an axis: the node before each, and how far it lies towards the next."""
 
     node: Ints
     share: Floats
 
     @classmethod
-    def locate(cls, points: Floats, nodes: Floats) -> "Between":
+    def locate(cls, points: Floats, nodes: Floats) -> "GridPosition":
         node = np.clip(np.searchsorted(nodes, points, side="right") - 1, 0, len(nodes) - 2)
         return cls(node, np.clip((points - nodes[node]) / (nodes[node + 1] - nodes[node]), 0.0, 1.0))
 
 
-def interpolate(layer: np.ndarray, time: Between, level: Between) -> Floats:
+def interpolate(layer: np.ndarray, time: GridPosition, level: GridPosition) -> Floats:
     """Bilinear interpolation in the first two axes of `layer`."""
     shape = (-1,) + (1,) * (layer.ndim - 2)
     across, up = time.share.reshape(shape), level.share.reshape(shape)
@@ -48,15 +48,15 @@ def egret_grid(t: Floats, x: Floats) -> Grid:
     return Grid(times, np.linspace(x.min() - 0.05, x.max() + 0.05, LEVELS))
 
 
-def guided_grid(t: Floats, x: Floats, record: Record, guide: Guide, windows: Windows) -> Grid:
+def auto_grid(t: Floats, x: Floats, data: TrainingData, parametric: ParametricFit, windows: Windows) -> Grid:
     """Close enough, in both directions, that interpolation adds no error to speak of."""
-    seasonal = np.isfinite(windows.season) or guide.curve.swing.size or guide.season.size
-    step = min(record.span / 24, windows.time / 4, 1 / NODES_A_YEAR if seasonal else np.inf)
+    seasonal = np.isfinite(windows.season) or parametric.curve.seasonal_slope.size or parametric.season.size
+    step = min(data.span / 24, windows.time / 4, 1 / NODES_A_YEAR if seasonal else np.inf)
     step = 2.0 ** np.floor(np.log2(max(step, (t[-1] - t[0]) / max(len(t), 24) / 2)))
     times = np.arange(np.floor(t[0] / step), np.floor(t[-1] / step) + 2) * step
     levels = np.unique(x)
     if len(levels) > LEVELS:
-        knots = np.clip(guide.curve.knots, levels[0], levels[-1])
+        knots = np.clip(parametric.curve.knots, levels[0], levels[-1])
         even = np.linspace(knots[0], knots[-1], 3 * LEVELS - 2)
         levels = np.unique(np.concatenate([even, knots, levels[[0, -1]]]))
     return Grid(times, levels)
@@ -77,33 +77,33 @@ class Surface:
     """The slopes of the standardised further covariates, along a third axis."""
 
 
-def value_limits(record: Record, max_ratio: float) -> tuple[float, float]:
+def value_limits(data: TrainingData, max_ratio: float) -> tuple[float, float]:
     """The least and the greatest estimate that the samples can vouch for."""
-    bounds = np.abs(np.concatenate([record.raw_low, record.raw_high]))
+    bounds = np.abs(np.concatenate([data.raw_low, data.raw_high]))
     bounds = bounds[(bounds > 0) & (bounds < np.inf)]
     largest = max_ratio * float(bounds.max())
     # Censored samples and zeros may lie far below the smallest bound, so the floor is set well beneath it.
-    return -largest if record.scale == "linear" else float(bounds.min()) / max_ratio**3, largest
+    return -largest if data.scale == "linear" else float(bounds.min()) / max_ratio**3, largest
 
 
 def fit_surface(
-    record: Record,
+    data: TrainingData,
     regression: Regression,
-    guide: Guide | None,
+    parametric: ParametricFit | None,
     windows: Windows,
     grid: Grid,
     limits: tuple[float, float],
 ) -> Surface:
-    covariates = slice(DRIVER_SLOPE + 1, DRIVER_SLOPE + 1 + len(record.covariate_names))
-    if guide is None:
+    covariates = slice(DRIVER_SLOPE + 1, DRIVER_SLOPE + 1 + len(data.covariate_names))
+    if parametric is None:
         fits = regression.fit(windows, grid.t, grid.x)
     else:
         fits = _coarse_fits(regression, windows, grid)
-        fits[..., ESTIMATE] += guide.curve.at(grid.t[:, None], grid.x)
-        fits[..., DRIVER_SLOPE] += guide.curve.slope(grid.t[:, None], grid.x)
-        fits[..., covariates] += guide.covariates
-    y_hat, se = fits[..., ESTIMATE], fits[..., SPREAD]
-    unbounded = expected_value(y_hat, se, record.scale)
+        fits[..., ESTIMATE] += parametric.curve.at(grid.t[:, None], grid.x)
+        fits[..., DRIVER_SLOPE] += parametric.curve.slope(grid.t[:, None], grid.x)
+        fits[..., covariates] += parametric.covariates
+    y_hat, se = fits[..., ESTIMATE], fits[..., RESIDUAL_SD]
+    unbounded = expected_value(y_hat, se, data.scale)
     mean = np.clip(unbounded, *limits)
     return Surface(y_hat, se, mean, mean != unbounded, fits[..., DRIVER_SLOPE], fits[..., covariates])
 
@@ -127,8 +127,8 @@ def _coarse_fits(regression: Regression, windows: Windows, grid: Grid) -> Floats
     fits = regression.fit(windows, np.repeat(times, seasons), levels, np.tile(phases[:-1], len(times)))
     fits = fits.reshape(len(times), seasons, len(levels), -1)
     fits = np.concatenate([fits, fits[:, :1]], axis=1)
-    fits = interpolate(fits, Between.locate(grid.t, times), Between.locate(grid.t % 1, phases))
-    level = Between.locate(grid.x, levels)
+    fits = interpolate(fits, GridPosition.locate(grid.t, times), GridPosition.locate(grid.t % 1, phases))
+    level = GridPosition.locate(grid.x, levels)
     up = level.share[:, None]
     fits = fits[:, level.node] * (1 - up) + fits[:, level.node + 1] * up
     fits[:, (grid.x < levels[0]) | (grid.x > levels[-1]), DRIVER_SLOPE] = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from slackwater.core import Floats, Ints
-from slackwater.decanting._tobit import fit_gram
+from slackwater.decanting.wrtds._tobit import fit_gram
 
 T, PHASE, X, LOW, HIGH, MIDDLE, WEIGHT, COUNT, TERMS = range(9)
 """The rows of `samples`. The further terms take the rows from TERMS on."""

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from slackwater.core import Floats
-from slackwater.decanting._local import Regression, Windows
-from slackwater.decanting._record import Record
+from slackwater.decanting._data import TrainingData
+from slackwater.decanting.wrtds._local import Regression, Windows
 from slackwater.settings import DecantSettings
 
 _EGRET_YEARS = 7.0
@@ -31,11 +31,11 @@ def egret_windows(settings: DecantSettings) -> Windows:
     )
 
 
-def cross_validate(record: Record, regression: Regression, settings: DecantSettings) -> Windows:
+def cross_validate(data: TrainingData, regression: Regression, settings: DecantSettings) -> Windows:
     """Start wide and rigid, and give way one dimension at a time where held-out blocks are clearly closer."""
-    span, widest = record.span, min(record.span, _EGRET_YEARS)
-    seasonal = span >= 3 and record.timeline.freq.per_year >= 12 and len(record.t) >= 100
-    search = _Search(record, regression, settings, seasonal)
+    span, widest = data.span, min(data.span, _EGRET_YEARS)
+    seasonal = span >= 3 and data.timeline.freq.per_year >= 12 and len(data.t) >= 100
+    search = _Search(data, regression, settings, seasonal)
 
     def vary_time(base: Windows) -> None:
         if not settings.time_window:
@@ -63,11 +63,11 @@ class _Search:
     """The best windows so far, and their errors on each block when it is left out."""
 
     def __init__(
-        self, record: Record, regression: Regression, settings: DecantSettings, seasonal: bool
+        self, data: TrainingData, regression: Regression, settings: DecantSettings, seasonal: bool
     ) -> None:
-        self.record, self.settings, self.regression = record, settings, regression.imputed()
-        t, n = record.t, len(record.t)
-        length = min(record.span / min(_BLOCKS, n // 2), _SEASONAL_BLOCK if seasonal else np.inf)
+        self.data, self.settings, self.regression = data, settings, regression.imputed()
+        t, n = data.t, len(data.t)
+        length = min(data.span / min(_BLOCKS, n // 2), _SEASONAL_BLOCK if seasonal else np.inf)
         starts = np.unique(((t - t[0]) / length).astype(np.int64), return_index=True)[1]
         blocks = np.column_stack([starts, np.append(starts[1:], n)])
         self.blocks = blocks[spread_sample(len(blocks), max(_BLOCKS + 1, _MOST_WORK // n))]
@@ -75,14 +75,14 @@ class _Search:
         self.block = np.repeat(np.arange(len(sizes)), sizes)
         self.rows = np.arange(sizes.sum()) + (self.blocks[:, 0] - (np.cumsum(sizes) - sizes))[self.block]
         self.centres = np.bincount(self.block, t[self.rows]) / sizes
-        reach = record.span * _HELD_OUT / 2
-        around = np.searchsorted(t, self.centres[:, None] + np.array([-reach, reach]))
+        extent = data.span * _HELD_OUT / 2
+        around = np.searchsorted(t, self.centres[:, None] + np.array([-extent, extent]))
         self.held_out = np.column_stack(
             [np.minimum(around[:, 0], self.blocks[:, 0]), np.maximum(around[:, 1], self.blocks[:, 1])]
         )
         self.scores: dict[Windows, Floats] = {}
         local_slope = bool(settings.driver_window or settings.season_window)
-        time = settings.time_window or min(record.span, _EGRET_YEARS)
+        time = settings.time_window or min(data.span, _EGRET_YEARS)
         driver, season = settings.driver_window or np.inf, settings.season_window or np.inf
         self.best = self._with_minimums(Windows(time, driver, season, 0, 0, local_slope))
 
@@ -95,9 +95,9 @@ class _Search:
 
     def _with_minimums(self, windows: Windows) -> Windows:
         """The more a local fit has to estimate, the more samples it must hold."""
-        n, exact = len(self.record.t), int(self.record.exact.sum())
+        n, exact = len(self.data.t), int(self.data.exact.sum())
         wanted = 60 if np.isfinite(windows.season) else 30 if windows.local_slope else 12
-        wanted = min(wanted + 4 * len(self.record.covariate_names), 60, 3 * n // 4)
+        wanted = min(wanted + 4 * len(self.data.covariate_names), 60, 3 * n // 4)
         min_samples = self.settings.min_samples or max(wanted, self.settings.min_exact)
         min_exact = self.settings.min_exact or min((min_samples + 1) // 2, 3 * exact // 4)
         return replace(windows, min_samples=min_samples, min_exact=min_exact)
@@ -111,7 +111,7 @@ class _Search:
             reachable = replace(windows, min_samples=min(windows.min_samples, room), min_exact=0)
             fits = self.regression.fit(reachable, self.centres, levels, skip=self.held_out)
             nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, x[self.rows])
-            errors = self.regression.misfit(
+            errors = self.regression.squared_error(
                 windows, fits[self.block, nearest], self.centres[self.block], levels[nearest], self.rows
             )
             self.scores[windows] = np.bincount(self.block, errors).astype(float)

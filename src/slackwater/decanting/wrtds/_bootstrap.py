@@ -7,9 +7,9 @@ import numpy as np
 
 from slackwater.calendar import DAY
 from slackwater.core import Floats, Ints
-from slackwater.decanting._guide import fit_guide
-from slackwater.decanting._model import Model
-from slackwater.decanting._trends import Trends
+from slackwater.decanting.parametric._fit import fit_parametric
+from slackwater.decanting.wrtds._model import Model
+from slackwater.decanting.wrtds._trends import Trends
 from slackwater.settings import DecantSettings
 
 _BLOCK_DAYS = 200.0
@@ -28,17 +28,19 @@ class Intervals:
 
 def refits(model: Model, settings: DecantSettings, seed: int) -> Iterator[Model]:
     """The model on each resample: scales, windows and grid are kept, and all else is fitted again."""
-    record = model.record
+    data = model.data
     rng = np.random.default_rng([seed, settings.seed])
-    period_days = record.timeline.freq.seconds / DAY
-    days = settings.block_days or min(_BLOCK_DAYS, record.span * 36.525 if model.guide else np.inf)
+    period_days = data.timeline.freq.seconds / DAY
+    days = settings.block_days or min(_BLOCK_DAYS, data.span * 36.525 if model.parametric else np.inf)
     length = max(round(days / period_days), 1)
     made = 0
     for _ in range(_TRIES * settings.bootstrap):
-        drawn = record.resampled(draw_blocks(record.period, length, rng))
+        drawn = data.resampled(draw_blocks(data.period, length, rng))
         if drawn is None:
             continue
-        yield Model(drawn, fit_guide(drawn, [model.layout.scale]) if model.guide else None, model.layout)
+        yield Model(
+            drawn, fit_parametric(drawn, [model.plan.scale]) if model.parametric else None, model.plan
+        )
         made += 1
         if made == settings.bootstrap:
             return

@@ -12,24 +12,24 @@ from numba import njit
 
 from slackwater.core import Floats, Ints
 from slackwater.decanting._clock import harmonics, months
-from slackwater.decanting._record import Record, Timeline
-from slackwater.decanting._surface import Between
+from slackwater.decanting._data import Timeline, TrainingData
 from slackwater.decanting._years import Years
+from slackwater.decanting.wrtds._surface import GridPosition
 from slackwater.settings import DecantSettings
 
 _DAYS = 365
 _MONTH_STARTS = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, _DAYS])
 
 
-def choose_pool(record: Record, x: Floats, settings: DecantSettings) -> str:
+def choose_pool(data: TrainingData, x: Floats, settings: DecantSettings) -> str:
     """auto keeps the driver's usual season only for sparse samples under years of a seasonal driver."""
     if settings.pool != "auto":
         return settings.pool
     if settings.preset == "egret":
         return "calendar_day"
-    timeline = record.timeline
+    timeline = data.timeline
     t, x = timeline.t[timeline.driven], x[timeline.driven]
-    sampled = (np.count_nonzero(np.diff(record.period)) + 1) / (record.period[-1] - record.period[0] + 1)
+    sampled = (np.count_nonzero(np.diff(data.period)) + 1) / (data.period[-1] - data.period[0] + 1)
     if sampled > 0.5 or len(t) < 5 * max(timeline.freq.per_year, 52):
         return "all"
     seasonal_share = 2 * (((x - x.mean()) @ harmonics(t, 1) / len(t)) ** 2).sum() / x.var()
@@ -44,7 +44,7 @@ class Pools:
     flux: Floats
     """A pool's weight on each level of the grid: NaN if it is empty. For flux, times the driver."""
 
-    def average(self, layer: Floats, time: Between, flux: bool = False) -> Floats:
+    def average(self, layer: Floats, time: GridPosition, flux: bool = False) -> Floats:
         out = np.empty(len(self.row))
         weights = self.flux if flux else self.value
         _average(np.ascontiguousarray(layer), time.node, time.share, weights, self.row, out)
@@ -64,10 +64,12 @@ def _average(layer: Floats, node: Ints, share: Floats, weights: Floats, row: Int
 class PoolMaker:
     """Builds a group's pools from the whole record, or from the years around each year."""
 
-    def __init__(self, timeline: Timeline, level: Between, n_levels: int, kind: str, pool_days: int) -> None:
+    def __init__(
+        self, timeline: Timeline, level: GridPosition, n_levels: int, kind: str, pool_days: int
+    ) -> None:
         self.dates = timeline.clock.to_numpy().astype("datetime64[D]")
         self.key, self.n_keys = _keys(timeline, self.dates, kind)
-        self.reach = pool_days if kind == "window" else 0
+        self.extent = pool_days if kind == "window" else 0
         self.timeline, self.level, self.n_levels = timeline, level, n_levels
         self.driven = np.flatnonzero(timeline.driven)
 
@@ -99,7 +101,7 @@ class PoolMaker:
         def table(amount: Floats | float) -> Floats:
             sums = np.bincount(cell, amount * (1 - share), size) + np.bincount(cell + 1, amount * share, size)
             sums = sums.reshape(self.n_keys, -1).astype(float)
-            return sum((np.roll(sums, day, axis=0) for day in range(-self.reach, self.reach + 1)), 0 * sums)
+            return sum((np.roll(sums, day, axis=0) for day in range(-self.extent, self.extent + 1)), 0 * sums)
 
         value = table(1.0)
         members = value.sum(axis=1, keepdims=True)
