@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dagster import AssetExecutionContext, AssetMaterialization, OpExecutionContext
 
 from slackwater.assets._metadata import partition_metadata, total_rows, whole_metadata
-from slackwater.assets._names import asset_key, partitions, register_partitions
+from slackwater.assets._names import asset_key, has_asset, partitions, register_partitions
 from slackwater.resources import INGEST, Computer, Pipeline
 from slackwater.stages import STAGES
 
@@ -19,6 +19,8 @@ def open_computer(
     with pipeline.open() as workspace:
 
         def announce(step: str, keys: Collection[str]) -> None:
+            if not has_asset(step):
+                return
             key = asset_key(pipeline.settings, step)
             if step == INGEST:
                 register_partitions(context.instance, pipeline.settings, workspace.facts())

@@ -5,6 +5,7 @@ import warnings
 from dagster import AssetsDefinition, BetaWarning
 
 from slackwater.assets._checks import warehouse_checks
+from slackwater.assets._names import has_asset
 from slackwater.assets._raw_observations import raw_observations
 from slackwater.assets._report import report
 from slackwater.assets._stages import pool_asset, stage_asset
@@ -20,7 +21,7 @@ def build_assets(pipeline: Pipeline) -> dict[str, AssetsDefinition]:
     """By step."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Parameter `backfill_policy`", BetaWarning)
-        stages = {stage: stage_asset(pipeline, stage) for stage in STAGES}
+        stages = {stage: stage_asset(pipeline, stage) for stage in STAGES if has_asset(stage)}
     return {
         INGEST: raw_observations(pipeline),
         **stages,

@@ -41,7 +41,7 @@ def preview(rows: pa.Table) -> MetadataValue:
 
 def whole_metadata(workspace: Workspace, step: str) -> Metadata:
     """For ingest and the pools."""
-    record = workspace.store.records[step].get(WHOLE)
+    record = workspace.store.entries[step].get(WHOLE)
     if record is None:
         return {"used": False}
     if step != INGEST:
@@ -63,13 +63,13 @@ def partition_metadata(
 ) -> Iterator[tuple[str, Metadata]]:
     """For each partition of a small run. In a large one, for a few: those with failures first."""
     store, table = workspace.store, STAGES[stage].main_table
-    failed = {key for key, record in store.records[stage].items() if record.status == "failed"}
+    failed = {key for key, record in store.entries[stage].items() if record.status == "failed"}
     chosen = sorted(members, key=lambda partition: failed.isdisjoint(members[partition]))
     read = lru_cache(maxsize=2)(lambda segment: store.read(segment, table))
     schema = column_schema(workspace.settings, table)
     for partition in chosen if len(chosen) <= _ALL_DESCRIBED else chosen[:_FEW_DESCRIBED]:
         keys = members[partition]
-        records = {key: record for key in keys if (record := store.records[stage].get(key))}
+        records = {key: record for key in keys if (record := store.entries[stage].get(key))}
         statuses = Counter(record.status for record in records.values())
         metadata = schema | {
             "dagster/partition_row_count": sum(record.n_rows for record in records.values()),
@@ -84,7 +84,7 @@ def partition_metadata(
 
 
 def total_rows(workspace: Workspace, stage: str) -> Metadata:
-    return {"dagster/row_count": sum(record.n_rows for record in workspace.store.records[stage].values())}
+    return {"dagster/row_count": sum(record.n_rows for record in workspace.store.entries[stage].values())}
 
 
 def _plain(cell: Any) -> Any:

@@ -8,16 +8,11 @@ from functools import cache
 
 from dagster import AssetKey, DagsterInstance, DynamicPartitionsDefinition
 
+from slackwater.resources import INGEST
 from slackwater.settings import Settings
+from slackwater.stages import STAGES
 
-ASSETS = {
-    "ingest": "raw_observations",
-    "calendar": "calendar_series",
-    "decant": "decanted_series",
-    "whiten": "whitened_residuals",
-    "forecast": "forecast_distributions",
-    "anomalies": "anomaly_tables",
-}
+_ASSETS = {INGEST: "raw_observations"} | {name: stage.asset for name, stage in STAGES.items() if stage.asset}
 """By step. Every other step's asset has the step's own name."""
 
 # Each partition costs an entry in Dagster's event log for each asset, which soon outweighs the work.
@@ -34,8 +29,13 @@ def prefix(settings: Settings) -> str:
     return plain if plain == settings.name else f"{plain}_{zlib.crc32(settings.name.encode()):08x}"
 
 
+def has_asset(step: str) -> bool:
+    """Whether Dagster sees a step. One that is part of another stage is computed by whatever needs it."""
+    return step not in STAGES or STAGES[step].asset is not None
+
+
 def asset_key(settings: Settings, step: str) -> AssetKey:
-    return AssetKey([prefix(settings), ASSETS.get(step, step)])
+    return AssetKey([prefix(settings), _ASSETS.get(step, step)])
 
 
 def group_partitions(settings: Settings) -> DynamicPartitionsDefinition:

@@ -1,31 +1,30 @@
-"""The assets of the five stages, partitioned by group, and of what is learned across groups."""
+"""The assets of the stages, partitioned by group, and of what is learned across groups."""
 
 from dagster import AssetExecutionContext, AssetsDefinition, BackfillPolicy, MaterializeResult, asset
 
 from slackwater.assets._computer import open_computer
 from slackwater.assets._metadata import column_schema, partition_metadata, total_rows, whole_metadata
-from slackwater.assets._names import asset_key, group_partitions, partitions, prefix
+from slackwater.assets._names import asset_key, group_partitions, has_asset, partitions, prefix
 from slackwater.resources import INGEST, Pipeline
-from slackwater.stages import POOL_BEFORE, STAGES
+from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES
 from slackwater.tables import TABLES
 
 NIGHTLY_TAG = "slackwater/nightly_run"
 """On a run that the nightly job launched: the id of that job's run."""
 
-_POOL_DESCRIPTIONS = {
-    "group_pairs": "The dependence between the pairs of groups in whiten.pairs.",
-    "forecast_pool": "What the forecasters learn across groups. It is remade only when it is due.",
-    "anomaly_pool": "Pooled coefficients, the move common to all groups, and the alert threshold.",
-}
+
+def final_steps() -> list[str]:
+    """The stages and poolings on whose assets no other of them depends."""
+    steps = [step for step in (*STAGES, *POOLINGS) if has_asset(step)]
+    return [step for step in steps if not any(step in _upstream(other) for other in steps)]
 
 
 def stage_asset(pipeline: Pipeline, stage: str) -> AssetsDefinition:
     settings, declared = pipeline.settings, STAGES[stage]
-    before = [declared.needs[-1] if declared.needs else INGEST, *filter(None, [POOL_BEFORE.get(stage)])]
 
     @asset(
         key=asset_key(settings, stage),
-        deps=[asset_key(settings, step) for step in before],
+        deps=[asset_key(settings, step) for step in _upstream(stage)],
         description=TABLES[declared.main_table].comment,
         metadata=column_schema(settings, declared.main_table),
         group_name=prefix(settings),
@@ -51,8 +50,8 @@ def pool_asset(pipeline: Pipeline, name: str) -> AssetsDefinition:
 
     @asset(
         key=asset_key(settings, name),
-        deps=[asset_key(settings, "whiten")],
-        description=_POOL_DESCRIPTIONS[name],
+        deps=[asset_key(settings, step) for step in _upstream(name)],
+        description=POOLINGS[name].description,
         group_name=prefix(settings),
     )
     def pool(context: AssetExecutionContext) -> MaterializeResult:
@@ -63,3 +62,10 @@ def pool_asset(pipeline: Pipeline, name: str) -> AssetsDefinition:
             )
 
     return pool
+
+
+def _upstream(step: str) -> list[str]:
+    """The steps whose assets come directly before that of `step`."""
+    previous = POOLINGS[step].follows if step in POOLINGS else STAGES[step].follows or INGEST
+    pool = [POOL_BEFORE[step]] if step in POOL_BEFORE else []
+    return [*([previous] if has_asset(previous) else _upstream(previous)), *pool]

@@ -4,7 +4,7 @@ from dagster import AssetExecutionContext, AssetsDefinition, MaterializeResult, 
 
 from slackwater.assets._computer import open_computer
 from slackwater.assets._names import asset_key, prefix
-from slackwater.assets._stages import NIGHTLY_TAG
+from slackwater.assets._stages import NIGHTLY_TAG, final_steps
 from slackwater.resources import Pipeline, publish
 
 
@@ -13,7 +13,7 @@ def warehouse(pipeline: Pipeline) -> AssetsDefinition:
 
     @asset(
         key=asset_key(settings, "warehouse"),
-        deps=[asset_key(settings, step) for step in ("forecast", "anomalies", "group_pairs")],
+        deps=[asset_key(settings, step) for step in final_steps()],
         group_name=prefix(settings),
         kinds={"duckdb"},
     )

@@ -75,10 +75,11 @@ def _launch_ranged_run(context: dg.OpExecutionContext, pipeline: Pipeline, asset
         stale_partitions = {
             stage: {partition for partition in order if not stale[stage].isdisjoint(members[partition])}
             for stage in pipeline.stages
+            if stage in assets
         }
         stretch = _longest_stretch(order, max(stale_partitions.values(), key=len))
         # What lies outside the stretch is computed by the first asset that needs it.
-        steps = [stage for stage in pipeline.stages if stretch and stale_partitions[stage] >= set(stretch)]
+        steps = [stage for stage, due in stale_partitions.items() if stretch and due >= set(stretch)]
         steps += [name for name, pool in POOLINGS.items() if stale[name] and pool.stage in pipeline.stages]
         tags = {NIGHTLY_TAG: context.run_id, FOLDER_TAG: str(pipeline.folder.root)}
         if any(step in STAGES for step in steps):

@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 from slackwater.core import Pool, decode, digest, encode
 from slackwater.resources._freshness import (
     Expectation,
-    pool_basis,
+    choices_by_group,
+    data_by_group,
     pool_choices_stand,
     pool_context,
     pool_is_due,
 )
 from slackwater.resources._intake import ingest, is_ingested
-from slackwater.resources._stored_groups import WorkerGroups, stored_parcel
+from slackwater.resources._stored_groups import WorkerGroups, stage_parcel, stored_parcel
 from slackwater.resources._workspace import INGEST, Workspace
 from slackwater.resources.store import WHOLE, Record, State, pack
 from slackwater.resources.workers import Common, Computed, Lost, Parcel, compute_batch
-from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, attempt_pooling
+from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, attempt_pooling, reported_as, steps_of
 from slackwater.tables import TABLES
 
 
@@ -32,22 +33,24 @@ class Computer:
     """Told of each step, and its groups, that was computed only because something else needed it."""
 
     def keys(self) -> list[str]:
+        """The groups of the source, sorted."""
         if not is_ingested(self.workspace):
             ingest(self.workspace)
             self.on_needed(INGEST, [WHOLE])
         return sorted(self.workspace.store.records[INGEST].keys() - {WHOLE})
 
     def everything(self) -> None:
-        for stage in self.workspace.stages:
-            self._need_stage(stage, self.keys())
-        for name, pooling in POOLINGS.items():
-            if pooling.stage in self.workspace.stages:
-                self._need_pool(name)
+        """Bring all the stages that the run asks for, and their pools, up to date."""
+        for step in steps_of(self.workspace.stages):
+            if step in POOLINGS:
+                self._need_pool(step)
+            else:
+                self._need_stage(step, self.keys())
 
     def stage(self, stage: str, keys: Collection[str], again: bool = False) -> Collection[str]:
         """Compute those of `keys` that are out of date, or with `again` all of them. Return which."""
-        if STAGES[stage].needs:
-            self._need_stage(STAGES[stage].needs[-1], keys)
+        if previous := STAGES[stage].follows:
+            self._need_stage(previous, keys)
         if stage in POOL_BEFORE:
             self._need_pool(POOL_BEFORE[stage])
         expected = Expectation(self.workspace, stage)
@@ -63,7 +66,7 @@ class Computer:
             if workspace.store.records[name]:
                 workspace.store.commit({}, forget=[(name, WHOLE)])
             return False
-        self._need_stage("whiten", self.keys())
+        self._need_stage(POOLINGS[name].follows, self.keys())
         if is_due := pool_is_due(workspace, name, set()):
             self._compute_pool(name)
         return is_due
@@ -85,45 +88,47 @@ class Computer:
         pooled_from: Mapping[str, str] = expected.pool.details["data"] if expected.pool else {}
 
         def parcel(key: str) -> Parcel:
-            plain = stored_parcel(workspace, stage, key, expected)
+            plain = stage_parcel(workspace, stage, key, expected)
             # What the pool worked out for a group holds only for the data that it had then.
             is_usable = (
                 key in pool.by_group and pooled_from[key] == store.records["calendar"][key].fingerprint
             )
-            return replace(plain, own=encode(pool.by_group[key])) if is_usable else plain
+            own = {"own": encode(pool.by_group[key])} if is_usable else {}
+            return replace(plain, encoded={**plain.encoded, **own})
 
         common = Common(workspace.settings, workspace.latest, encode(pool.shared))
         groups = WorkerGroups(workspace.backend, common, self._sizes(keys), parcel)
-        with workspace.timing(stage), workspace.observer.progress(stage, len(keys)) as advance:
+        with workspace.timing(reported_as(stage)), workspace.observer.progress(stage, len(keys)) as advance:
             for answer in groups.spread(compute_batch, keys, stage):
                 done = _failure(answer) if isinstance(answer, Lost) else answer
-                store.commit({stage: store.write(stage, done.files, done.records)})
+                store.commit({stage: store.write(stage, done.files, done.entries)})
                 groups.cpu_seconds += done.cpu_seconds
-                advance(len(done.records))
+                advance(len(done.entries))
         workspace.tried.update((stage, key) for key in keys)
         workspace.add_seconds("worker_cpu", groups.cpu_seconds)
 
     def _compute_pool(self, name: str) -> None:
-        workspace, store, stage = self.workspace, self.workspace.store, POOLINGS[name].stage
+        workspace, store, pooling = self.workspace, self.workspace.store, POOLINGS[name]
         earlier = store.records[name][WHOLE] if pool_choices_stand(workspace, name) else None
         remembered = store.state(name, WHOLE).choices if earlier else None
-        # Pooling comes after whitening, so it has all that the stages after whitening have.
-        reader = stage if stage in POOL_BEFORE else "forecast"
-        expected = Expectation(workspace, stage) if earlier and stage in POOL_BEFORE else None
-        usable = sorted(key for key, record in store.records["calendar"].items() if record.status == "ok")
-        groups = WorkerGroups(
-            workspace.backend,
-            Common(workspace.settings, workspace.latest),
-            self._sizes(usable),
-            lambda key: stored_parcel(workspace, reader, key, expected),
-        )
-        with workspace.timing(stage), workspace.observer.progress(name.replace("_", " "), 0):
+        expected = Expectation(workspace, pooling.feeds) if earlier and pooling.feeds else None
+
+        def parcel(key: str) -> Parcel:
+            # While the pool's choices stand, it may use those that the stage it feeds remembers.
+            if expected:
+                return stage_parcel(workspace, pooling.stage, key, expected)
+            return stored_parcel(workspace, key, pooling.follows)
+
+        usable = sorted(key for key, entry in store.entries["calendar"].items() if entry.status == "ok")
+        common = Common(workspace.settings, workspace.latest)
+        groups = WorkerGroups(workspace.backend, common, self._sizes(usable), parcel)
+        with workspace.timing(reported_as(name)), workspace.observer.progress(name.replace("_", " "), 0):
             pool, trouble = attempt_pooling(
                 name, groups, workspace.settings, remembered and decode(remembered)
             )
             state = State(encode(Pool(pool.shared, pool.by_group)), encode(pool.choices))
             context = pool_context(workspace, name)
-            histories = earlier.details["histories"] if earlier else pool_basis(workspace, "choice_id")
+            histories = earlier.details["histories"] if earlier else choices_by_group(workspace)
             record = Record(
                 digest(state.carry),
                 status="failed" if trouble else "ok",
@@ -134,7 +139,7 @@ class Computer:
                 n_rows=len(usable),
                 details={
                     "histories": histories,
-                    "data": pool_basis(workspace, "fingerprint"),
+                    "data": data_by_group(workspace),
                     "latest": str(workspace.latest),
                 },
             )
@@ -145,5 +150,7 @@ class Computer:
 
 
 def _failure(lost: Lost[Parcel]) -> Computed:
-    record = replace(lost.item.record, status="failed", reason=lost.reason, n_rows=0)
-    return Computed(pack({}, {lost.item.key: State(choices=lost.item.choices)}), {lost.item.key: record})
+    """The result of a group whose worker died or hung. Its remembered choices are kept for the next try."""
+    parcel = lost.item
+    entry = replace(parcel.entry, status="failed", reason=lost.reason, n_rows=0)
+    return Computed(pack({}, {parcel.key: State(choices=parcel.encoded.get("choices"))}), {parcel.key: entry})

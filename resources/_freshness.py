@@ -1,102 +1,119 @@
-"""Which results are out of date.
+"""Which stored results are out of date.
 
-A result's *fingerprint* covers all that it was computed from. Its *context* covers all that its
-remembered choices rest on, which leaves out the newest data.
+A result's *fingerprint* is a hash of everything that it was computed from. Its *context* is a hash of
+everything that its remembered choices rest on, which leaves out the newest data.
 """
 
 from collections.abc import Mapping
 
-from slackwater.core import digest
+from slackwater.core import digest, encode
 from slackwater.resources._workspace import INGEST, Workspace
-from slackwater.resources.store import WHOLE, Record
-from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES
+from slackwater.resources.store import WHOLE, IndexEntry
+from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, reported_as, stages_before, steps_of
 
-# A few restated groups hardly move a pool, and making it again would recompute every group.
+# A pool is remade when more than this share of the groups has changed. A few restated groups hardly move
+# it, and remaking it recomputes every group. The value is a judgement, which no benchmark chose.
 _SHARE_THAT_MOVES_A_POOL = 0.2
 
 
 class Expectation:
-    """What one stage's records must look like, given the records before it."""
+    """The index entries that one stage must have to be up to date, given those of the steps before it."""
 
     def __init__(self, workspace: Workspace, stage: str) -> None:
-        self._workspace, self._stage = workspace, stage
-        self._settings = digest(getattr(workspace.settings, stage).model_dump_json())
-        self.pool = pool_before(workspace, stage)
+        self._workspace, self._stage, self._earlier = workspace, stage, stages_before(stage)
+        self._settings = _settings_digest(workspace, stage)
+        self.pool = _pool_before(workspace, stage)
 
-    def of(self, key: str) -> Record:
-        records = self._workspace.store.records
-        if self._stage == "calendar":
-            return Record(digest(self._settings, records[INGEST][key].fingerprint), context=self._settings)
-        inputs = [records[need][key] for need in STAGES[self._stage].needs] + (
-            [self.pool] if self.pool else []
-        )
-        context = digest(self._settings, *(record.choice_id for record in inputs))
-        parts = [record.fingerprint + record.status for record in inputs]
-        if self._stage == "anomalies":
-            parts += [str(self._workspace.latest), str(self._workspace.judged_through(key))]
-        return Record(digest(context, *parts), context=context)
+    def of(self, key: str) -> IndexEntry:
+        """An entry that holds only the expected fingerprint and context."""
+        workspace, entries = self._workspace, self._workspace.store.entries
+        if not self._earlier:
+            # Every later stage inherits this context, so a changed label remakes the group's choices.
+            context = digest(self._settings, encode(workspace.answers(key)))
+            return IndexEntry(digest(context, entries[INGEST][key].fingerprint), context=context)
+        inputs = [entries[stage][key] for stage in self._earlier] + ([self.pool] if self.pool else [])
+        context = digest(self._settings, *(entry.choice_id for entry in inputs))
+        parts = [entry.fingerprint + entry.status for entry in inputs]
+        if STAGES[self._stage].judges:
+            parts += [str(workspace.latest), str(workspace.judged_through(key))]
+        return IndexEntry(digest(context, *parts), context=context)
 
     def is_met(self, key: str) -> bool:
-        record = self._workspace.store.records[self._stage].get(key)
-        if record is None or (record.status == "failed" and (self._stage, key) not in self._workspace.tried):
+        """Whether the group's stored result is up to date. One that failed in an earlier run is not."""
+        entry = self._workspace.store.entries[self._stage].get(key)
+        if entry is None or (entry.status == "failed" and (self._stage, key) not in self._workspace.tried):
             return False
-        return record.fingerprint == self.of(key).fingerprint
-
-
-def pool_before(workspace: Workspace, stage: str) -> Record | None:
-    name = POOL_BEFORE.get(stage)
-    is_used = name is not None and POOLINGS[name].is_wanted(workspace.settings)
-    return workspace.store.records[name].get(WHOLE) if name and is_used else None
+        return entry.fingerprint == self.of(key).fingerprint
 
 
 def stale_work(workspace: Workspace) -> dict[str, set[str]]:
     """The groups that each stage would compute now, and `{WHOLE}` for each pooling that would run."""
-    keys = workspace.store.records[INGEST].keys() - {WHOLE}
+    keys = workspace.store.entries[INGEST].keys() - {WHOLE}
     stale: dict[str, set[str]] = {}
-    for stage, declared in STAGES.items():
-        due = set().union(*(stale[need] for need in declared.needs))
-        if stale.get(POOL_BEFORE.get(stage, "")):
-            due = set(keys)
-        expected = Expectation(workspace, stage)
-        stale[stage] = due | {key for key in keys - due if not expected.is_met(key)}
-        if stage == "whiten":
-            for name, pooling in POOLINGS.items():
-                is_due = pooling.is_wanted(workspace.settings) and pool_is_due(workspace, name, stale[stage])
-                stale[name] = {WHOLE} if is_due else set()
+    for step in steps_of(STAGES):
+        if pooling := POOLINGS.get(step):
+            is_due = pooling.is_wanted(workspace.settings) and pool_is_due(
+                workspace, step, stale[pooling.follows]
+            )
+            stale[step] = {WHOLE} if is_due else set()
+            continue
+        previous, expected = STAGES[step].follows, Expectation(workspace, step)
+        due = keys if stale.get(POOL_BEFORE.get(step, "")) else stale[previous] if previous else set()
+        stale[step] = due | {key for key in keys - due if not expected.is_met(key)}
     return stale
 
 
 def pool_context(workspace: Workspace, name: str) -> str:
-    sections = dict.fromkeys(("calendar", "decant", "whiten", POOLINGS[name].stage))
-    return digest(*(getattr(workspace.settings, section).model_dump_json() for section in sections))
+    """A hash of the settings and the earlier pools that a pooling's remembered choices rest on."""
+    follows = POOLINGS[name].follows
+    earlier = (*stages_before(follows), follows)
+    pools = [pool.choice_id for stage in earlier if (pool := _pool_before(workspace, stage))]
+    return digest(*(_settings_digest(workspace, step) for step in (*earlier, name)), *pools)
 
 
-def pool_basis(workspace: Workspace, part: str) -> dict[str, str]:
-    """By group, the `fingerprint` of its data or the `choice_id` of its history."""
-    return {key: getattr(record, part) for key, record in workspace.store.records["calendar"].items()}
+def data_by_group(workspace: Workspace) -> dict[str, str]:
+    """For each group, a hash that changes with any of its rows."""
+    return {key: entry.fingerprint for key, entry in workspace.store.entries["calendar"].items()}
+
+
+def choices_by_group(workspace: Workspace) -> dict[str, str]:
+    """For each group, a hash that changes when its remembered choices are due to be remade."""
+    return {key: entry.choice_id for key, entry in workspace.store.entries["calendar"].items()}
 
 
 def pool_choices_stand(workspace: Workspace, name: str) -> bool:
-    record = workspace.store.records[name].get(WHOLE)
+    """Whether a pooling may keep the costly choices that it made on an earlier night."""
+    entry = workspace.store.entries[name].get(WHOLE)
     return (
-        record is not None
-        and record.context == pool_context(workspace, name)
-        and (record.status != "failed" or (name, WHOLE) in workspace.tried)
-        and not _moves_a_pool(record.details["histories"], pool_basis(workspace, "choice_id"))
+        entry is not None
+        and entry.context == pool_context(workspace, name)
+        and (entry.status != "failed" or (name, WHOLE) in workspace.tried)
+        and not _moves_a_pool(entry.details["histories"], choices_by_group(workspace))
     )
 
 
 def pool_is_due(workspace: Workspace, name: str, pending: set[str]) -> bool:
-    """`pending` are the groups whose earlier stages are about to be computed again."""
+    """Whether a pooling must run. `pending` are the groups whose earlier stages are about to be computed."""
     if not pool_choices_stand(workspace, name):
         return True
     if not POOLINGS[name].follows_data:
         return False
-    details = workspace.store.records[name][WHOLE].details
-    data = pool_basis(workspace, "fingerprint") | dict.fromkeys(pending, "")
-    if name not in POOL_BEFORE.values():
+    details = workspace.store.entries[name][WHOLE].details
+    data = data_by_group(workspace) | dict.fromkeys(pending, "")
+    if not POOLINGS[name].feeds:
         return data != details["data"]
     return details["latest"] != str(workspace.latest) or _moves_a_pool(details["data"], data)
+
+
+def _settings_digest(workspace: Workspace, step: str) -> str:
+    return digest(getattr(workspace.settings, reported_as(step)).model_dump_json())
+
+
+def _pool_before(workspace: Workspace, stage: str) -> IndexEntry | None:
+    name = POOL_BEFORE.get(stage)
+    if name is None or not POOLINGS[name].is_wanted(workspace.settings):
+        return None
+    return workspace.store.entries[name].get(WHOLE)
 
 
 def _moves_a_pool(then: Mapping[str, str], now: Mapping[str, str]) -> bool:

@@ -28,7 +28,7 @@ from slackwater.resources.warehouse import (
     register_labels,
     stored_rows,
 )
-from slackwater.stages import POOLINGS, STAGES, GroupFacts, StageState, status_tables
+from slackwater.stages import POOLINGS, STAGES, GroupFacts, StageState, reported_as, status_tables
 from slackwater.tables import GROUPS, RUNS, STAGE_STATUS, TABLES, WRITTEN_BY, Labels, with_covariates
 
 States = Mapping[str, Mapping[str, StageState]]
@@ -114,7 +114,7 @@ def _fill(
     for name, rows in statuses.items():
         insert(connection, f"draft.{name}", labels.add(TABLES[name], rows))
     for step in steps:
-        for declared in WRITTEN_BY[POOLINGS[step].stage if step in POOLINGS else step]:
+        for declared in WRITTEN_BY[step if step == INGEST else reported_as(step)]:
             table = with_covariates(declared, workspace.settings.source.covariates)
             for rows in stored_rows(workspace.store, step, table):
                 insert(connection, f"draft.{table.name}", labels.add(table, rows))
@@ -142,8 +142,8 @@ def _advance_verdicts(
 ) -> None:
     judged: dict[str, tuple[Any, Any]] = {k: pair for k, pair in workspace.past.judged.items() if k in facts}
     for key, group in facts.items():
-        state = states[key].get("anomalies")
-        if state and state.is_current and state.status == "ok":
+        verdicts = (state for stage, state in states[key].items() if STAGES[stage].judges)
+        if any(state.is_current and state.status == "ok" for state in verdicts):
             judged[key] = (pd.Timestamp(group.last), workspace.judged_through(key))
     rows = {
         "group_key": pa.array(list(judged), pa.string()),

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from slackwater.core import decode
 from slackwater.resources._freshness import Expectation
 from slackwater.resources._workspace import INGEST, Workspace
 from slackwater.resources.workers import Backend, Common, Lost, Parcel, batches, map_batch, spread
-from slackwater.stages import STAGES
+from slackwater.stages import STAGES, stages_before
 
 T = TypeVar("T")
 
@@ -45,22 +46,31 @@ class WorkerGroups:
                 yield from results
 
 
-def stored_parcel(workspace: Workspace, stage: str, key: str, expected: Expectation | None) -> Parcel:
+def stored_parcel(workspace: Workspace, key: str, after: str) -> Parcel:
+    """One group as the stage `after` leaves it."""
+    encoded = {}
+    for stage in (*stages_before(after), after):
+        name, carry = STAGES[stage].carries, workspace.store.state(stage, key).carry
+        if name and carry is not None:
+            encoded[name] = carry
+    return Parcel(key, encoded, {"answers": workspace.answers(key)})
+
+
+def stage_parcel(workspace: Workspace, stage: str, key: str, expected: Expectation) -> Parcel:
     """What `stage` needs for one group. Its remembered choices come along if `expected` lets them stand."""
-    store = workspace.store
-    if stage == "calendar":
-        parcel = Parcel(key, store.state(INGEST, key).carry)
+    store, declared = workspace.store, STAGES[stage]
+    entry, earlier = expected.of(key), store.entries[stage].get(key)
+    if declared.follows is None:
+        raw = decode(store.state(INGEST, key).carry or b"")
+        parcel = Parcel(key, plain={"answers": workspace.answers(key)}, raw=raw)
     else:
-        carried = {need: store.state(need, key).carry for need in STAGES[stage].needs}
-        parcel = Parcel(key, carried["calendar"], carried.get("decant"), carried.get("whiten"))
-    if stage == "anomalies":
-        parcel = replace(parcel, judged_through=workspace.judged_through(key))
-    if expected is None:
-        return parcel
-    record, earlier = expected.of(key), store.records[stage].get(key)
-    if parcel.data is None:
-        return replace(parcel, record=replace(record, reason=store.records["calendar"][key].reason))
-    if earlier and earlier.context == record.context:
-        record = replace(earlier, fingerprint=record.fingerprint)
-        parcel = replace(parcel, choices=store.state(stage, key).choices)
-    return replace(parcel, record=record)
+        parcel = stored_parcel(workspace, key, declared.follows)
+        if "series" not in parcel.encoded:
+            return replace(parcel, entry=replace(entry, reason=store.entries["calendar"][key].reason))
+    if declared.judges:
+        parcel = replace(parcel, plain={**parcel.plain, "judged_through": workspace.judged_through(key)})
+    if earlier and earlier.context == entry.context:
+        entry = replace(earlier, fingerprint=entry.fingerprint)
+        if choices := store.state(stage, key).choices:
+            parcel = replace(parcel, encoded={**parcel.encoded, "choices": choices})
+    return replace(parcel, entry=entry)

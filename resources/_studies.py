@@ -40,7 +40,7 @@ def open_study(settings: Settings) -> Iterator[Study]:
         backend.warm()
         sizes = {key: len(one.ts) for key, one in series.items()}
         groups = WorkerGroups(
-            backend, Common(settings, latest), sizes, lambda k: Parcel(k, encode(series[k]))
+            backend, Common(settings, latest), sizes, lambda k: Parcel(k, {"series": encode(series[k])})
         )
         yield Study(groups, {raw.key: raw.labels for raw in observations.groups}, left_out)
 

@@ -11,6 +11,7 @@ from pkgutil import resolve_name
 import pandas as pd
 
 from slackwater.core import code_version
+from slackwater.group import Answer
 from slackwater.resources.store import WHOLE, Folder, Past, Store, anchored, read_past, with_tuned
 from slackwater.resources.workers import Backend
 from slackwater.settings import Settings
@@ -65,6 +66,10 @@ class Workspace:
     def judged_through(self, key: str) -> pd.Timestamp | None:
         return self.past.judged_through(key, self.store.records[INGEST][key].details["last"])
 
+    def answers(self, key: str) -> tuple[Answer, ...]:
+        """The labels that the user gave a group's alerts."""
+        return self.past.answers.get(key, ())
+
     @property
     def backend(self) -> Backend:
         """Started on first use, so that a run with nothing to compute has no workers."""
@@ -102,7 +107,7 @@ def start_backend(settings: Settings, stages: Sequence[str], n_groups: int) -> B
         return DaskWorkers(settings.run.dask)
     from slackwater.resources.workers import LocalWorkers
 
-    return LocalWorkers(settings, [stage for stage in stages if stage != "calendar"], n_groups)
+    return LocalWorkers(settings, [stage for stage in stages if STAGES[stage].follows], n_groups)
 
 
 class Pipeline:

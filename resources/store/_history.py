@@ -15,6 +15,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
+from slackwater.group import Answer
 from slackwater.resources.store._folder import Folder, move_into_place
 from slackwater.resources.store._sql import Connection, attach_for_writing, connect, literal, name
 from slackwater.tables import ALERTS, FORECAST_HISTORY, JUDGED_PERIODS, RUNS, WRITTEN_BY, Table
@@ -31,6 +32,7 @@ class Past:
     judged: Mapping[str, tuple[datetime, datetime | None]] = field(default_factory=dict)
     repair: str = ""
     """What was done about a damaged or absent history file."""
+    answers: Mapping[str, tuple[Answer, ...]] = field(default_factory=dict)
 
     def judged_through(self, key: str, last: str | None) -> pd.Timestamp | None:
         """The period after which all are due a verdict. A rerun on the same data gets the same answer."""

@@ -1,5 +1,6 @@
 from ._origins import horizon_of as horizon_of
 from ._origins import plan_origins as plan_origins
+from ._past import PastPool as PastPool
 from ._past import group_at as group_at
 from ._past import pool_for as pool_for
 from ._past import pool_the_past as pool_the_past

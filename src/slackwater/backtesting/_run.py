@@ -72,7 +72,8 @@ def _backtest_group(group: Group, pools: Mapping[str, Sequence[PastPool]]) -> Ma
             gap = Outcome("skipped", f"needs a value in the {horizon} periods after the origin; has none")
             statuses += [_status(model, fold, gap, date) for model in pools]
             continue
-        past, trouble = group_at(group, origin)
+        # The pools of the stages before the forecast are the same for every model.
+        past, trouble = group_at(group, origin, pools[YARDSTICK])
         for model in pools:
             pool = pool_for(pools[model], date)
             asked = with_forecast(settings, model=model, quantiles=levels)

@@ -1,6 +1,5 @@
 """Run the stages on groups that are all in memory, with nothing remembered."""
 
-import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -8,17 +7,23 @@ from typing import Any, TypeVar
 import joblib
 import pyarrow as pa
 
-from slackwater.core import Pool, one_thread
-from slackwater.group import Group
+from slackwater.core import Pool
+from slackwater.group import Answer, Group
 from slackwater.ingest import Observations
 from slackwater.settings import Settings
-from slackwater.stages._order import POOL_BEFORE, POOLINGS, Outcome, attempt, attempt_pooling
+from slackwater.stages._attempts import (
+    Outcome,
+    attempt,
+    attempt_calendar,
+    attempt_pooling,
+    call_quietly,
+    with_carry,
+)
+from slackwater.stages._order import POOL_BEFORE, POOLINGS, steps_of
 from slackwater.stages._statuses import GroupFacts, StageState, status_tables
 from slackwater.tables import TABLES, stack
 
 T = TypeVar("T")
-
-_log = logging.getLogger("slackwater")
 
 # Starting workers takes a few seconds, in which one process has done about this many groups.
 _FEW_GROUPS = 24
@@ -45,21 +50,20 @@ class LoadedGroups:
             yield from ((key, result) for result in results)
 
 
-def call_quietly(function: Callable[..., T], group: Group, *arguments: Any) -> list[T]:
-    """One result, or none for a group that `function` cannot use; its own stage will say why."""
-    try:
-        with one_thread():
-            return [function(group, *arguments)]
-    except Exception:  # noqa: BLE001
-        _log.debug("passing over %s", group.series.key, exc_info=True)
-        return []
-
-
-def complete_all(observations: Observations, settings: Settings) -> tuple[dict[str, Outcome], LoadedGroups]:
-    """Each group's calendar, and the groups that have one."""
-    outcomes = {raw.key: attempt("calendar", settings, raw, settings.calendar) for raw in observations.groups}
+def complete_all(
+    observations: Observations, settings: Settings, answers: Mapping[str, tuple[Answer, ...]] | None = None
+) -> tuple[dict[str, Outcome], LoadedGroups]:
+    """Each group's calendar, and the groups that have one. `answers` are their alerts' labels, by key."""
+    answers = answers or {}
+    outcomes = {
+        raw.key: attempt_calendar(raw, settings, answers.get(raw.key, ())) for raw in observations.groups
+    }
     latest = max((raw.last for raw in observations.groups if raw.last is not None), default=None)
-    groups = {key: Group(o.carry, settings, latest=latest) for key, o in outcomes.items() if o.carry}
+    groups = {
+        key: Group(outcome.carry, settings, latest=latest, answers=answers.get(key, ()))
+        for key, outcome in outcomes.items()
+        if outcome.carry
+    }
     return outcomes, LoadedGroups(groups, settings.run.workers)
 
 
@@ -71,20 +75,13 @@ def analyse(
     outcomes = {"calendar": calendars}
     pools: dict[str, Pool] = {}
     notes = list(observations.notes)
-    for stage in stages[1:]:
-        pool = pools.get(POOL_BEFORE.get(stage, ""), Pool())
-        given = {
-            k: replace(g, shared=pool.shared, own=pool.by_group.get(k)) for k, g in groups.groups.items()
-        }
-        done = dict(replace(groups, groups=given).map(_attempt_on, stage))
-        outcomes[stage] = {k: done.get(k) or Outcome("skipped", calendars[k].reason) for k in calendars}
-        if carried := {"decant": "effect", "whiten": "rhythm"}.get(stage):
-            known = {k: replace(g, **{carried: done[k].carry}) for k, g in groups.groups.items()}
-            groups = replace(groups, groups=known)
-        for name, pooling in POOLINGS.items():
-            if stage == "whiten" and pooling.stage in stages and pooling.is_wanted(settings):
-                pools[name], trouble = attempt_pooling(name, groups, settings, None)
-                notes += [trouble] if trouble else []
+    for step in steps_of(stages)[1:]:
+        if step not in POOLINGS:
+            done, groups = _run_stage(step, groups, pools.get(POOL_BEFORE.get(step, ""), Pool()))
+            outcomes[step] = {k: done.get(k) or Outcome("skipped", calendars[k].reason) for k in calendars}
+        elif POOLINGS[step].is_wanted(settings):
+            pools[step], trouble = attempt_pooling(step, groups, settings, None)
+            notes += [trouble] if trouble else []
     facts = {raw.key: GroupFacts.of(raw) for raw in observations.groups}
     states = {
         key: {
@@ -99,6 +96,14 @@ def analyse(
     for whole in (observations.tables, *(pool.tables for pool in pools.values())):
         tables |= {name: TABLES[name].to_arrow(rows) for name, rows in whole.items()}
     return tables, notes
+
+
+def _run_stage(stage: str, groups: LoadedGroups, pool: Pool) -> tuple[dict[str, Outcome], LoadedGroups]:
+    """Each group's outcome, and the groups as the later stages see them."""
+    given = {k: replace(g, shared=pool.shared, own=pool.by_group.get(k)) for k, g in groups.groups.items()}
+    done = dict(replace(groups, groups=given).map(_attempt_on, stage))
+    later = {key: with_carry(group, stage, done[key].carry) for key, group in groups.groups.items()}
+    return done, replace(groups, groups=later)
 
 
 def _attempt_on(group: Group, stage: str) -> Outcome:

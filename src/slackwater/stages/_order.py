@@ -1,124 +1,145 @@
-"""The stages in order, and the one wrapper that keeps a group's trouble to itself."""
+"""The stages and the poolings, in the order in which they run.
 
-import logging
+The nightly run, the Dagster assets, the DataFrame functions and the backtests all take the order from here.
+Functions are named and not imported, so that a process loads only the methods that it runs.
+"""
+
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from pkgutil import resolve_name
-from typing import Any, Literal
+from dataclasses import dataclass
 
-import pyarrow as pa
-
-from slackwater.core import InputError, Pool, Skipped, StageResult, one_thread
-from slackwater.group import Groups
 from slackwater.settings import Settings
-from slackwater.tables import TABLES, with_covariates
-
-_log = logging.getLogger("slackwater")
-
-Status = Literal["ok", "skipped", "failed"]
 
 
 @dataclass(frozen=True)
 class Stage:
-    """Functions are named, not imported, so that a process loads only the methods that it runs."""
+    """Work that is done for one group at a time."""
 
     function: str
-    needs: tuple[str, ...]
+    follows: str | None
+    """The stage before it. It sees what that stage and all earlier ones carry."""
     main_table: str
+    carries: str | None = None
+    """The field of `Group` in which the later stages find its `StageResult.carry`."""
+    asset: str | None = None
+    """The name of its Dagster asset."""
+    part_of: str | None = None
+    """For a step that users do not see as a stage: the stage under whose name it is set, timed and reported.
+
+    Such a step has no asset, and runs whenever that stage does.
+    """
+    judges: bool = False
+    """Whether its result also depends on the run's latest period and on how far earlier runs judged."""
 
 
 @dataclass(frozen=True)
 class Pooling:
+    """Work that learns across groups. Its Dagster asset has its name."""
+
     function: str
-    stage: str
-    """The stage whose settings it reads and in whose time it counts."""
+    follows: str
+    """It sees the groups as this stage leaves them."""
+    feeds: str | None
+    """The stage that receives its result as `Group.shared` and `Group.own`. A stage has at most one."""
     is_wanted: Callable[[Settings], bool]
     follows_data: bool
-    """Whether each new period calls for it again, or only the remaking of choices."""
+    """Whether it runs for each new period, or only when the groups' remembered choices are remade."""
+    description: str
+
+    @property
+    def stage(self) -> str:
+        """It runs when this stage is asked for."""
+        return self.feeds or self.follows
 
 
 STAGES = {
-    "calendar": Stage("slackwater.calendar:complete_group", (), "calendar"),
-    "decant": Stage("slackwater.decanting:decant_group", ("calendar",), "decanted"),
-    "whiten": Stage("slackwater.whitening:whiten_group", ("calendar", "decant"), "whitened"),
-    "forecast": Stage(
-        "slackwater.forecasting:forecast_group", ("calendar", "decant", "whiten"), "forecast_quantiles"
+    "calendar": Stage(
+        "slackwater.calendar:complete_group", None, "calendar", carries="series", asset="calendar_series"
     ),
-    "anomalies": Stage("slackwater.anomalies:judge_group", ("calendar", "decant", "whiten"), "anomalies"),
+    "decant": Stage(
+        "slackwater.decanting:decant_group", "calendar", "decanted", carries="effect", asset="decanted_series"
+    ),
+    "whiten": Stage(
+        "slackwater.whitening:whiten_group",
+        "decant",
+        "whitened",
+        carries="rhythm",
+        asset="whitened_residuals",
+    ),
+    "forecast": Stage(
+        "slackwater.forecasting:forecast_group",
+        "whiten",
+        "forecast_quantiles",
+        asset="forecast_distributions",
+    ),
+    "anomalies": Stage(
+        "slackwater.anomalies:judge_group", "whiten", "anomalies", asset="anomaly_tables", judges=True
+    ),
 }
-ANALYSES = tuple(STAGES)[1:]
 
 POOLINGS = {
     "group_pairs": Pooling(
-        "slackwater.whitening:pair_groups", "whiten", lambda s: bool(s.whiten.pairs), True
+        "slackwater.whitening:pair_groups",
+        follows="whiten",
+        feeds=None,
+        is_wanted=lambda settings: bool(settings.whiten.pairs),
+        follows_data=True,
+        description="The dependence between the pairs of groups in whiten.pairs.",
     ),
     "forecast_pool": Pooling(
-        "slackwater.forecasting:pool_forecasts", "forecast", lambda s: s.run.pooling, False
+        "slackwater.forecasting:pool_forecasts",
+        follows="whiten",
+        feeds="forecast",
+        is_wanted=lambda settings: settings.run.pooling,
+        follows_data=False,
+        description="What the forecasters learn across groups. It is remade only when it is due.",
     ),
     "anomaly_pool": Pooling(
-        "slackwater.anomalies:pool_anomalies", "anomalies", lambda s: s.run.pooling, True
+        "slackwater.anomalies:pool_anomalies",
+        follows="whiten",
+        feeds="anomalies",
+        is_wanted=lambda settings: settings.run.pooling,
+        follows_data=True,
+        description="Pooled coefficients, the move common to all groups, and the alert threshold.",
     ),
 }
-POOL_BEFORE = {"forecast": "forecast_pool", "anomalies": "anomaly_pool"}
+
+ANALYSES = tuple(name for name, stage in STAGES.items() if stage.follows and not stage.part_of)
+"""The stages that a user can ask for."""
+
+POOL_BEFORE = {pooling.feeds: name for name, pooling in POOLINGS.items() if pooling.feeds}
+"""The pooling that feeds a stage, by stage."""
+
+
+def stages_before(stage: str) -> tuple[str, ...]:
+    """The stages whose results `stage` reads, in order."""
+    previous = STAGES[stage].follows
+    return (*stages_before(previous), previous) if previous else ()
 
 
 def with_needs(wanted: Iterable[str]) -> tuple[str, ...]:
-    """The stages that `wanted` takes, in order.
+    """The stages in `wanted` and those that they need, in order.
 
-    >>> with_needs(["whiten"])
-    ('calendar', 'decant', 'whiten')
+    >>> with_needs(["whiten"])[-2:]
+    ('decant', 'whiten')
     """
-    taken = {name for stage in wanted for name in (stage, *STAGES[stage].needs)}
-    return tuple(name for name in STAGES if name in taken)
+    taken = {name for stage in wanted for name in (stage, *stages_before(stage))}
+    return tuple(name for name, stage in STAGES.items() if name in taken or stage.part_of in taken)
 
 
-@dataclass(frozen=True)
-class Outcome:
-    status: Status
-    reason: str = ""
-    tables: dict[str, pa.Table] = field(default_factory=dict)
-    carry: Any = None
-    choices: Any = None
+def steps_of(stages: Iterable[str]) -> tuple[str, ...]:
+    """`stages` and their poolings, in the order in which they run.
+
+    >>> steps_of(["whiten", "forecast"])
+    ('whiten', 'group_pairs', 'forecast_pool', 'forecast')
+    """
+    steps: list[str] = []
+    for stage in stages:
+        steps += [POOL_BEFORE[stage], stage] if stage in POOL_BEFORE else [stage]
+        steps += [name for name, pooling in POOLINGS.items() if not pooling.feeds and pooling.stage == stage]
+    return tuple(steps)
 
 
-def attempt(stage: str, settings: Settings, *arguments: Any) -> Outcome:
-    """Run a stage on one group. Whatever goes wrong becomes that group's status."""
-    try:
-        with one_thread():
-            result: StageResult = resolve_name(STAGES[stage].function)(*arguments)
-        tables = {}
-        for name, rows in result.tables.items():
-            if name == "calendar":
-                rows = {**rows, **_covariate_columns(result, settings)}
-            tables[name] = with_covariates(TABLES[name], settings.source.covariates).to_arrow(rows)
-    except Skipped as skip:
-        return Outcome("skipped", str(skip))
-    except Exception as error:  # noqa: BLE001
-        _log.debug("%s failed", stage, exc_info=True)
-        return Outcome("failed", describe(error))
-    return Outcome("skipped" if result.skipped else "ok", result.reason, tables, result.carry, result.choices)
-
-
-def attempt_pooling(name: str, groups: Groups, settings: Settings, remembered: Any) -> tuple[Pool, str]:
-    """The pool, and what went wrong if the groups must do without one."""
-    if not groups.keys:
-        return Pool(), ""
-    try:
-        with one_thread():
-            return resolve_name(POOLINGS[name].function)(groups, settings, remembered), ""
-    except (InputError, OSError):
-        raise
-    except Exception as error:  # noqa: BLE001
-        _log.debug("%s failed", name, exc_info=True)
-        return Pool(), f"{name} failed, so each group stood alone: {describe(error)}"
-
-
-def describe(error: BaseException) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-
-
-def _covariate_columns(result: StageResult, settings: Settings) -> dict[str, Any]:
-    declared = TABLES["calendar"]
-    added = with_covariates(declared, settings.source.covariates).columns[len(declared.columns) :]
-    cells = (result.carry.covariates.get(name) for name in settings.source.covariates)
-    return {column.name: own for column, own in zip(added, cells, strict=True)}
+def reported_as(step: str) -> str:
+    """The stage whose settings a step reads, and under whose name its time and its tables are listed."""
+    stage = POOLINGS[step].stage if step in POOLINGS else step
+    return STAGES[stage].part_of or stage

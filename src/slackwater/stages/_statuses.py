@@ -1,14 +1,15 @@
 """The rows of `groups` and `stage_status`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from slackwater.calendar import RawGroup
-from slackwater.stages._order import ANALYSES, Status
+from slackwater.stages._attempts import Status
+from slackwater.stages._order import ANALYSES, reported_as
 from slackwater.tables import GROUPS, STAGE_STATUS, Table, keyed_schema
 
 
@@ -40,6 +41,8 @@ class GroupFacts:
 
 @dataclass(frozen=True)
 class StageState:
+    """One row of `stage_status`."""
+
     status: Status
     reason: str
     chosen_through: str | None
@@ -64,14 +67,25 @@ def status_tables(
     """Both tables, led by `group_key`. `states` is by group, then by stage."""
     groups, stages = [], []
     for key, group in facts.items():
-        status, reason = group_status(states[key])
+        reported = _by_reported_stage(states[key])
+        status, reason = group_status(reported)
         sizes = (group.freq, group.n_observed, group.filled_share, group.first, group.last, group.in_source)
         groups.append((key, status, reason or None, *sizes))
         stages += [
             (key, stage, state.status, state.reason or None, state.chosen_through, state.is_current)
-            for stage, state in states[key].items()
+            for stage, state in reported.items()
         ]
     return {GROUPS.name: _from_rows(GROUPS, groups), STAGE_STATUS.name: _from_rows(STAGE_STATUS, stages)}
+
+
+def _by_reported_stage(states: Mapping[str, StageState]) -> dict[str, StageState]:
+    """A step that is part of another stage has no row of its own. If it fails, that stage has failed."""
+    reported = {step: state for step, state in states.items() if reported_as(step) == step}
+    for step, state in states.items():
+        if step not in reported and state.status == "failed":
+            stage = reported_as(step)
+            reported[stage] = replace(reported[stage], status="failed", reason=f"{step}: {state.reason}")
+    return reported
 
 
 def _from_rows(table: Table, rows: Sequence[tuple[object, ...]]) -> pa.Table:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from slackwater.backtesting import (
+    PastPool,
     Replay,
     Truth,
     group_at,
@@ -50,9 +51,10 @@ def make_folds(groups: Groups, settings: Settings) -> tuple[list[Fold], list[Fol
     keys = sorted(
         (key for key in lengths if lengths[key][1]), key=lambda key: hashlib.sha256(key.encode()).digest()
     )
-    cases = dict(groups.map(_cases, settings, keys=sorted(keys[: settings.tune.max_groups])))
-    origins = [case.origin for parts in cases.values() for part in parts for case in part]
+    keys = sorted(keys[: settings.tune.max_groups])
+    origins = [origin for key in keys for origin in lengths[key][1]]
     pools = pool_the_past(groups, settings, {key: start for key, (start, _) in lengths.items()}, origins)
+    cases = dict(groups.map(_cases, settings, pools, keys=keys))
     reasons = []
     halves: tuple[list[Fold], list[Fold]] = ([], [])
     for half, folds in enumerate(halves):
@@ -109,23 +111,25 @@ def _split(group: Group, settings: Settings) -> tuple[list[int], list[int]]:
     return plan_origins(series.as_of(held_out[-1]), horizon, settings.tune.origins), held_out
 
 
-def _extent(group: Group, settings: Settings) -> tuple[pd.Timestamp, bool]:
-    """When the group starts, and whether it has anything to tune on."""
+def _extent(group: Group, settings: Settings) -> tuple[pd.Timestamp, list[pd.Timestamp]]:
+    """When the group starts, and the dates of its origins. It has none if there is nothing to tune on."""
     series = group.series
     varies = np.ptp(series.value[series.observed]) > 0
     has_calendar = series.filled_share <= settings.calendar.max_filled or settings.calendar.fill == "zero"
-    return series.ts[series.first], bool(varies and has_calendar and all(_split(group, settings)))
+    search, held_out = _split(group, settings)
+    origins = [*search, *held_out] if varies and has_calendar and search and held_out else []
+    return series.ts[series.first], [series.ts[origin] for origin in origins]
 
 
-def _cases(group: Group, settings: Settings) -> tuple[list[Case], list[Case]]:
+def _cases(group: Group, settings: Settings, pools: Sequence[PastPool]) -> tuple[list[Case], list[Case]]:
     group = replace(group, settings=settings)
     series, horizon = group.series, horizon_of(group.series, settings)
     search, held_out = _split(group, settings)
     # The search is not even scored on a period that a held-out origin forecasts.
     seen = series.as_of(held_out[-1])
     return (
-        [Case(group_at(group, at)[0], truth_after(seen, at, horizon, settings)) for at in search],
-        [Case(group_at(group, at)[0], truth_after(series, at, horizon, settings)) for at in held_out],
+        [Case(group_at(group, at, pools)[0], truth_after(seen, at, horizon, settings)) for at in search],
+        [Case(group_at(group, at, pools)[0], truth_after(series, at, horizon, settings)) for at in held_out],
     )
 
 
