@@ -41,19 +41,19 @@ def preview(rows: pa.Table) -> MetadataValue:
 
 def whole_metadata(workspace: Workspace, step: str) -> Metadata:
     """For ingest and the pools."""
-    record = workspace.store.entries[step].get(WHOLE)
-    if record is None:
+    entry = workspace.store.entries[step].get(WHOLE)
+    if entry is None:
         return {"used": False}
     if step != INGEST:
-        return {"groups": record.n_rows, "chosen_through": record.chosen_through, "trouble": record.reason}
+        return {"groups": entry.n_rows, "chosen_through": entry.chosen_through, "trouble": entry.reason}
     groups = [
         {"group_key": key, **vars(facts)} for key, facts in list(workspace.facts().items())[:_PREVIEW_ROWS]
     ]
     return {
-        "dagster/row_count": record.n_rows,
-        "groups": record.details["n_groups"],
-        "rejected_rows": record.details["n_rejected"],
-        "notes": "\n".join(record.details["notes"]),
+        "dagster/row_count": entry.n_rows,
+        "groups": entry.details["n_groups"],
+        "rejected_rows": entry.details["n_rejected"],
+        "notes": "\n".join(entry.details["notes"]),
         "preview": preview(pa.Table.from_pylist(groups)),
     }
 
@@ -63,28 +63,28 @@ def partition_metadata(
 ) -> Iterator[tuple[str, Metadata]]:
     """For each partition of a small run. In a large one, for a few: those with failures first."""
     store, table = workspace.store, STAGES[stage].main_table
-    failed = {key for key, record in store.entries[stage].items() if record.status == "failed"}
+    failed = {key for key, entry in store.entries[stage].items() if entry.status == "failed"}
     chosen = sorted(members, key=lambda partition: failed.isdisjoint(members[partition]))
     read = lru_cache(maxsize=2)(lambda segment: store.read(segment, table))
     schema = column_schema(workspace.settings, table)
     for partition in chosen if len(chosen) <= _ALL_DESCRIBED else chosen[:_FEW_DESCRIBED]:
         keys = members[partition]
-        records = {key: record for key in keys if (record := store.entries[stage].get(key))}
-        statuses = Counter(record.status for record in records.values())
+        entries = {key: entry for key in keys if (entry := store.entries[stage].get(key))}
+        statuses = Counter(entry.status for entry in entries.values())
         metadata = schema | {
-            "dagster/partition_row_count": sum(record.n_rows for record in records.values()),
+            "dagster/partition_row_count": sum(entry.n_rows for entry in entries.values()),
             "status": ", ".join(s if len(keys) == 1 else f"{n} {s}" for s, n in statuses.items()),
         }
-        if reason := next((record.reason for record in records.values() if record.reason), ""):
+        if reason := next((entry.reason for entry in entries.values() if entry.reason), ""):
             metadata["reason"] = reason
-        if shown := next((key for key, record in records.items() if record.n_rows), None):
-            rows = read(records[shown].segment)
+        if shown := next((key for key, entry in entries.items() if entry.n_rows), None):
+            rows = read(entries[shown].segment)
             metadata["preview"] = preview(rows.filter(pc.equal(rows[GROUP_KEY.name], shown)))
         yield partition, metadata
 
 
 def total_rows(workspace: Workspace, stage: str) -> Metadata:
-    return {"dagster/row_count": sum(record.n_rows for record in workspace.store.entries[stage].values())}
+    return {"dagster/row_count": sum(entry.n_rows for entry in workspace.store.entries[stage].values())}
 
 
 def _plain(cell: Any) -> Any:

@@ -15,7 +15,7 @@ from slackwater.resources._freshness import (
 from slackwater.resources._intake import ingest, is_ingested
 from slackwater.resources._stored_groups import WorkerGroups, stage_parcel, stored_parcel
 from slackwater.resources._workspace import INGEST, Workspace
-from slackwater.resources.store import WHOLE, Record, State, pack
+from slackwater.resources.store import WHOLE, IndexEntry, IssuedReader, State, pack
 from slackwater.resources.workers import Common, Computed, Lost, Parcel, compute_batch
 from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, attempt_pooling, reported_as, steps_of
 from slackwater.tables import TABLES
@@ -37,7 +37,7 @@ class Computer:
         if not is_ingested(self.workspace):
             ingest(self.workspace)
             self.on_needed(INGEST, [WHOLE])
-        return sorted(self.workspace.store.records[INGEST].keys() - {WHOLE})
+        return sorted(self.workspace.store.entries[INGEST].keys() - {WHOLE})
 
     def everything(self) -> None:
         """Bring all the stages that the run asks for, and their pools, up to date."""
@@ -63,7 +63,7 @@ class Computer:
         """Make a pool again if it is due, and say whether it was."""
         workspace = self.workspace
         if not POOLINGS[name].is_wanted(workspace.settings):
-            if workspace.store.records[name]:
+            if workspace.store.entries[name]:
                 workspace.store.commit({}, forget=[(name, WHOLE)])
             return False
         self._need_stage(POOLINGS[name].follows, self.keys())
@@ -80,21 +80,26 @@ class Computer:
             self.on_needed(name, [WHOLE])
 
     def _sizes(self, keys: Collection[str]) -> dict[str, int]:
-        return {key: self.workspace.store.records[INGEST][key].details["n_periods"] for key in keys}
+        return {key: self.workspace.store.entries[INGEST][key].details["n_periods"] for key in keys}
 
     def _compute_stage(self, stage: str, keys: list[str], expected: Expectation) -> None:
         workspace, store = self.workspace, self.workspace.store
         pool: Pool = decode(store.state(POOL_BEFORE[stage], WHOLE).carry or b"") if expected.pool else Pool()
         pooled_from: Mapping[str, str] = expected.pool.details["data"] if expected.pool else {}
 
+        lasts = {key: store.entries[INGEST][key].details["last"] for key in keys}
+        issued = IssuedReader(workspace.folder, workspace.settings, lasts)
+
         def parcel(key: str) -> Parcel:
-            plain = stage_parcel(workspace, stage, key, expected)
+            given = stage_parcel(workspace, stage, key, expected)
+            if STAGES[stage].reads_issued:
+                given = replace(given, plain={**given.plain, "issued": issued.of(key)})
             # What the pool worked out for a group holds only for the data that it had then.
             is_usable = (
-                key in pool.by_group and pooled_from[key] == store.records["calendar"][key].fingerprint
+                key in pool.by_group and pooled_from[key] == store.entries["calendar"][key].fingerprint
             )
             own = {"own": encode(pool.by_group[key])} if is_usable else {}
-            return replace(plain, encoded={**plain.encoded, **own})
+            return replace(given, encoded={**given.encoded, **own})
 
         common = Common(workspace.settings, workspace.latest, encode(pool.shared))
         groups = WorkerGroups(workspace.backend, common, self._sizes(keys), parcel)
@@ -109,7 +114,7 @@ class Computer:
 
     def _compute_pool(self, name: str) -> None:
         workspace, store, pooling = self.workspace, self.workspace.store, POOLINGS[name]
-        earlier = store.records[name][WHOLE] if pool_choices_stand(workspace, name) else None
+        earlier = store.entries[name][WHOLE] if pool_choices_stand(workspace, name) else None
         remembered = store.state(name, WHOLE).choices if earlier else None
         expected = Expectation(workspace, pooling.feeds) if earlier and pooling.feeds else None
 
@@ -129,7 +134,7 @@ class Computer:
             state = State(encode(Pool(pool.shared, pool.by_group)), encode(pool.choices))
             context = pool_context(workspace, name)
             histories = earlier.details["histories"] if earlier else choices_by_group(workspace)
-            record = Record(
+            entry = IndexEntry(
                 digest(state.carry),
                 status="failed" if trouble else "ok",
                 reason=trouble,
@@ -144,7 +149,7 @@ class Computer:
                 },
             )
             tables = {table: TABLES[table].to_arrow(rows) for table, rows in pool.tables.items()}
-            store.commit({name: store.write(name, pack(tables, {WHOLE: state}), {WHOLE: record})})
+            store.commit({name: store.write(name, pack(tables, {WHOLE: state}), {WHOLE: entry})})
         workspace.tried.add((name, WHOLE))
         workspace.add_seconds("worker_cpu", groups.cpu_seconds)
 

@@ -11,7 +11,7 @@ from slackwater.core import InputError, digest, encode
 from slackwater.ingest import Observations
 from slackwater.resources._workspace import INGEST, Workspace
 from slackwater.resources.sources import read_source, source_signature
-from slackwater.resources.store import WHOLE, Record, State, pack
+from slackwater.resources.store import WHOLE, IndexEntry, State, pack
 from slackwater.resources.workers import batches
 from slackwater.settings import Settings
 from slackwater.stages import GroupFacts
@@ -20,7 +20,7 @@ from slackwater.tables import TABLES
 
 def is_ingested(workspace: Workspace) -> bool:
     """Whether the store holds the whole source, read with today's settings."""
-    records = workspace.store.records[INGEST]
+    records = workspace.store.entries[INGEST]
     return (
         WHOLE in records
         and records[WHOLE].fingerprint == _reading(workspace.settings)
@@ -36,7 +36,7 @@ def ingest(workspace: Workspace) -> None:
         signature = source_signature(settings)
         observations = read_source(settings)
         has_shrunk = _has_shrunk(observations, workspace)
-        earlier = {key: record for key, record in store.records[INGEST].items() if key != WHOLE}
+        earlier = {key: record for key, record in store.entries[INGEST].items() if key != WHOLE}
         records = _store_groups(observations, earlier, workspace)
         notes = list(observations.notes)
         vanished = {key: record for key, record in earlier.items() if key not in records}
@@ -64,10 +64,10 @@ def ingest(workspace: Workspace) -> None:
             "latest": _latest(records),
             "notes": notes,
         }
-        whole = Record(_reading(settings), n_rows=observations.n_rows, details=details)
+        whole = IndexEntry(_reading(settings), n_rows=observations.n_rows, details=details)
         tables = {name: TABLES[name].to_arrow(rows) for name, rows in observations.tables.items()}
         records |= store.write(INGEST, pack(tables, {WHOLE: State()}), {WHOLE: whole})
-        gone = [(step, k) for step, by in store.records.items() for k in by if k not in records]
+        gone = [(step, k) for step, by in store.entries.items() for k in by if k not in records]
         store.commit({INGEST: {k: r for k, r in records.items() if r is not earlier.get(k)}}, forget=gone)
         store.set_notes(source_signature=signature)
 
@@ -101,11 +101,11 @@ def _has_shrunk(observations: Observations, workspace: Workspace) -> bool:
 
 
 def _store_groups(
-    observations: Observations, earlier: Mapping[str, Record], workspace: Workspace
-) -> dict[str, Record]:
+    observations: Observations, earlier: Mapping[str, IndexEntry], workspace: Workspace
+) -> dict[str, IndexEntry]:
     """A record for each group of the source. Only those that changed are written."""
     meaning = _meaning(workspace.settings)
-    records: dict[str, Record] = {}
+    records: dict[str, IndexEntry] = {}
     changed: dict[str, RawGroup] = {}
     for raw in observations.groups:
         fingerprint = digest(encode(raw), meaning)
@@ -114,7 +114,7 @@ def _store_groups(
             records[raw.key] = old
         else:
             facts = asdict(GroupFacts.of(raw))
-            records[raw.key] = Record(fingerprint, context=meaning, n_rows=len(raw.period), details=facts)
+            records[raw.key] = IndexEntry(fingerprint, context=meaning, n_rows=len(raw.period), details=facts)
             changed[raw.key] = raw
     for keys in batches({key: len(raw.period) for key, raw in changed.items()}, 1):
         files = pack({}, {key: State(encode(changed[key])) for key in keys})
@@ -122,13 +122,13 @@ def _store_groups(
     return records
 
 
-def _latest(records: Mapping[str, Record]) -> str | None:
+def _latest(records: Mapping[str, IndexEntry]) -> str | None:
     return max(
         (record.details["last"] for record in records.values() if record.details["last"]), default=None
     )
 
 
-def _retired(records: Mapping[str, Record], settings: Settings) -> set[str]:
+def _retired(records: Mapping[str, IndexEntry], settings: Settings) -> set[str]:
     retired = records.keys() & set(settings.run.retired)
     if settings.run.retire_after_days and (latest := _latest(records)):
         for key, record in records.items():

@@ -53,8 +53,8 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
         register_labels(connection, by_key)
         record_night(connection, _now(), settings.run.retention_days, has_webhook(settings))
         notes = [
-            *store.records[INGEST][WHOLE].details["notes"],
-            *(record.reason for name in POOLINGS for record in store.records[name].values() if record.reason),
+            *store.entries[INGEST][WHOLE].details["notes"],
+            *(entry.reason for name in POOLINGS for entry in store.entries[name].values() if entry.reason),
             *_deliver(connection, workspace, statuses[GROUPS.name], run_id),
         ]
         workspace.add_seconds("warehouse", time.perf_counter() - began)
@@ -72,8 +72,8 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
 
 
 def _results_digest(workspace: Workspace) -> str:
-    records, source = workspace.store.records, workspace.settings.source
-    held = [sorted((key, r.segment) for key, r in records[step].items()) for step in (*STAGES, *POOLINGS)]
+    entries, source = workspace.store.entries, workspace.settings.source
+    held = [sorted((key, r.segment) for key, r in entries[step].items()) for step in (*STAGES, *POOLINGS)]
     return digest(repr(held), repr((source.groups, source.covariates)))
 
 
@@ -95,9 +95,9 @@ def _states(workspace: Workspace, facts: Mapping[str, GroupFacts]) -> States:
     stale = stale_work(workspace)
     return {
         key: {
-            stage: StageState(record.status, record.reason, record.chosen_through, key not in stale[stage])
+            stage: StageState(entry.status, entry.reason, entry.chosen_through, key not in stale[stage])
             for stage in STAGES
-            if (record := workspace.store.records[stage].get(key))
+            if (entry := workspace.store.entries[stage].get(key))
         }
         for key in facts
     }
@@ -159,9 +159,9 @@ def _run_row(
     connection: Connection, workspace: Workspace, groups: pa.Table, run_id: str, notes: list[str]
 ) -> dict[str, Any]:
     store = workspace.store
-    source, seconds, edition = store.records[INGEST][WHOLE], store.note("seconds"), store.note("edition", 0)
+    source, seconds, edition = store.entries[INGEST][WHOLE], store.note("seconds"), store.note("edition", 0)
     statuses = groups["status"].to_pylist()
-    computed = {key for stage in STAGES for key, r in store.records[stage].items() if r.edition == edition}
+    computed = {key for stage in STAGES for key, r in store.entries[stage].items() if r.edition == edition}
     flagged = connection.execute("SELECT count(*) FROM draft.anomalies WHERE is_anomaly AND is_evaluated")
     timed = (column.name for column in RUNS.columns if column.name.endswith("_seconds"))
     now = _now()

@@ -18,7 +18,7 @@ from slackwater.settings import Settings
 from slackwater.stages import POOLINGS, STAGES, GroupFacts
 
 INGEST = "ingest"
-"""The step whose records hold each group's source rows, and under `WHOLE` what concerns them all."""
+"""The step whose entries hold each group's source rows, and under `WHOLE` what concerns them all."""
 
 _log = logging.getLogger("slackwater")
 
@@ -55,16 +55,16 @@ class Workspace:
 
     def facts(self) -> dict[str, GroupFacts]:
         """Every group, in key order."""
-        records = sorted(self.store.records[INGEST].items())
-        return {key: GroupFacts(**record.details) for key, record in records if key != WHOLE}
+        entries = sorted(self.store.entries[INGEST].items())
+        return {key: GroupFacts(**entry.details) for key, entry in entries if key != WHOLE}
 
     @property
     def latest(self) -> pd.Timestamp | None:
-        latest = self.store.records[INGEST][WHOLE].details["latest"]
+        latest = self.store.entries[INGEST][WHOLE].details["latest"]
         return pd.Timestamp(latest) if latest else None
 
     def judged_through(self, key: str) -> pd.Timestamp | None:
-        return self.past.judged_through(key, self.store.records[INGEST][key].details["last"])
+        return self.past.judged_through(key, self.store.entries[INGEST][key].details["last"])
 
     def answers(self, key: str) -> tuple[Answer, ...]:
         """The labels that the user gave a group's alerts."""
@@ -74,7 +74,7 @@ class Workspace:
     def backend(self) -> Backend:
         """Started on first use, so that a run with nothing to compute has no workers."""
         if self._backend is None:
-            self._backend = start_backend(self.settings, self.stages, len(self.store.records[INGEST]) - 1)
+            self._backend = start_backend(self.settings, self.stages, len(self.store.entries[INGEST]) - 1)
             with self.observer.progress("starting workers", 0):
                 self._backend.warm()
                 # Pools are reduced in this process, which must load their code as the workers did.
@@ -158,6 +158,6 @@ class Pipeline:
 def _forget_other_code(store: Store) -> None:
     """Another version's results may have other columns. Source rows stay: a vanished group has no others."""
     if store.note("code") != code_version():
-        old = [(step, key) for step, by_group in store.records.items() for key in by_group if step != INGEST]
+        old = [(step, key) for step, by_group in store.entries.items() for key in by_group if step != INGEST]
         store.commit({}, forget=[*old, (INGEST, WHOLE)])
         store.set_notes(code=code_version())

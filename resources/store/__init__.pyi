@@ -6,6 +6,7 @@ from ._history import Past as Past
 from ._history import open_history as open_history
 from ._history import published_select as published_select
 from ._history import read_past as read_past
+from ._issued import IssuedReader as IssuedReader
 from ._saved_settings import anchored as anchored
 from ._saved_settings import save_settings as save_settings
 from ._saved_settings import save_tuned as save_tuned
@@ -19,6 +20,6 @@ from ._sql import literal as literal
 from ._sql import name as name
 from ._sql import read_warehouse as read_warehouse
 from ._store import WHOLE as WHOLE
-from ._store import Record as Record
+from ._store import IndexEntry as IndexEntry
 from ._store import Store as Store
 from ._store import peek as peek

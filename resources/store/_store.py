@@ -23,7 +23,7 @@ from slackwater.resources.store._segments import STATE, State, unpack_states
 from slackwater.stages import Status
 
 WHOLE = ""
-"""The key of a record that belongs to no single group."""
+"""The key of an entry that belongs to no single group."""
 
 _INDEX = "index.sqlite"
 _SCHEMA = """
@@ -34,7 +34,7 @@ CREATE TABLE IF NOT EXISTS notes (name TEXT PRIMARY KEY, body TEXT);
 
 
 @dataclass(frozen=True)
-class Record:
+class IndexEntry:
     """The current result of one step (ingest, a stage or a pooling) for one group."""
 
     fingerprint: str
@@ -56,7 +56,7 @@ class Record:
 class Store:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self.records: defaultdict[str, dict[str, Record]] = defaultdict(dict)
+        self.entries: defaultdict[str, dict[str, IndexEntry]] = defaultdict(dict)
         """By step, then by group."""
         self._checksums: dict[str, dict[str, int]] = {}
         self._notes: dict[str, Any] = {}
@@ -87,24 +87,24 @@ class Store:
             self._write_notes(notes)
 
     def write(
-        self, step: str, files: Mapping[str, bytes], records: Mapping[str, Record]
-    ) -> dict[str, Record]:
-        """Write a segment. The records that come back name it, and take effect with `commit`."""
+        self, step: str, files: Mapping[str, bytes], entries: Mapping[str, IndexEntry]
+    ) -> dict[str, IndexEntry]:
+        """Write a segment. The entries that come back name it, and take effect with `commit`."""
         name = f"{step}/{uuid.uuid4().hex[:16]}"
         (self._folder / step).mkdir(exist_ok=True)
         for table, content in files.items():
             self.path(name, table).write_bytes(content)
         self._checksums[name] = {table: zlib.crc32(content) for table, content in files.items()}
         edition = self.note("edition", 0)
-        return {key: replace(record, segment=name, edition=edition) for key, record in records.items()}
+        return {key: replace(entry, segment=name, edition=edition) for key, entry in entries.items()}
 
     def commit(
-        self, records: Mapping[str, Mapping[str, Record]], forget: Iterable[tuple[str, str]] = ()
+        self, entries: Mapping[str, Mapping[str, IndexEntry]], forget: Iterable[tuple[str, str]] = ()
     ) -> None:
-        """In one transaction, make `records` (by step and group) current and drop the pairs in `forget`."""
+        """In one transaction, make `entries` (by step and group) current and drop the pairs in `forget`."""
         forget = list(forget)
-        rows = [(step, key, json.dumps(vars(r))) for step, by in records.items() for key, r in by.items()]
-        segments = {record.segment for by in records.values() for record in by.values()}
+        rows = [(step, key, json.dumps(vars(r))) for step, by in entries.items() for key, r in by.items()]
+        segments = {entry.segment for by in entries.values() for entry in by.values()}
         with self._index:
             self._index.executemany("DELETE FROM records WHERE step = ? AND key = ?", forget)
             self._index.executemany("REPLACE INTO records VALUES (?, ?, ?)", rows)
@@ -113,13 +113,13 @@ class Store:
             )
             self._write_notes({"unpublished": uuid.uuid4().hex})
         for step, key in forget:
-            self.records[step].pop(key, None)
-        for step, by_group in records.items():
-            self.records[step].update(by_group)
+            self.entries[step].pop(key, None)
+        for step, by_group in entries.items():
+            self.entries[step].update(by_group)
 
     def state(self, step: str, key: str) -> State:
-        record = self.records[step].get(key)
-        return self._states(record.segment)[key] if record else State()
+        entry = self.entries[step].get(key)
+        return self._states(entry.segment)[key] if entry else State()
 
     def path(self, segment: str, table: str) -> Path:
         return self._folder / f"{segment}.{table}.parquet"
@@ -132,8 +132,8 @@ class Store:
             return pq.ParquetFile(file).read(use_threads=False)
 
     def sweep(self) -> None:
-        """Delete the files that no record names."""
-        live = {record.segment for by_group in self.records.values() for record in by_group.values()}
+        """Delete the files that no entry names."""
+        live = {entry.segment for by_group in self.entries.values() for entry in by_group.values()}
         dead = self._checksums.keys() - live
         with self._index:
             self._index.executemany("DELETE FROM segments WHERE name = ?", [(name,) for name in dead])
@@ -148,9 +148,9 @@ class Store:
         self._index.executescript(f"PRAGMA synchronous = OFF; {_SCHEMA}")
         if self._index.execute("PRAGMA quick_check").fetchone() != ("ok",):
             raise sqlite3.DatabaseError("the index is damaged")
-        self.records.clear()
+        self.entries.clear()
         for step, key, body in self._index.execute("SELECT * FROM records"):
-            self.records[step][key] = Record(**json.loads(body))
+            self.entries[step][key] = IndexEntry(**json.loads(body))
         self._checksums = {
             name: json.loads(sums) for name, sums in self._index.execute("SELECT * FROM segments")
         }
@@ -164,9 +164,9 @@ class Store:
 
     def _drop_damaged(self) -> None:
         owners = defaultdict(list)
-        for step, by_group in self.records.items():
-            for key, record in by_group.items():
-                owners[record.segment].append((step, key))
+        for step, by_group in self.entries.items():
+            for key, entry in by_group.items():
+                owners[entry.segment].append((step, key))
         broken = [segment for segment in owners if not self._is_whole(segment)]
         if broken:
             self.damage += broken

@@ -104,9 +104,9 @@ def copy_from_history(connection: Connection, tables: Iterable[Table], settings:
 def stored_rows(store: Store, step: str, table: Table) -> Iterator[pa.Table]:
     """The current rows that `step` wrote to `table`, in chunks of bounded size."""
     owners = defaultdict(list)
-    for key, record in sorted(store.records[step].items()):
-        if store.has(record.segment, table.name):
-            owners[record.segment].append(key)
+    for key, entry in sorted(store.entries[step].items()):
+        if store.has(entry.segment, table.name):
+            owners[entry.segment].append(key)
     chunk: list[pa.Table] = []
     n_rows = 0
     for segment, keys in owners.items():

@@ -9,7 +9,7 @@ import pytest
 from running import contents, query, sales
 
 import slackwater
-from slackwater import InputError
+from slackwater import InputError, forecasting, whitening
 from slackwater.resources import _workspace
 from slackwater.stages._order import STAGES
 
@@ -99,6 +99,27 @@ def test_forecasts_are_kept_as_said_and_scored_against_what_came(night, out):
     assert loss == pytest.approx(abs(actual - value) / 2)
 
 
+def test_the_forecast_stage_is_given_the_intervals_whose_outcome_is_known(night, out, monkeypatch):
+    forecast, given = forecasting.forecast_group, {}
+
+    def spy(group):
+        given[group.series.key] = group.issued
+        return forecast(group)
+
+    monkeypatch.setattr(forecasting, "forecast_group", spy)
+    night(sales("ab", 60), only=["forecast"])
+    assert given == {"a": None, "b": None}
+    night(sales("ab", 65), only=["forecast"])
+    said = query(
+        out,
+        "SELECT ts, step, min(value), max(value) FROM forecast_history WHERE shop = 'b' "
+        "AND step IN (1, 2, 4) AND origin = '2024-02-29' AND quantile IN (0.1, 0.9) GROUP BY ALL ORDER BY step",
+    )
+    issued = given["b"]
+    assert list(zip(issued.ts.tolist(), issued.step, issued.lower, issued.upper, strict=True)) == said
+    assert (len(said), issued.coverage) == (3, pytest.approx(0.8))
+
+
 def test_retention_drops_old_history(night, out):
     night(sales("ab", 120))
     night(sales("ab", 121), run={"retention_days": 1e-9})
@@ -174,12 +195,10 @@ def test_either_copy_of_the_history_restores_the_other(night, out, victim):
 
 
 def test_a_failing_group_fails_alone_and_is_tried_again(night, out, monkeypatch):
-    from slackwater.whitening import _stage
-
-    whiten = _stage.whiten_group
+    whiten = whitening.whiten_group
     with monkeypatch.context() as patch:
         patch.setattr(
-            _stage, "whiten_group", lambda group: 1 / 0 if group.series.key == "b" else whiten(group)
+            whitening, "whiten_group", lambda group: 1 / 0 if group.series.key == "b" else whiten(group)
         )
         night(sales("ab"))
     assert query(out, "SELECT status, reason FROM groups ORDER BY shop") == [

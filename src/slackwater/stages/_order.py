@@ -29,6 +29,8 @@ class Stage:
     """
     judges: bool = False
     """Whether its result also depends on the run's latest period and on how far earlier runs judged."""
+    reads_issued: bool = False
+    """Whether a nightly run gives it `Group.issued`, the intervals that earlier nights published."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ STAGES = {
         "whiten",
         "forecast_quantiles",
         asset="forecast_distributions",
+        reads_issued=True,
     ),
     "anomalies": Stage(
         "slackwater.anomalies:judge_group", "whiten", "anomalies", asset="anomaly_tables", judges=True
