@@ -10,7 +10,7 @@ from slackwater._results import Results
 from slackwater.core import InputError
 from slackwater.ingest import read_frame
 from slackwater.settings import Config, load_settings
-from slackwater.stages import analyse, with_needs
+from slackwater.stages import analyse, reported_as, with_needs
 from slackwater.tables import GROUPS, STAGE_STATUS, WRITTEN_BY, Labels, keyed_schema, with_covariates
 
 Names = str | Sequence[str] | None
@@ -86,7 +86,8 @@ def _run(stage: str, data: pd.DataFrame, config: Config | None, *columns: Any) -
     observations = read_frame(data, settings)
     stages = with_needs([stage])
     tables, notes = analyse(observations, settings, stages)
-    declared = [GROUPS, STAGE_STATUS, *(table for part in ("ingest", *stages) for table in WRITTEN_BY[part])]
+    parts = dict.fromkeys(["ingest", *map(reported_as, stages)])
+    declared = [GROUPS, STAGE_STATUS, *(table for part in parts for table in WRITTEN_BY[part])]
     labels = Labels(settings.source.groups, {raw.key: raw.labels for raw in observations.groups})
     frames = {}
     for table in (with_covariates(table, settings.source.covariates) for table in declared):

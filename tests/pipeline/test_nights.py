@@ -113,7 +113,7 @@ def test_the_forecast_stage_is_given_the_intervals_whose_outcome_is_known(night,
     said = query(
         out,
         "SELECT ts, step, min(value), max(value) FROM forecast_history WHERE shop = 'b' "
-        "AND step IN (1, 2, 4) AND origin = '2024-02-29' AND quantile IN (0.1, 0.9) GROUP BY ALL ORDER BY step",
+        "AND step IN (1, 2, 4) AND origin = '2024-02-29' AND quantile IN (0.1, 0.9) GROUP BY ALL ORDER BY 2",
     )
     issued = given["b"]
     assert list(zip(issued.ts.tolist(), issued.step, issued.lower, issued.upper, strict=True)) == said
