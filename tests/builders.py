@@ -1,9 +1,12 @@
 """Build a stage's inputs from plain arrays."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from slackwater.calendar._frequency import Frequency
+from slackwater.calendar._rules import CalendarRules
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.config import Settings
 from slackwater.group._group import Group
@@ -25,7 +28,10 @@ def make_series(value, freq="D", start="2020-01-01", key="a", low=None, **covari
 
 
 def make_group(series, **sections):
-    return Group(series, Settings.model_validate(sections))
+    settings = Settings.model_validate(sections)
+    if "calendar" in sections:
+        series = replace(series, rules=CalendarRules.of(settings.calendar, series.rules.declared))
+    return Group(series, settings)
 
 
 def frames(result):

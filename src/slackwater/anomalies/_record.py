@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from slackwater.anomalies.calibrated._holiday_terms import HolidayTerms, holiday_terms
-from slackwater.calendar import DAY, YEAR, Frequency
+from slackwater.calendar import DAY, YEAR, Frequency, date_range
 from slackwater.core import Bools, Floats, Ints, Skipped
 from slackwater.group import Group
-from slackwater.settings import date_range
 
 MIN_HISTORY = 8
 """The values that must come before the first verdict."""

@@ -2,6 +2,7 @@ from ._choosing import Placement as Placement
 from ._choosing import distinct as distinct
 from ._choosing import place_groups as place_groups
 from ._coverage import partial_ends as partial_ends
+from ._features import Features as Features
 from ._filling import Fill as Fill
 from ._filling import fill_gaps as fill_gaps
 from ._frequency import DAY as DAY
@@ -18,8 +19,12 @@ from ._holidays import holiday_names as holiday_names
 from ._inference import infer_dates as infer_dates
 from ._inference import is_subdaily as is_subdaily
 from ._inference import occupancy as occupancy
+from ._ranges import DateEntries as DateEntries
+from ._ranges import DateRange as DateRange
+from ._ranges import date_range as date_range
 from ._raw import DeclaredEvent as DeclaredEvent
 from ._raw import RawGroup as RawGroup
+from ._rules import CalendarRules as CalendarRules
 from ._series import GroupSeries as GroupSeries
 from ._series import Samples as Samples
 from ._settings import Aggregate as Aggregate
@@ -27,3 +32,4 @@ from ._settings import CalendarSettings as CalendarSettings
 from ._stage import complete_group as complete_group
 from ._zones import Clock as Clock
 from ._zones import read_clock as read_clock
+from .effects._terms import Block as Block

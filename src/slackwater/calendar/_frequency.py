@@ -1,13 +1,18 @@
 """The spacing of a series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import Literal
 
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
+from slackwater.calendar._grid import DAY_MICROS, SECOND, grid_for
+
 DAY = 86_400.0
 YEAR = 365.25 * DAY
+
+WeekLabel = Literal["auto", "start", "end"]
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,8 @@ class Frequency:
     """
 
     alias: str
+    week_label: WeekLabel = "auto"
+    """Which day of a week names it. auto: a Monday starts its week, and any other day ends it."""
 
     @property
     def seconds(self) -> float:
@@ -42,6 +49,33 @@ class Frequency:
     def after(self, ts: pd.Timestamp, n: int) -> pd.DatetimeIndex:
         """The `n` periods that follow the period `ts`."""
         return pd.date_range(ts, periods=n + 1, freq=self.alias, unit="us")[1:]
+
+    def bounds(self, clock: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+        """The local time at which each of these periods starts, and the first one that it does not cover.
+
+        >>> start, stop = Frequency("W-SUN").bounds(pd.DatetimeIndex(["2024-03-31"]))
+        >>> f"{start[0]:%a %d %b} up to {stop[0]:%a %d %b}"
+        'Mon 25 Mar up to Mon 01 Apr'
+        """
+        start, length = clock.as_unit("us").asi8, round(self.seconds * SECOND)
+        if self.is_subdaily:
+            stop = start + length
+        elif (grid := grid_for(self.alias)).unit == "tick":
+            start = start // DAY_MICROS * DAY_MICROS - self._ends_on_label * (length - DAY_MICROS)
+            stop = start + length
+        else:
+            single = replace(grid, size=1, origin=0)
+            first = single.period(start) - grid.at_end * (grid.size - 1)
+            start, stop = single.opening(first), single.opening(first + grid.size)
+            if grid.unit == "weekday":
+                stop = single.opening(first + grid.size - 1) + DAY_MICROS
+        return pd.DatetimeIndex(start.view("datetime64[us]")), pd.DatetimeIndex(stop.view("datetime64[us]"))
+
+    @property
+    def _ends_on_label(self) -> bool:
+        if "W" not in self.alias.partition("-")[0]:
+            return False
+        return self.week_label == "end" or (self.week_label == "auto" and not self.alias.endswith("MON"))
 
 
 @cache

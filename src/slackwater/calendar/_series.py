@@ -1,12 +1,20 @@
 """One group on its complete calendar: what every later stage reads."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from slackwater.calendar._features import HOLIDAY_WINDOW, Features, make_features
 from slackwater.calendar._frequency import Frequency
+from slackwater.calendar._history import History
+from slackwater.calendar._periods import Periods, periods_of
+from slackwater.calendar._ranges import DateRange, spans_of
+from slackwater.calendar._rules import CalendarRules, PooledEvents
+from slackwater.calendar.closures._finding import Closures, find_closures
 from slackwater.core import Bools, Floats, Ints
 
 
@@ -37,10 +45,15 @@ class GroupSeries:
     value: Floats
     """NaN where nothing was observed. Gaps are not filled here: see `fill_gaps`."""
     covariates: dict[str, Floats]
-    """In the order of the settings, so the first is the driver. NaN where not given."""
+    """The numeric ones, in the order of the settings, so the first is the driver. NaN where not given."""
     samples: Samples
     timezone: str = ""
     """Set only for periods shorter than a day, whose local clock is not evenly spaced."""
+    denominator: Floats | None = None
+    """The number of trials behind each value of a rate. NaN where there is no value."""
+    categories: dict[str, NDArray[np.object_]] = field(default_factory=dict)
+    """The text covariates, with "" for none. Stages get them as columns of `features`."""
+    rules: CalendarRules = field(default_factory=CalendarRules)
 
     @cached_property
     def observed(self) -> Bools:
@@ -63,11 +76,112 @@ class GroupSeries:
 
     @property
     def filled_share(self) -> float:
-        return 1.0 - float(self.observed[self.span].mean())
+        """The share of gaps among the periods from the first value to the last in which the group is open."""
+        is_gap = ~self.observed[self.span][~self.is_closed[self.span]]
+        return float(is_gap.mean()) if len(is_gap) else 0.0
+
+    @property
+    def is_closed(self) -> Bools:
+        """The periods in which the group is closed, as learned from the whole record."""
+        return self.closures().is_closed
+
+    @cached_property
+    def is_excluded(self) -> Bools:
+        """The periods that the user keeps out of all that is learned."""
+        return self.overlaps(self.rules.excluded)
+
+    @cached_property
+    def learnable(self) -> Bools:
+        """The values that a model may be fitted to."""
+        return self.observed & ~self.is_closed & ~self.is_excluded
 
     def clock(self, ts: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Local wall-clock times for `ts`. Hours, weekdays and holidays are read from these."""
         return ts.tz_localize("UTC").tz_convert(self.timezone).tz_localize(None) if self.timezone else ts
+
+    def overlaps(self, ranges: Iterable[DateRange]) -> Bools:
+        """The periods that share a moment with any of these ranges."""
+        spans = spans_of(ranges)
+        return self.periods().touching(spans) if len(spans) else np.zeros(len(self.ts), dtype=bool)
+
+    def excluding(self, ranges: Iterable[DateRange]) -> "GroupSeries":
+        """The same series, with these ranges kept out of all that is learned too."""
+        more = tuple(spans_of(ranges).as_ranges())
+        return replace(self, rules=replace(self.rules, excluded=self.rules.excluded + more)) if more else self
+
+    def with_pooled_events(self, pooled: tuple[PooledEvents, ...] | None) -> "GroupSeries":
+        """The same series, with the events that were found in the run's groups taken together."""
+        own = tuple(entry for entry in pooled or () if entry.freq == self.freq.alias)
+        return replace(self, rules=replace(self.rules, pooled=own)) if own else self
+
+    def features(
+        self,
+        ts: pd.DatetimeIndex | None = None,
+        known: int | None = None,
+        *,
+        adjusted: Floats | None = None,
+        holiday_window: int = HOLIDAY_WINDOW,
+    ) -> Features:
+        """What the calendar says of the periods `ts`, which may run on into the future.
+
+        Events and closures are learned from the first `known` periods alone; by default from all. The terms
+        depend on `known` and not on `ts`, so past and future have the same columns.
+
+        `adjusted` holds the series' values with the driver's effect taken out. If it is given, `factor` and
+        `offset` are measured on it, so that the two effects can be taken out one after the other.
+        """
+        known = self.last + 1 if known is None else min(known, self.last + 1)
+        rows = np.arange(len(self.ts)) if ts is None else self._rows_of(ts)
+        total = max(len(self.ts), int(rows.max(initial=0)) + 1)
+        key = (known, holiday_window)
+        if key not in self._features or len(self._features[key]) < total:
+            self._features[key] = make_features(self._history(known, total, holiday_window))
+        whole = self._features[key]
+        return (whole if adjusted is None else whole.measured_on(adjusted))[rows]
+
+    def periods(self, total: int = 0) -> Periods:
+        """The local times that the series' periods cover, carried on until there are `total` of them."""
+        more = total - len(self.ts)
+        ts = self.ts.append(self.freq.after(self.ts[-1], more)) if more > 0 else self.ts
+        return periods_of(self.freq, self.clock(ts))
+
+    def closures(self, known: int | None = None, total: int = 0) -> Closures:
+        """When the group is closed, as learned from the first `known` periods, for `total` periods."""
+        key = (self.last + 1 if known is None else min(known, self.last + 1), max(total, len(self.ts)))
+        if key not in self._closures:
+            value = np.where(self.is_excluded, np.nan, self.value)[: key[0]]
+            has_row = np.any([~np.isnan(column[: key[0]]) for column in self.covariates.values()], axis=0)
+            periods = self.periods(key[1])
+            self._closures[key] = find_closures(
+                periods, value, self.is_excluded[: key[0]], has_row, self.rules
+            )
+        return self._closures[key]
+
+    def _history(self, known: int, total: int, holiday_window: int) -> History:
+        closures = self.closures(known, total)
+        value = np.where((self.is_excluded | closures.is_closed[: len(self.ts)]), np.nan, self.value)[:known]
+        if self.rules.fill == "zero":
+            is_gap = ~(self.observed | self.is_excluded | closures.is_closed[: len(self.ts)])[:known]
+            value[self.first :][is_gap[self.first :]] = 0.0
+        return History(self.periods(total), value, closures, self.categories, self.rules, holiday_window)
+
+    def _rows_of(self, ts: pd.DatetimeIndex) -> Ints:
+        wanted, grid = ts.as_unit("us").asi8, self.ts.as_unit("us").asi8
+        if len(wanted) and wanted.max() > grid[-1]:
+            future = pd.date_range(self.ts[-1], ts.max(), freq=self.freq.alias, unit="us")[1:]
+            grid = np.append(grid, future.asi8)
+        rows = grid.searchsorted(wanted).clip(max=len(grid) - 1)
+        if (grid[rows] != wanted).any():
+            raise ValueError("features are given only for the series' own periods and those that follow them")
+        return rows
+
+    @cached_property
+    def _features(self) -> dict[tuple[int, int], Features]:
+        return {}
+
+    @cached_property
+    def _closures(self) -> dict[tuple[int, int], Closures]:
+        return {}
 
     def as_of(self, period: int, ahead: int = 0) -> "GroupSeries":
         """The series as known at index `period`, with the covariates of `ahead` more periods."""
@@ -75,10 +189,13 @@ class GroupSeries:
         value = self.value[:stop].copy()
         value[period + 1 :] = np.nan
         known = self.samples.period <= period
+        trials = self.denominator
         return replace(
             self,
             ts=self.ts[:stop],
             value=value,
             covariates={name: column[:stop] for name, column in self.covariates.items()},
             samples=Samples(self.samples.period[known], self.samples.low[known], self.samples.high[known]),
+            denominator=None if trials is None else np.where(np.isnan(value), np.nan, trials[:stop]),
+            categories={name: column[:stop] for name, column in self.categories.items()},
         )

@@ -8,8 +8,11 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from slackwater.calendar._filling import Fill
+from slackwater.calendar._frequency import WeekLabel
 from slackwater.calendar._grid import grid_for
+from slackwater.calendar._ranges import DateEntries
 from slackwater.calendar._zones import zone_names
+from slackwater.calendar.closures._listed import read_closure
 from slackwater.core import Section
 
 Aggregate = Literal["none", "sum", "mean", "last"]
@@ -47,7 +50,27 @@ class CalendarSettings(Section):
     max_records: int = Field(0, ge=0)
     """Keep only this many periods of each group, up to its last value. 0: all history."""
     holidays: str = ""
-    """A country or subdivision code, such as US or US-DC."""
+    """A country or subdivision code, such as US or US-DC. It gives the holidays and the weekend."""
+    learn_events: bool = True
+    """Look for days that recur by the calendar and are unusual each time, such as paydays."""
+    ignore_events: tuple[str, ...] = ()
+    """Names, as in the table `events`, of events and holidays that are to count as ordinary days."""
+    exclude_dates: DateEntries = ()
+    """Dates ("2024-11-29") or ranges ("2020-03-15..2020-06-30") that are judged, but never learned from."""
+    closed: Literal["auto", "never"] | tuple[str, ...] = "auto"
+    """When groups are closed. auto: learned. Or a list such as ["Sun", "Mon-Sat 18:00-07:00", "12-25"]."""
+    week_label: WeekLabel = "auto"
+    """Whether the dates of weekly rows start or end their weeks. auto: Mondays start, other days end."""
+
+    @field_validator("closed", mode="before")
+    @classmethod
+    def _check_closed(cls, closed: object) -> object:
+        if closed in ("auto", "never"):
+            return closed
+        entries = tuple(map(str, closed if isinstance(closed, list | tuple) else [closed]))
+        for entry in entries:
+            read_closure(entry)
+        return entries
 
     @field_validator("freq")
     @classmethod

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from slackwater.calendar._filling import Fill, fill_gaps
+from slackwater.calendar._filling import fill_gaps
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._raw import RawGroup
+from slackwater.calendar._rules import CalendarRules
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.calendar._settings import CalendarSettings
 from slackwater.core import Columns, Floats, Ints, Skipped, StageResult
@@ -24,14 +26,17 @@ def complete_group(raw: RawGroup, settings: CalendarSettings) -> StageResult:
     reported = np.where(np.isinf(samples.high), samples.low, samples.high)
     series = GroupSeries(
         key=raw.key,
-        freq=Frequency(raw.freq),
+        freq=Frequency(raw.freq, "end" if raw.is_binned else settings.week_label),
         ts=pd.date_range(raw.start, periods=n, freq=raw.freq, unit="us"),
         value=_spread(samples.period, reported, n),
         covariates={name: _spread(raw.period, column, n) for name, column in raw.covariates.items()},
         samples=samples,
         timezone=raw.timezone,
+        denominator=None if raw.denominator is None else _spread(raw.period, raw.denominator, n),
+        categories={name: _spread_text(raw.period, column, n) for name, column in raw.categories.items()},
+        rules=CalendarRules.of(settings, raw.events),
     )
-    return StageResult({"calendar": _table(series, settings.fill)}, carry=series)
+    return StageResult({"calendar": _table(series)}, carry=series, reason=series.closures().description)
 
 
 def _spread(period: Ints, cells: Floats, n: int) -> Floats:
@@ -42,11 +47,21 @@ def _spread(period: Ints, cells: Floats, n: int) -> Floats:
     return np.divide(total, count, out=np.full(n, np.nan), where=count > 0)
 
 
-def _table(series: GroupSeries, fill: Fill) -> Columns:
+def _spread_text(period: Ints, cells: NDArray[np.object_], n: int) -> NDArray[np.object_]:
+    text = np.full(n, "", dtype=object)
+    text[period[cells != ""]] = cells[cells != ""]
+    return text
+
+
+def _table(series: GroupSeries) -> Columns:
     n, samples = len(series.ts), series.samples
-    value = series.value.copy()
-    value[series.span] = fill_gaps(value[series.span], fill)
-    rows = {"ts": series.ts, "value": value, "is_filled": ~series.observed & ~np.isnan(value)}
+    value, is_closed = series.value.copy(), series.is_closed
+    within = np.arange(n)[series.span]
+    is_open = within[~is_closed[within]]
+    value[is_open] = fill_gaps(value[is_open], series.rules.fill)
+    is_filled = ~series.observed & ~np.isnan(value)
+    value[within[np.isnan(value[within]) & is_closed[within]]] = series.closures().value
+    rows = {"ts": series.ts, "value": value, "is_filled": is_filled, "is_closed": is_closed}
     if (samples.low == samples.high).all():
         return rows | {"censoring": None, "value_low": None}
     low, high = _spread(samples.period, samples.low, n), _spread(samples.period, samples.high, n)

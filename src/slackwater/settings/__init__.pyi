@@ -1,5 +1,4 @@
 from ._anomalies import AnomalySettings as AnomalySettings
-from ._anomalies import date_range as date_range
 from ._decant import DecantSettings as DecantSettings
 from ._forecast import ForecastSettings as ForecastSettings
 from ._loading import Config as Config

@@ -1,10 +1,10 @@
 """The `[anomalies]` settings."""
 
-from datetime import date
-from typing import Any, Literal, Self, get_args
+from typing import Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
+from slackwater.calendar import DateEntries
 from slackwater.core import Section
 
 DetectorName = Literal["percentile", "sd", "mad", "iqr", "ewma", "prophet", "isolation_forest", "dbscan"]
@@ -97,7 +97,7 @@ class AnomalySettings(Section):
     """The smallest distance from the expected value, in the value's units, that is worth an alert."""
     min_relative_effect: float = Field(0.0, ge=0)
     """The same as a share of the expected value: 0.1 is 10%."""
-    exclude_dates: tuple[str, ...] = ()
+    exclude_dates: DateEntries = ()
     """Dates ("2024-11-29") and ranges ("2020-03-15..2020-06-30") that are judged but never learned from."""
     machine_metrics: Literal["auto", "yes", "no"] = "auto"
     """Whether to score the raw level too, and allow for bursts. auto: for periods shorter than a day."""
@@ -124,21 +124,6 @@ class AnomalySettings(Section):
     isolation_forest: IsolationForestSettings = IsolationForestSettings()
     dbscan: DbscanSettings = DbscanSettings()
 
-    @field_validator("exclude_dates", mode="before")
-    @classmethod
-    def _accept_toml_dates(cls, given: Any) -> Any:
-        entries = [given] if isinstance(given, str | date) else given
-        if not isinstance(entries, list | tuple):
-            return given
-        return tuple(entry.isoformat() if isinstance(entry, date) else entry for entry in entries)
-
-    @field_validator("exclude_dates")
-    @classmethod
-    def _check_dates(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
-        for entry in entries:
-            date_range(entry)
-        return entries
-
     @field_validator("feature_lags")
     @classmethod
     def _check_lags(cls, lags: tuple[int, ...]) -> tuple[int, ...]:
@@ -156,15 +141,3 @@ class AnomalySettings(Section):
                 f"{len(self.detectors)}; add detectors or lower anomalies.min_votes"
             )
         return self
-
-
-def date_range(entry: str) -> tuple[date, date]:
-    """The first and last day of an entry of `exclude_dates`."""
-    start, dots, end = entry.partition("..")
-    try:
-        first, last = date.fromisoformat(start.strip()), date.fromisoformat((end if dots else start).strip())
-    except ValueError:
-        raise ValueError(f'"{entry}" is no date; write "2024-11-29" or "2020-03-15..2020-06-30"') from None
-    if last < first:
-        raise ValueError(f'"{entry}" ends before it starts; put the earlier date first')
-    return first, last

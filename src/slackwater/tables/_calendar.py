@@ -22,6 +22,12 @@ CALENDAR = Table(
             "interval: between `value_low` and `value`. NULL where the value is exact.",
         ),
         Column("value_low", "DOUBLE", "The lower bound of a censored value, where it has one."),
+        Column(
+            "is_closed",
+            "BOOLEAN",
+            "Whether the group is closed then, which is neither a gap nor an observation. "
+            "`value` is then 0, or NULL for a level such as a price.",
+        ),
     ),
 )
 

@@ -1,0 +1,128 @@
+"""The calendar's columns and marks for a regression, for past and future, at any frequency."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slackwater.calendar._history import History
+from slackwater.calendar._ranges import spans_of
+from slackwater.calendar.effects._kinds import KINDS
+from slackwater.calendar.effects._terms import Block, Event
+from slackwater.calendar.learning._sizes import Sizes
+from slackwater.core import Bools, Floats, Ints
+
+HOLIDAY_WINDOW = 3
+"""By default, the days on each side of a holiday that get terms of their own."""
+
+
+@dataclass(frozen=True)
+class Features:
+    """What the calendar says of some periods. Each array has an entry a period; slicing takes some."""
+
+    blocks: tuple[Block, ...]
+    """Only terms that occur in a known period with a value have a column."""
+    events: tuple[Event, ...]
+    name: NDArray[np.object_]
+    """Of the event or holiday that the period holds, or ""."""
+    is_holiday: Bools
+    is_event: Bools
+    """Whether the period holds a declared or a learned event, or a text covariate's level."""
+    is_near: Bools
+    """Whether it lies beside a holiday, or at the turn of the year."""
+    is_unprecedented: Bools
+    """Whether it holds an event that this group has not yet been through."""
+    weekday: Ints
+    """Of the period's first day. Monday is 0."""
+    is_weekend: Bools
+    """By the country's working week. False in periods longer than a day."""
+    is_closed: Bools
+    """A known period with a sale is not closed, whatever the usual hours, unless the settings list it."""
+    is_excluded: Bools
+    closed_value: float
+    """What a closed period is worth: 0, or NaN for a level such as a price."""
+    _sizes: Sizes
+    _rows: Ints
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Features":
+        index = np.arange(len(self))[rows]
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: part[index] for name, part in parts.items() if isinstance(part, np.ndarray)}
+        return replace(self, blocks=tuple(block[index] for block in self.blocks), **arrays)  # type: ignore[arg-type]
+
+    @property
+    def is_day_off(self) -> Bools:
+        """Weekends, and holidays that take up the whole period."""
+        return self.is_weekend | (self.is_holiday & self._sizes.history.periods.is_within_a_day)
+
+    @property
+    def factor(self) -> Floats:
+        """The events' effect, for models without regressors: value = usual * factor + offset. Positive."""
+        return self._sizes.factor[self._rows]
+
+    @property
+    def offset(self) -> Floats:
+        """0 unless the series has negative values, whose events add to it and do not multiply it."""
+        return self._sizes.offset[self._rows]
+
+    def measured_on(self, values: Floats) -> "Features":
+        """The same, with `factor` and `offset` measured on these values of the series' periods."""
+        history = self._sizes.history
+        value = np.where(np.isnan(history.value), np.nan, values[: len(history.value)])
+        return replace(self, _sizes=replace(self._sizes, history=replace(history, value=value)))
+
+
+def make_features(history: History) -> Features:
+    """The features of all the history's periods."""
+    periods, learnable, n = history.periods, history.learnable, len(history.periods)
+    blocks: list[Block] = []
+    events: list[Event] = []
+    is_near = np.zeros(n, dtype=bool)
+    for kind in KINDS:
+        effects = kind(history, events)
+        blocks += [block.seen_in(learnable) for block in effects.blocks]
+        events += effects.events
+        is_near |= effects.is_near
+    name = np.full(n, "", dtype=object)
+    is_holiday, is_event, is_unprecedented = np.zeros((3, n), dtype=bool)
+    borrowed = np.zeros(n)
+    for event in reversed(events):
+        rows = periods.overlaps(event.spans).period
+        name[rows] = event.name
+        (is_holiday if event.is_day_off else is_event)[rows] = True
+        is_unprecedented[rows] |= event.is_unprecedented
+        borrowed[rows] += event.borrowed
+    is_weekend = np.zeros(n, dtype=bool)
+    if periods.is_within_a_day:
+        is_weekend = history.days.is_weekend[history.days.at(periods.day)]
+    used = _distinct_labels([block for block in blocks if block.labels])
+    return Features(
+        blocks=used,
+        events=tuple(events),
+        name=name,
+        is_holiday=is_holiday,
+        is_event=is_event,
+        is_near=is_near & ~is_holiday,
+        is_unprecedented=is_unprecedented,
+        weekday=periods.weekday,
+        is_weekend=is_weekend,
+        is_closed=history.closures.is_closed,
+        is_excluded=periods.touching(spans_of(history.rules.excluded)),
+        closed_value=history.closures.value,
+        _sizes=Sizes(history, used, is_holiday | is_event, borrowed),
+        _rows=np.arange(n),
+    )
+
+
+def _distinct_labels(blocks: list[Block]) -> tuple[Block, ...]:
+    """A declared event may have a holiday's name. The later label then says which block it is in."""
+    taken: set[str] = set()
+    for place, block in enumerate(blocks):
+        if not taken.isdisjoint(block.labels):
+            labels = tuple(f"{label} ({block.name})" if label in taken else label for label in block.labels)
+            blocks[place] = replace(block, labels=labels)
+        taken.update(blocks[place].labels)
+    return tuple(blocks)

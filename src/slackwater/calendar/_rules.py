@@ -1,0 +1,66 @@
+"""What is known of a group's calendar before its values are read."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from slackwater.calendar._filling import Fill
+from slackwater.calendar._ranges import DateRange
+from slackwater.calendar._raw import DeclaredEvent
+from slackwater.calendar._settings import CalendarSettings
+
+
+@dataclass(frozen=True)
+class RecurringEvent:
+    """A run of days that keeps its place beside a recurring date."""
+
+    anchor: str
+    """The name of that date, such as "month end" or "Easter"."""
+    first: int
+    last: int
+    """The run's first and last day, counted from the anchor."""
+    effect: float
+    """The mean residual on these days: a log ratio, or in a series with negative values a difference."""
+
+
+@dataclass(frozen=True)
+class PooledEvents:
+    """The events of the average of a run's groups, learned from the periods before one date."""
+
+    freq: str
+    before: pd.Timestamp
+    events: tuple[RecurringEvent, ...]
+
+
+@dataclass(frozen=True)
+class CalendarRules:
+    """The calendar's settings as they apply to one group. They are stored with its series."""
+
+    holidays: str = ""
+    fill: Fill = "linear"
+    aggregate: str = "none"
+    learn_events: bool = True
+    ignored: tuple[str, ...] = ()
+    """In lower case."""
+    closed: Literal["auto", "never"] | tuple[str, ...] = "auto"
+    excluded: tuple[DateRange, ...] = ()
+    declared: tuple[DeclaredEvent, ...] = ()
+    pooled: tuple[PooledEvents, ...] = ()
+    """Oldest first."""
+
+    @classmethod
+    def of(cls, settings: CalendarSettings, declared: tuple[DeclaredEvent, ...] = ()) -> "CalendarRules":
+        return cls(
+            holidays=settings.holidays,
+            fill=settings.fill,
+            aggregate=settings.aggregate if isinstance(settings.aggregate, str) else "none",
+            learn_events=settings.learn_events,
+            ignored=tuple(name.strip().casefold() for name in settings.ignore_events),
+            closed=settings.closed,
+            excluded=settings.exclude_dates,
+            declared=declared,
+        )
+
+    def ignores(self, name: str) -> bool:
+        return name.casefold() in self.ignored

@@ -1,0 +1,1 @@
+"""How events are found in a series, and how their sizes are measured."""

@@ -1,0 +1,95 @@
+"""The size of every calendar effect, by ridge regression of the departures from the baseline."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from slackwater.calendar._history import History
+from slackwater.calendar.effects._terms import LARGE, Block
+from slackwater.calendar.learning._baseline import WorkingScale, noise_of, steps_of
+from slackwater.calendar.learning._long_periods import irregular_part
+from slackwater.core import Bools, Floats, Ints
+from slackwater.stats import fit_ridge
+
+_FEWEST_VALUES = 8
+_PRIOR_STRENGTH = 0.2
+"""A block's first guess at its prior variance counts for this many coefficients."""
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Computed when first asked for, since a model with regressors of its own has no need of it."""
+
+    history: History
+    blocks: tuple[Block, ...]
+    is_special: Bools
+    """The periods that hold an event."""
+    borrowed: Floats
+    """The effect, as a log ratio, of events that only other groups have been through."""
+
+    @cached_property
+    def factor(self) -> Floats:
+        if not self._scale.is_log:
+            return np.ones(len(self.is_special))
+        return self._scale.factor(self._effect) * np.exp(self.borrowed)
+
+    @cached_property
+    def offset(self) -> Floats:
+        return np.zeros(len(self.is_special)) if self._scale.is_log else self._effect
+
+    @cached_property
+    def _scale(self) -> WorkingScale:
+        return WorkingScale.of(self.history.value)
+
+    @cached_property
+    def _effect(self) -> Floats:
+        """Of all the terms together in each period, on the working scale."""
+        periods, z = self.history.periods, self._scale.forward(self.history.value)
+        rows = np.flatnonzero(~np.isnan(z))
+        if not self.blocks or len(rows) < _FEWEST_VALUES or not np.ptp(z[rows]):
+            return np.zeros(len(periods))
+        if periods.is_long:
+            rest = irregular_part(periods, rows, np.column_stack([z[rows], self._columns(rows)]))
+            return self._fit(rest[:, 1:], rest[:, 0], noise_of(rest[:, 0]), z[rows].var())
+        steps = steps_of(periods, self.history.value)
+        special, has_value = steps.holding(self.is_special), ~np.isnan(steps.z)
+        if not has_value.any():
+            return np.zeros(len(periods))
+        touched = rows[np.any([np.diff(block.matrix.indptr)[rows] for block in self.blocks], axis=0)]
+        columns = self._columns(touched)
+        # Periods of one day share their errors, so together they count for fewer than their number.
+        weights = np.full(len(touched), np.sqrt(len(steps) / len(z)) if periods.freq.is_subdaily else 1.0)
+        if steps.shape is not None and self._scale.is_log:
+            weights *= steps.shape[touched]
+        is_enough = np.count_nonzero(has_value & ~special) >= max(0.1 * has_value.sum(), 3)
+        residual = z - steps.of_periods(steps.baseline(~special if is_enough else has_value))
+        plain = rows[~self.is_special[rows]] if is_enough else rows
+        return self._fit(columns, residual[touched], noise_of(residual[plain]), z[rows].var(), weights)
+
+    def _columns(self, rows: Ints) -> Floats:
+        return np.hstack([block[rows].columns for block in self.blocks])
+
+    def _fit(
+        self, columns: Floats, target: Floats, noise: float, variance: float, weights: Floats | None = None
+    ) -> Floats:
+        """Each block's prior variance is learned, so that terms without an effect are shrunk away."""
+        noise = max(noise, 1e-3 * np.sqrt(variance))
+        widths = [len(block.labels) for block in self.blocks]
+        # The details of an event are small beside the noise more often than beside the series' whole range.
+        priors = [
+            b.prior * (variance if b.prior >= LARGE else min(variance, 9 * noise**2)) for b in self.blocks
+        ]
+        coefficients = fit_ridge(
+            columns,
+            target,
+            np.repeat(noise**2 / np.array(priors), widths),
+            weights,
+            loss="huber",
+            tuning=3.0,
+            scale=lambda errors: noise,
+            prior_strength=_PRIOR_STRENGTH,
+            groups=np.repeat(np.arange(len(widths)), widths),
+        ).coefficients
+        parts = np.split(coefficients, np.cumsum(widths)[:-1])
+        return np.sum([block.matrix @ part for block, part in zip(self.blocks, parts, strict=True)], axis=0)
