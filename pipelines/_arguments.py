@@ -16,7 +16,7 @@ Overrides = list[dict[str, Any]]
 
 def overrides_of(
     time: str | None,
-    value: str | None,
+    value: Sequence[str] | None,
     groups: Sequence[str] | None,
     covariates: Sequence[str] | None,
     denominator: str | None,
@@ -58,7 +58,7 @@ def output_folder(out: Path | None) -> Folder:
 
 def _with_guesses(settings: Settings) -> Settings:
     source = settings.source
-    if source.time and (source.value or getattr(source, "wide", False)):
+    if source.time and (source.value or settings.calendar.aggregate == "count"):
         return settings
     guess = guess_source(source.path, settings)
     for note in guess.notes:

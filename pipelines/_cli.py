@@ -37,7 +37,10 @@ Source = Annotated[
     ),
 ]
 Time = Annotated[str | None, typer.Option(metavar="COL", help="The column of dates. Guessed if left out.")]
-Value = Annotated[str | None, typer.Option(metavar="COL", help="The column to analyse. Guessed if left out.")]
+Value = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COL", help="A column to analyse; repeatable. Guessed if left out."),
+]
 Groups = Annotated[
     list[str] | None, typer.Option(metavar="COL", help="A column that names the group; repeatable.")
 ]
@@ -204,7 +207,7 @@ def report(
 def _settings(
     source: str | None,
     time: str | None,
-    value: str | None,
+    value: list[str] | None,
     group: list[str] | None,
     covariate: list[str] | None,
     denominator: str | None,

@@ -29,6 +29,7 @@ from ._series import GroupSeries as GroupSeries
 from ._series import Samples as Samples
 from ._settings import Aggregate as Aggregate
 from ._settings import CalendarSettings as CalendarSettings
+from ._stage import MIN_VALUES as MIN_VALUES
 from ._stage import complete_group as complete_group
 from ._zones import Clock as Clock
 from ._zones import read_clock as read_clock

@@ -1,9 +1,9 @@
 """The `[calendar]` settings."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
-from typing import Literal
+from typing import Any, Literal, get_args
 
 from pydantic import Field, field_validator
 
@@ -15,7 +15,7 @@ from slackwater.calendar._zones import zone_names
 from slackwater.calendar.closures._listed import read_closure
 from slackwater.core import Section
 
-Aggregate = Literal["none", "sum", "mean", "last"]
+Aggregate = Literal["none", "sum", "mean", "last", "count"]
 
 _FORMER_ALIASES = {
     "T": "min",
@@ -39,8 +39,9 @@ class CalendarSettings(Section):
 
     freq: str = ""
     """A pandas frequency, from minutes to years, such as 15min, h, D, B, W-MON, MS or QE. Empty: inferred."""
-    aggregate: Aggregate = "none"
-    """What to do with several rows in one period: sum, mean or last. none: refuse them if they differ."""
+    aggregate: Aggregate | dict[str, Aggregate] = "none"
+    """What to do with several rows in one period: sum, mean, last or count. none: refuse them if they differ.
+    For several values, a table such as { orders = "count", delay = "mean" }."""
     timezone: str = ""
     """The zone of the local clock, such as Europe/Berlin. Times without an offset are read in it."""
     fill: Fill = "linear"
@@ -71,6 +72,21 @@ class CalendarSettings(Section):
         for entry in entries:
             read_closure(entry)
         return entries
+
+    def aggregate_of(self, metric: str) -> Aggregate:
+        """How the rows of one of `source.value` are combined."""
+        return self.aggregate.get(metric, "none") if isinstance(self.aggregate, dict) else self.aggregate
+
+    @field_validator("aggregate", mode="before")
+    @classmethod
+    def _check_aggregate(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            given = dict(_dotted(given))
+        for word in given.values() if isinstance(given, dict) else [given]:
+            if word not in (words := get_args(Aggregate)):
+                guess = _suggestion(str(word), {one: one for one in words} | {"average": "mean"})
+                raise ValueError(f"{word!r} is not one of {', '.join(map(repr, words))}.{guess}")
+        return given or "none"
 
     @field_validator("freq")
     @classmethod
@@ -114,6 +130,12 @@ class CalendarSettings(Section):
                 "Examples: US, US-DC, DE-BY."
             )
         return f"{country}-{_subdivision(country, part)}" if part else country
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A column such as dep.delay arrives as a table within the table."""
+    for name, item in table.items():
+        yield from _dotted(item, f"{prefix}{name}.") if isinstance(item, dict) else [(prefix + name, item)]
 
 
 def _subdivision(country: str, part: str) -> str:

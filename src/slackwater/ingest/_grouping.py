@@ -11,6 +11,7 @@ import pandas as pd
 
 from slackwater.calendar import (
     NO_STAMP,
+    Aggregate,
     Clock,
     Grid,
     Placement,
@@ -23,7 +24,7 @@ from slackwater.calendar import (
 from slackwater.core import InputError, Ints
 from slackwater.ingest._ledger import Ledger, quote
 from slackwater.ingest._limits import MAX_PERIODS
-from slackwater.ingest._merging import Readings, conflicts, keep_replicates, merge
+from slackwater.ingest._merging import Readings, conflicts, keep_replicates, merge, with_zeros
 from slackwater.ingest._observations import group_key
 from slackwater.ingest._parts import locate
 from slackwater.ingest._rows import Rows
@@ -48,11 +49,16 @@ class Grouping:
     rows: Rows
     settings: Settings
     ledger: Ledger
+    fills_zeros: bool = False
+    """Whether a period without rows is 0, from a group's first row to the end of the source."""
+    latest: pd.Timestamp | None = None
+    """The last period with a value, in the groups that are not ahead of the source."""
     conflicts: list[Conflict] = field(default_factory=list)
     """The first few."""
     n_conflicts: int = 0
     n_skipped_times: int = 0
     _clocks: dict[bytes, Clock] = field(default_factory=dict)
+    _last_period: dict[Grid, int] = field(default_factory=dict)
     _partial: dict[Grid, tuple[int | None, int | None]] = field(default_factory=dict)
 
     def build(self) -> list[RawGroup]:
@@ -63,25 +69,30 @@ class Grouping:
         live = [code for code, own in enumerate(members) if len(own)]
         clocks = [self._clock(members[code]) for code in live]
         placements = place_groups(clocks, calendar, keep_dates=self._has_replicates)
-        if calendar.aggregate != "none":
-            self._find_partial_periods([members[code] for code in live], placements)
+        timely = [at for at, code in enumerate(live) if code not in rows.groups_ahead] or range(len(live))
+        if self._how != "none":
+            self._find_ends([members[live[at]] for at in timely], [placements[at] for at in timely])
         groups = [
             self._group(keys[code], rows.labels[code], members[code], placement, clock.zone)
             for code, placement, clock in zip(live, placements, clocks, strict=True)
         ]
+        self.latest = max(filter(None, (groups[at].last for at in timely)), default=None)
         # A group with rows but no numbers is shown as excluded. One known only from rejected rows is not.
         if len(live) < len(keys):
-            usual = Counter(sorted(group.freq for group in groups)).most_common(1)[0][0]
+            usual = Counter(sorted(group.freq for group in groups) or ["D"]).most_common(1)[0][0]
             named = np.unique(rows.group[rows.readable & ~rows.useful]).tolist()
             groups += [
                 self._empty(keys[code], rows.labels[code], usual) for code in named if not len(members[code])
             ]
-        self._describe(groups)
         return sorted(groups, key=lambda group: group.key)
 
     @property
+    def _how(self) -> Aggregate:
+        return self.settings.calendar.aggregate_of(self.settings.source.value_name)
+
+    @property
     def _has_replicates(self) -> bool:
-        return self.settings.decant.preset == "egret" and self.settings.calendar.aggregate == "none"
+        return self.settings.decant.preset == "egret" and self._how == "none"
 
     def _members(self) -> list[Ints]:
         """The useful rows of each group, in the source's order."""
@@ -100,32 +111,40 @@ class Grouping:
             self._clocks[key] = read_clock(written, offset, zone or times.zone)
         return self._clocks[key]
 
-    def _find_partial_periods(self, members: list[Ints], placements: list[Placement]) -> None:
+    def _find_ends(self, members: list[Ints], placements: list[Placement]) -> None:
         """An export is cut at one moment for all groups, which their rows together show best."""
         by_grid: dict[Grid, list[Ints]] = {}
         for own, placement in zip(members, placements, strict=True):
             by_grid.setdefault(placement.grid, []).append(placement.stamps[~np.isnan(self.rows.high[own])])
         for grid, pieces in by_grid.items():
-            self._partial[grid] = _partial_periods(
-                distinct(np.concatenate(pieces)), grid, only_if_steady=False
-            )
+            stamps = distinct(np.concatenate(pieces))
+            self._partial[grid] = _partial_periods(stamps, grid, only_if_steady=False)
+            if len(stamps):
+                self._last_period[grid] = int(grid.period(stamps[-1:])[0]) - (
+                    self._partial[grid][1] is not None
+                )
 
     def _group(
         self, key: str, labels: tuple[str, ...], members: Ints, placement: Placement, zone: str
     ) -> RawGroup:
         grid, calendar = placement.grid, self.settings.calendar
         readings = self._readings(members, placement, zone)
-        if calendar.aggregate != "none":
+        if self._how != "none":
             readings = self._whole_periods(readings, key, grid)
-        if calendar.max_records and readings.valued.any():
-            readings = readings.take(
-                readings.period > readings.period[readings.valued][-1] - calendar.max_records
-            )
         if not len(readings.row):
             return self._empty(key, labels, grid.alias)
-        _check_length(key, readings.period, grid)
+        first, last = readings.period[[0, -1]].tolist()
+        if self.fills_zeros:
+            last = max(last, self._last_period.get(grid, last))
+        if calendar.max_records and readings.valued.any():
+            end = last if self.fills_zeros else int(readings.period[readings.valued][-1])
+            first = max(first, end - calendar.max_records + 1)
+            readings = readings.take(readings.period >= first)
+        _check_length(key, first, last, grid)
         if (readings.period[1:] == readings.period[:-1]).any():
             readings = self._one_a_period(readings, key, grid)
+        if self.fills_zeros:
+            readings = with_zeros(readings, first, last)
         if not placement.regular and readings.valued.sum() >= 4:
             what = "Groups with irregular times, which calendar.freq and calendar.aggregate can even out"
             self.ledger.tally(what, f"{quote(key)}, put on the frequency {grid.alias}")
@@ -167,19 +186,21 @@ class Grouping:
 
     def _whole_periods(self, readings: Readings, key: str, grid: Grid) -> Readings:
         """Without the values of a period that is not over, or, for a sum, that began before the rows do."""
-        own = _partial_periods(distinct(readings.stamp[readings.valued]), grid, only_if_steady=True)
+        shared = own = self._partial.get(grid, (None, None))
+        if not self.fills_zeros:
+            own = _partial_periods(distinct(readings.stamp[readings.valued]), grid, only_if_steady=True)
         sides = {"Unfinished last periods left out": 1}
-        if self.settings.calendar.aggregate == "sum":
+        if self._how in ("sum", "count"):
             sides["First periods left out because the rows begin within them"] = 0
         for what, side in sides.items():
-            for period in {own[side], self._partial[grid][side]} - {None}:
-                partial = readings.valued & (readings.period == period)
+            for period in {own[side], shared[side]} - {None}:
+                partial = (readings.valued | self.fills_zeros) & (readings.period == period)
                 self.ledger.tally(what, f"{_show(grid, period)} of {quote(key)}", int(partial.any()))
                 readings = readings.take(~partial)
         return readings
 
     def _one_a_period(self, readings: Readings, key: str, grid: Grid) -> Readings:
-        how = self.settings.calendar.aggregate
+        how = self._how
         found = conflicts(readings, self._has_replicates) if how == "none" else []
         self.n_conflicts += len(found)
         for at in found[: 3 - len(self.conflicts)]:
@@ -195,8 +216,9 @@ class Grouping:
             "sum": "Rows added to another of their period",
             "mean": "Rows averaged with another of their period",
             "last": "Rows replaced by a later one of their period",
-        }[self.settings.calendar.aggregate]
-        if before.denominator is not None and self.settings.calendar.aggregate in ("sum", "mean"):
+            "count": "Rows counted with another of their period",
+        }[self._how]
+        if before.denominator is not None and self._how in ("sum", "mean"):
             gone = "Rates pooled with another of their period, weighted by their denominators"
         for what, periods, count in (
             (gone, before.period, len(before.row) - len(after.row)),
@@ -214,18 +236,6 @@ class Grouping:
         period = none.astype(np.int64)
         return RawGroup(key, labels, None, freq, "", None, period, none, none, covariates, categories, trials)
 
-    def _describe(self, groups: list[RawGroup]) -> None:
-        spaced = Counter(group.freq for group in groups)
-        if len(spaced) > 1:
-            counts = ", ".join(f"{freq} ({count:,})" for freq, count in spaced.most_common(8))
-            self.ledger.note(f"The groups differ in frequency: {counts}.")
-        zones = sorted({group.timezone for group in groups} - {""})
-        if zones:
-            guessed = "" if self.settings.calendar.timezone else "; calendar.timezone can say otherwise"
-            self.ledger.note(
-                f"Times are published in UTC. The local clock is {', '.join(zones[:8])}{guessed}."
-            )
-
 
 def _partial_periods(stamps: Ints, grid: Grid, only_if_steady: bool) -> tuple[int | None, int | None]:
     if not len(stamps):
@@ -235,12 +245,12 @@ def _partial_periods(stamps: Ints, grid: Grid, only_if_steady: bool) -> tuple[in
     return first if early else None, last if late else None
 
 
-def _check_length(key: str, periods: Ints, grid: Grid) -> None:
-    n = int(periods[-1] - periods[0]) + 1
+def _check_length(key: str, first: int, last: int, grid: Grid) -> None:
+    n = last - first + 1
     if n > MAX_PERIODS:
         raise InputError(
-            f"The group {quote(key)} has {n:,} periods of {grid.alias}, from {_show(grid, periods[0])} to "
-            f"{_show(grid, periods[-1])}, and the limit is {MAX_PERIODS:,}. Check those dates, or set "
+            f"The group {quote(key)} has {n:,} periods of {grid.alias}, from {_show(grid, first)} to "
+            f"{_show(grid, last)}, and the limit is {MAX_PERIODS:,}. Check those dates, or set "
             "a longer calendar.freq or calendar.max_records."
         )
 

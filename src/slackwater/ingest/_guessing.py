@@ -7,7 +7,7 @@ from typing import Any
 from slackwater.core import InputError
 from slackwater.ingest._ledger import listing, quote
 from slackwater.ingest._observing import observe
-from slackwater.ingest._parts import Reader, loosely
+from slackwater.ingest._parts import Reader, Request, loosely
 from slackwater.ingest._sample import Sample
 from slackwater.settings import Settings, SourceSettings
 
@@ -36,7 +36,7 @@ class Guess:
 def guess(read: Reader, settings: Settings) -> Guess:
     """Fill in what `settings` leaves open, then read the source that way to learn its frequency."""
     given = settings.source
-    sample = Sample.of(read, given)
+    sample = Sample.of(read, Request.of(settings).source)
     if not sample.columns:
         raise InputError("The source is empty: it has no rows of data. Check the export, or source.path.")
     notes: list[str] = []
@@ -134,8 +134,8 @@ def _looks_wide(sample: Sample, numbers: list[str]) -> bool:
 
 def _measures(sample: Sample, numbers: list[str], notes: list[str]) -> dict[str, Any]:
     given = sample.source
-    value = given.value or _value(sample, numbers, notes)
-    found: dict[str, Any] = {"value": value}
+    value = given.value_name if given.value else _value(sample, numbers, notes)
+    found: dict[str, Any] = {"value": given.value or value}
     lower = given.value_low or next((name for name in numbers if loosely(name) == f"{loosely(value)}low"), "")
     if lower:
         found["value_low"] = lower

@@ -31,7 +31,8 @@ def find_header(head: Sequence[Row], wanted: Sequence[str]) -> Header:
     if not rows:
         return Header([], 0, None, (0, False, 0))
     keys = set(map(loosely, wanted))
-    matches = [len(keys.intersection(map(loosely, cells))) * (_filled(cells) > 1) for _, cells in rows]
+    least = int(len(keys) > 1 or any(len(cells) > 1 for _, cells in rows))
+    matches = [len(keys.intersection(map(loosely, cells))) * (_filled(cells) > least) for _, cells in rows]
     start, time = _first_run_of_times(rows)
     if any(matches):
         at = max(

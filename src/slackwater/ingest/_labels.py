@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from slackwater.core import InputError, Ints
+from slackwater.calendar import MIN_VALUES
+from slackwater.core import Bools, InputError, Ints
 from slackwater.ingest._ledger import listing, place, quote
-from slackwater.ingest._limits import MAX_GROUPS
+from slackwater.ingest._limits import MAX_GROUPS, MAX_SHORT_GROUPS
 from slackwater.ingest._observations import group_key
 from slackwater.ingest._parts import Codes, Part, Request, distinct_cells, locate, tidy
 
@@ -22,17 +23,20 @@ _FEW_ROWS = 3
 
 def read_labels(parts: Sequence[Part], request: Request) -> tuple[Codes, list[tuple[str, ...]]]:
     """The number of each row's group, and the labels of each group."""
-    names = request.source.groups
+    source = request.source
+    names = source.groups[:-1] if source.has_metrics else source.groups
     group: Codes = np.zeros(sum(len(part.lines) for part in parts), dtype=np.int32)
     groups: list[tuple[str, ...]] = [()]
     for name in names:
         cells, codes = distinct_cells([part.columns[name] for part in parts])
-        _check_count(len(cells) - 1, names)
+        _check_count(len(cells) - 1, [name])
+        group, pairs = _pair(group, len(groups), codes, len(cells))
+        _check_count(len(pairs), names)
+        if len(pairs) > MAX_SHORT_GROUPS:
+            _check_not_short(np.bincount(group) < MIN_VALUES, f"fewer than {MIN_VALUES} rows", parts, names)
         labels = [_label(cell) for cell in cells.to_pylist()]
         if request.ledger.guessed_code_page:
             _check_code_page(labels, codes, parts)
-        group, pairs = _pair(group, len(groups), codes, len(labels))
-        _check_count(len(pairs), names)
         groups = [(*groups[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs.tolist()]
     blank = np.array(["" in labels for labels in groups])
     if blank.any():
@@ -86,6 +90,26 @@ def mend_slips(group: Codes, labels: Sequence[tuple[str, ...]], stamps: Ints, re
             else:
                 request.ledger.tally("Groups kept apart that may be one, spelled in two ways", both)
     return group
+
+
+def check_spread_in_time(group: Codes, n: int, stamps: Ints, parts: Sequence[Part], request: Request) -> None:
+    """Refuse groups such as orders, whose rows all share one time."""
+    if n > MAX_SHORT_GROUPS and len(group) < 100 * n:
+        one_of_each = np.empty(n, dtype=np.int64)
+        one_of_each[group] = stamps
+        is_instant = np.bincount(group[stamps != one_of_each[group]], minlength=n) == 0
+        _check_not_short(is_instant, "a single time", parts, request.source.label_columns)
+
+
+def _check_not_short(is_short: Bools, what: str, parts: Sequence[Part], names: Sequence[str]) -> None:
+    if names and is_short.sum() > max(MAX_SHORT_GROUPS, 0.95 * len(is_short)):
+        sizes = {name: len(distinct_cells([part.columns[name] for part in parts])[0]) for name in names}
+        finest = quote(max(names, key=sizes.__getitem__))
+        raise InputError(
+            f"{finest} is unlikely to name a series: {is_short.sum():,} of {len(is_short):,} groups would "
+            f"have {what}. Take {finest} out of source.groups (--group). If each row is an event, set "
+            'calendar.aggregate to "count" or "sum".'
+        )
 
 
 def _check_code_page(labels: Sequence[str], codes: Codes, parts: Sequence[Part]) -> None:

@@ -80,8 +80,8 @@ def keep_replicates(readings: Readings) -> Readings:
 def merge(readings: Readings, how: Aggregate) -> Readings:
     """One row for each period. Empty cells never count.
 
-    Under sum and mean, covariates are averaged and the commonest category is kept. Rates are pooled under
-    both: their mean is weighted by their denominators, and those are added up.
+    Except under `last`, covariates are averaged and the commonest category is kept. Rates are pooled under
+    sum and mean: their mean is weighted by their denominators, which are added up.
     """
     starts, period = _starts(readings.period), readings.period
     if how in ("none", "last"):
@@ -90,7 +90,7 @@ def merge(readings: Readings, how: Aggregate) -> Readings:
     def combine(cells: Floats) -> Floats:
         if readings.denominator is not None:
             return _mean(cells, period, starts, readings.denominator)
-        return _sum(cells, period, starts) if how == "sum" else _mean(cells, period, starts)
+        return _sum(cells, period, starts) if how != "mean" else _mean(cells, period, starts)
 
     # Among other results, one below a limit counts as at least zero, or it would void their lower bound.
     is_shared = np.repeat(
@@ -108,6 +108,28 @@ def merge(readings: Readings, how: Aggregate) -> Readings:
         tuple(_mean(cells, period, starts) for cells in readings.covariates),
         tuple(_commonest(codes, period, starts) for codes in readings.categories),
         None if readings.denominator is None else _sum(readings.denominator, period, starts),
+    )
+
+
+def with_zeros(readings: Readings, first: int, last: int) -> Readings:
+    """The merged readings with a row for each period from `first` to `last`: 0 where there was none."""
+    slots, n = readings.period - first, last - first + 1
+
+    def spread(cells: Floats, absent: float) -> Floats:
+        full = np.full(n, absent)
+        full[slots] = cells
+        return full
+
+    high, nowhere = spread(readings.high, 0.0), np.full(n, -1)
+    return Readings(
+        nowhere,
+        nowhere,
+        np.arange(first, last + 1),
+        high if readings.low is readings.high else spread(readings.low, 0.0),
+        high,
+        tuple(spread(cells, np.nan) for cells in readings.covariates),
+        tuple(spread(codes, np.nan) for codes in readings.categories),
+        None,
     )
 
 

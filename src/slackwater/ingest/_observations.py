@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
 from slackwater.calendar import RawGroup
 from slackwater.core import Columns
 
@@ -19,6 +21,8 @@ class Observations:
     n_rejected: int
     notes: tuple[str, ...]
     """Sentences for the run's summary: what was guessed, collapsed or left out."""
+    latest: pd.Timestamp | None = None
+    """The latest period that the source as a whole has reached. A stray group may have a later one."""
 
 
 def group_key(labels: Sequence[str]) -> str:

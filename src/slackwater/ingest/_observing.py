@@ -1,90 +1,116 @@
 """From a reader's cells to the groups of a source."""
 
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
 import numpy as np
 
-from slackwater.calendar import DAY_MICROS, HOUR
+from slackwater.calendar import DAY_MICROS, MIN_VALUES, RawGroup, distinct, infer_dates, is_subdaily
 from slackwater.core import InputError
-from slackwater.ingest._grouping import Conflict, Grouping
-from slackwater.ingest._ledger import Ledger, listing, place, quote
+from slackwater.ingest._duplicates import explain_duplicates
+from slackwater.ingest._grouping import Grouping
+from slackwater.ingest._ledger import Ledger, quote
 from slackwater.ingest._observations import Observations
-from slackwater.ingest._parts import Reader, Request, locate
+from slackwater.ingest._parts import Reader, Request
+from slackwater.ingest._rejecting import check_rejected
 from slackwater.ingest._remarks import apply_remarks
-from slackwater.ingest._rows import Rows, check_rejected, read_rows
+from slackwater.ingest._rows import Rows, read_rows
 from slackwater.ingest._sample import Sample
 from slackwater.ingest._wide import lengthen
 from slackwater.settings import Settings
 
 
+class _Conflicts(InputError):
+    """Rows of one group and period differ, and no aggregate says how to combine them."""
+
+    def __init__(self, grouping: Grouping) -> None:
+        self.grouping = grouping
+
+
 def observe(read: Reader, settings: Settings) -> Observations:
     """Read a whole source, or raise `InputError` with what stands in the way."""
-    source, ledger = settings.source, Ledger()
-    for name in ("time", "value"):
-        if not getattr(source, name):
+    try:
+        return _observe(read, settings)
+    except _Conflicts as conflicts:
+        sample = Sample.of(read, Request.of(settings).source)
+        resolves = partial(_resolves, read, settings)
+        raise InputError(explain_duplicates(conflicts.grouping, sample, resolves)) from None
+
+
+def _resolves(read: Reader, settings: Settings, changes: dict[str, Any]) -> bool:
+    """Whether the source can be read with `changes`, and without falling into groups of a row or two."""
+    try:
+        groups = _observe(read, _with(settings, "source", changes)).groups
+    except InputError:
+        return False
+    sizes = np.array([np.count_nonzero(~np.isnan(group.high)) for group in groups])
+    return len(groups) <= 10 or 2 * sizes[sizes >= MIN_VALUES].sum() > sizes.sum()
+
+
+def _observe(read: Reader, settings: Settings) -> Observations:
+    source, calendar = settings.source, settings.calendar
+    counted = [name for name in source.value_columns or ["rows"] if calendar.aggregate_of(name) == "count"]
+    for name, given in (("time", source.time), ("value", source.value or counted)):
+        if not given:
             raise InputError(f"source.{name} is not set. Name the column with --{name}, or in the settings.")
-    request = Request(source, ledger)
+    request = Request.of(settings)
+    ledger = request.ledger
     parts = [part for part in apply_remarks(read(request), request) if len(part.lines)]
     if not parts:
         check_rejected(0, request)
         raise InputError("The source is empty: it has no rows of data. Check the export, or source.path.")
-    rows = read_rows(lengthen(parts, request) if source.wide else parts, request)
-    if not (rows.useful & ~np.isnan(rows.high)).any():
+    metrics = read_rows(lengthen(parts, request) if source.wide else parts, request, counted)
+    if not any((rows.useful & ~np.isnan(rows.high)).any() for rows in metrics.values()):
         raise InputError(
-            f"The source is empty: no row has a time and a number in {quote(source.value)}. "
+            f"The source is empty: no row has a time and a number in {quote(source.value_name)}. "
             "Check source.value."
         )
-    grouping = Grouping(rows, settings, ledger)
-    groups = grouping.build()
-    if grouping.conflicts:
-        raise InputError(_about_duplicates(grouping, read))
-    n_rows = int(rows.readable.sum()) - grouping.n_skipped_times
-    tables = {"rejected_rows": ledger.rejected_rows}
-    return Observations(tuple(groups), n_rows, tables, len(ledger.reasons), ledger.notes)
-
-
-def _about_duplicates(grouping: Grouping, read: Reader) -> str:
-    settings, rows, found = grouping.settings, grouping.rows, grouping.conflicts
-    examples = "; ".join(_example(conflict, rows, bool(settings.source.groups)) for conflict in found)
-    remedies = []
-    sample, when = Sample.of(read, settings.source), settings.source.time_columns
-    if not settings.source.time_of_day and (clock := sample.time_of_day(settings.source.time)):
-        remedies.append(f"{quote(clock)} holds the time of day: name it in source.time_of_day.")
-        when = (*when, clock)
-    if forgotten := sample.telling_columns(when):
-        remedies.append(f"{listing(forgotten)} would tell them apart: add that to source.groups (--group).")
-    if not settings.calendar.timezone and all(_is_clock_change(conflict, rows) for conflict in found):
-        remedies.append("If the clocks went back then, set calendar.timezone.")
-    if settings.source.covariates and np.isnan(rows.high).mean() > 0.5 and settings.decant.preset != "egret":
-        remedies.append('Replicate samples stay apart with decant.preset = "egret".')
-    period = (
-        "" if settings.calendar.freq or found[0].same_time else ", and calendar.freq to the period wanted"
-    )
-    remedies.append(f"To combine them, set calendar.aggregate to sum, mean or last{period}.")
-    n = grouping.n_conflicts
-    return (
-        f"{n:,} period{'s have' if n > 1 else ' has'} duplicate rows that differ "
-        f"(at the frequency {found[0].freq}): {examples}. {' '.join(remedies)}"
+    if counted and not calendar.freq:
+        settings = _with(settings, "calendar", {"freq": _period_to_count(metrics[counted[0]], ledger)})
+    groups: list[RawGroup] = []
+    groupings = []
+    for name, rows in metrics.items():
+        how = calendar.aggregate_of(name)
+        own = _with(settings, "calendar", {"aggregate": how})
+        grouping = Grouping(rows, own, ledger, fills_zeros=bool(counted) and how in ("count", "sum"))
+        groups += grouping.build()
+        if grouping.conflicts:
+            raise _Conflicts(grouping)
+        groupings.append(grouping)
+    _describe(groups, bool(calendar.timezone), ledger)
+    return Observations(
+        tuple(sorted(groups, key=lambda group: group.key)),
+        max(int(one.rows.readable.sum()) - one.n_skipped_times for one in groupings),
+        {"rejected_rows": ledger.rejected_rows},
+        len(ledger.reasons),
+        ledger.notes,
+        max(filter(None, (one.latest for one in groupings)), default=None),
     )
 
 
-def _example(conflict: Conflict, rows: Rows, grouped: bool) -> str:
-    """Two of the conflicting rows: the extremes of the first column in which they differ."""
-    trials = [] if rows.denominator is None else [rows.denominator]
-    numbers = [rows.high, rows.low, *trials, *rows.covariates.values()]
-    texts = list(rows.categories.values())
-    cells = np.array([column[conflict.rows] for column in (*numbers, *(text.codes for text in texts))])
-    differ = np.fmin.reduce(cells, axis=1) < np.fmax.reduce(cells, axis=1)
-    which = int(differ.argmax())
-    pair = sorted([np.nanargmin(cells[which]), np.nanargmax(cells[which])]) if differ.any() else [0, -1]
-    if which < len(numbers):
-        spelled = [f"{cell:.15g}" for cell in cells[which, pair]]
+def _with(settings: Settings, section: str, changes: dict[str, Any]) -> Settings:
+    return settings.model_copy(update={section: getattr(settings, section).model_copy(update=changes)})
+
+
+def _period_to_count(rows: Rows, ledger: Ledger) -> str:
+    """Days; or hours for a log of less than two weeks; or the spacing of dates that are further apart."""
+    stamps = distinct(rows.times.written[rows.readable])
+    if is_subdaily(stamps):
+        freq = "D" if stamps[-1] - stamps[0] >= 14 * DAY_MICROS else "h"
     else:
-        spelled = [quote(name) for name in texts[which - len(numbers)].names_of(cells[which, pair])]
-    places = (place(*locate(rows.parts, row)) for row in conflict.rows[pair])
-    shown = (f"{cell} ({where})" for cell, where in zip(spelled, places, strict=True))
-    return f"{conflict.period}{f' of {quote(conflict.key)}' * grouped} has {' and '.join(shown)}"
+        spacing = infer_dates(stamps, approximate=False)
+        freq = spacing.grid.alias if spacing.sure else "D"
+    ledger.note(f"Rows are counted at the frequency {freq}; calendar.freq can say otherwise.")
+    return freq
 
 
-def _is_clock_change(conflict: Conflict, rows: Rows) -> bool:
-    """Twice the same time, in the small hours of a Sunday."""
-    day, time = divmod(int(rows.times.written[conflict.rows[0]]), DAY_MICROS)
-    return conflict.same_time and day % 7 == 3 and HOUR <= time < 4 * HOUR
+def _describe(groups: Sequence[RawGroup], is_zone_given: bool, ledger: Ledger) -> None:
+    spaced = Counter(group.freq for group in groups)
+    if len(spaced) > 1:
+        counts = ", ".join(f"{freq} ({count:,})" for freq, count in spaced.most_common(8))
+        ledger.note(f"The groups differ in frequency: {counts}.")
+    if zones := sorted({group.timezone for group in groups} - {""}):
+        guessed = "" if is_zone_given else "; calendar.timezone can say otherwise"
+        ledger.note(f"Times are published in UTC. The local clock is {', '.join(zones[:8])}{guessed}.")

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from slackwater.core import InputError, Ints
 from slackwater.ingest._ledger import Ledger, listing, quote
 from slackwater.ingest._remark_columns import Role, find_annotations
-from slackwater.settings import SourceSettings
+from slackwater.settings import Settings, SourceSettings
 
 Codes = NDArray[np.integer]
 """For each row, which of some distinct things it has."""
@@ -53,6 +53,14 @@ class Request:
     ledger: Ledger
     everything: bool = False
     """Whether the columns that the settings do not name are wanted too."""
+
+    @classmethod
+    def of(cls, settings: Settings, everything: bool = False) -> "Request":
+        """A request for the columns that `settings` name. A metric that counts rows has none."""
+        source, how = settings.source, settings.calendar.aggregate_of
+        held = tuple(name for name in source.value_columns if how(name) != "count")
+        value = held if source.has_metrics else "".join(held)
+        return cls(source.model_copy(update={"value": value}), Ledger(), everything)
 
     @property
     def names(self) -> tuple[str, ...]:

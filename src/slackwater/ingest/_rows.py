@@ -4,25 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from slackwater.calendar import NO_STAMP
-from slackwater.core import Bools, Floats, InputError
+from slackwater.core import Bools, Floats, Ints
 from slackwater.ingest._categories import Categories, read_categories
-from slackwater.ingest._labels import mend_slips, read_labels
+from slackwater.ingest._labels import check_spread_in_time, mend_slips, read_labels
 from slackwater.ingest._ledger import place, quote
-from slackwater.ingest._marks import decimal_marks
-from slackwater.ingest._numbers import Numbers, is_text, read_numbers
+from slackwater.ingest._measures import as_points, read_measures, reject_bad_trials, value_bounds
+from slackwater.ingest._numbers import Numbers
+from slackwater.ingest._observations import group_key
 from slackwater.ingest._parts import Codes, Part, Request, locate
-from slackwater.ingest._strays import find_strays
+from slackwater.ingest._rejecting import check_lost_values, check_rejected, reject
+from slackwater.ingest._strays import find_far_dates, find_rows_ahead
 from slackwater.ingest._time_of_day import add_time_of_day
 from slackwater.ingest._times import Times, read_times
 
 
 @dataclass(frozen=True)
 class Rows:
-    """All rows of the parts, end to end."""
+    """All rows of the parts, end to end, with the values of one metric."""
 
     parts: Sequence[Part]
     group: Codes
@@ -37,181 +37,119 @@ class Rows:
     readable: Bools
     useful: Bools
     """Readable, and with a value or a covariate."""
+    groups_ahead: frozenset[int]
+    """The groups with rows after the end of the source, which must not move its latest period."""
 
 
-def read_rows(parts: Sequence[Part], request: Request) -> Rows:
+def read_rows(parts: Sequence[Part], request: Request, counted: Sequence[str] = ()) -> dict[str, Rows]:
+    """The rows for each of the request's values, and for each `counted` metric, in which every row is 1."""
     source = request.source
     group, labels = read_labels(parts, request)
     times = read_times(parts, source.time, request)
     bad_clock = np.zeros(len(group), dtype=bool)
     if source.time_of_day:
         times, bad_clock = add_time_of_day(times, parts, source.time_of_day)
+    check_spread_in_time(group, len(labels), times.written, parts, request)
     group = mend_slips(group, labels, times.written, request)
+
     categories = {
         name: found for name in source.covariates if (found := read_categories(parts, name, request))
     }
-    measures = (source.value, source.value_low, source.denominator, *source.covariates)
-    names = [name for name in measures if name and name not in categories]
-    marks = decimal_marks(parts, names, request)
-    numbers = {name: _read_column(parts, name, marks, request) for name in names}
-    if source.denominator:
-        numbers[source.value] = _without_empty_rates(parts, numbers, request)
-    low, high = _bounds(numbers[source.value], numbers.get(source.value_low))
-    covariates = {name: _limit(numbers[name]) for name in source.covariates if name in numbers}
+    measures = (*source.value_columns, source.value_low, source.denominator, *source.covariates)
+    numbers = read_measures(parts, [name for name in measures if name and name not in categories], request)
+    covariates = {name: as_points(numbers[name]) for name in source.covariates if name in numbers}
+    values = {
+        name: value_bounds(numbers[name], numbers.get(source.value_low)) for name in source.value_columns
+    }
+    values |= {name: (ones := np.ones(len(group)), ones) for name in counted}
 
-    given = ~np.isnan(high)
-    unreadable = np.zeros_like(given)
-    for column in numbers.values():
-        unreadable |= column.unreadable
-    for cells in (*covariates.values(), *(column.codes for column in categories.values())):
-        given |= ~np.isnan(cells)
-    undated = times.written == NO_STAMP
-    stray = find_strays(times.written, group, given & ~undated)
+    n = len(group)
+    has_value = _in_any([~np.isnan(high) for _, high in values.values()], n)
+    explains = [*covariates.values(), *(column.codes for column in categories.values())]
+    has_covariate = _in_any([~np.isnan(cells) for cells in explains], n)
+    has_cells = _in_any([has_value, has_covariate, *(column.unreadable for column in numbers.values())], n)
+    dated = times.written != NO_STAMP
+    reject(parts, ~dated & has_cells & bad_clock, source.time_of_day, "is not a time of day", request)
+    reject(parts, ~dated & has_cells & ~bad_clock, source.time, "is not a time", request)
+    far = find_far_dates(times.written, group, dated & (has_value | has_covariate))
+    reject(parts, far, source.time, "is far from every other time; is its year mistyped?", request)
+    usable = dated & ~far
+    stray, ahead = find_rows_ahead(times.written, group, usable & has_value)
+    usable[stray] = False
+    _account_for_rows_ahead(parts, stray, ahead, group, labels, request)
 
-    crossed = low > high
-    lost = undated & (given | unreadable)
-    _reject(parts, lost & bad_clock, source.time_of_day, "is not a time of day", request)
-    _reject(parts, lost & ~bad_clock, source.time, "is not a time", request)
-    _reject(parts, stray, source.time, "is far from every other time; is its year mistyped?", request)
     for name, column in numbers.items():
-        _reject(parts, column.unreadable, name, "is not a number", request)
-    _reject(parts, crossed, source.value_low, "is a lower bound above its value", request)
-    readable = ~(undated | stray | unreadable | crossed)
-    trials = None
-    if source.denominator:
-        readable &= ~_reject_bad_trials(parts, numbers[source.denominator], high, request)
-        trials = np.where(np.isnan(high), np.nan, numbers[source.denominator].high)
-    _check_losses(readable, numbers[source.value], request)
-    return Rows(
-        parts, group, labels, times, low, high, covariates, categories, trials, readable, readable & given
-    )
+        reject(parts, column.unreadable, name, "is not a number", request)
+        if name not in values:
+            usable &= ~column.unreadable
+    trials = _check_against_value(parts, numbers, values, usable, request)
+    readable = {name: usable & ~numbers[name].unreadable if name in numbers else usable for name in values}
+    check_rejected(int(_in_any(list(readable.values()), n).sum()), request)
+    for name in source.value_columns:
+        check_lost_values(numbers[name], request)
+    return {
+        name: Rows(
+            parts,
+            group,
+            [(*own, name) for own in labels] if source.has_metrics else labels,
+            times,
+            low,
+            high,
+            covariates,
+            categories,
+            trials,
+            readable[name],
+            # In a log of events, a period that has rows is no zero, even if their cells are empty.
+            readable[name] if counted else readable[name] & (has_covariate | ~np.isnan(high)),
+            frozenset(group[ahead].tolist()),
+        )
+        for name, (low, high) in values.items()
+    }
 
 
-def _without_empty_rates(parts: Sequence[Part], numbers: dict[str, Numbers], request: Request) -> Numbers:
-    """The rates, with a gap for 0 out of 0, whether that is written as 0 or as an error such as #DIV/0!."""
+def _in_any(masks: Sequence[Bools], n: int) -> Bools:
+    union = np.zeros(n, dtype=bool)
+    for mask in masks:
+        union |= mask
+    return union
+
+
+def _check_against_value(
+    parts: Sequence[Part],
+    numbers: dict[str, Numbers],
+    values: dict[str, tuple[Floats, Floats]],
+    usable: Bools,
+    request: Request,
+) -> Floats | None:
+    """Take the rows whose lower bound or denominator cannot be right out of `usable`. Returns the trials."""
     source = request.source
-    rate, trials = numbers[source.value], numbers[source.denominator]
-    empty = (trials.high == 0) & ((rate.high == 0) | rate.unreadable)
-    if not empty.any():
-        return rate
-    what = f"Rates read as gaps, since {quote(source.denominator)} is 0"
-    request.ledger.tally(what, place(*locate(parts, int(empty.argmax()))), int(empty.sum()))
-    low, high = (np.where(empty, np.nan, cells) for cells in (rate.low, rate.high))
-    return Numbers(low, high, rate.unreadable & ~empty)
+    low, high = next(iter(values.values()))
+    if source.value_low:
+        reject(parts, low > high, source.value_low, "is a lower bound above its value", request)
+        usable &= ~(low > high)
+    if not source.denominator:
+        return None
+    usable &= ~reject_bad_trials(parts, numbers[source.denominator], high, request)
+    return np.where(np.isnan(high), np.nan, numbers[source.denominator].high)
 
 
-def _reject_bad_trials(parts: Sequence[Part], trials: Numbers, rate: Floats, request: Request) -> Bools:
-    """Reject the rows whose denominator cannot be a number of trials, and return which they are."""
-    has_rate = ~np.isnan(rate)
-    faults = {
-        "is negative, and so no number of trials": trials.high < 0,
-        "is a limit, and not a number of trials": trials.low < trials.high,
-        "leaves no trials for the rate": has_rate & (trials.high == 0),
-        "gives no number of trials for the rate": has_rate & np.isnan(trials.high) & ~trials.unreadable,
-    }
-    for fault, rows in faults.items():
-        _reject(parts, rows, request.source.denominator, fault, request)
-    return np.logical_or.reduce(list(faults.values()))
-
-
-def _read_column(
-    parts: Sequence[Part], name: str, marks: dict[tuple[str, str], str], request: Request
-) -> Numbers:
-    high = np.empty(sum(len(part.lines) for part in parts))
-    unreadable = np.empty(len(high), dtype=bool)
-    lows: list[tuple[slice, Floats]] = []
-    start = 0
-    for part in parts:
-        rows = slice(start, start := start + len(part.lines))
-        numbers = read_numbers(part.columns[name], marks[part.source, name], request.source.missing)
-        high[rows], unreadable[rows] = _canonical(numbers.high), numbers.unreadable
-        if numbers.low is not numbers.high:
-            lows.append((rows, _canonical(numbers.low)))
-    if any(_has_percent(part.columns[name]) for part in parts):
-        request.ledger.note(f"Percentages in {quote(name)} are read as fractions: 5% is 0.05.")
-    low = high.copy() if lows else high
-    for rows, cells in lows:
-        low[rows] = cells
-    return Numbers(low, high, unreadable)
-
-
-def _canonical(cells: Floats) -> Floats:
-    """With one spelling in bytes of zero and of NaN, since groups are compared by their bytes."""
-    cells = cells + 0.0
-    cells[np.isnan(cells)] = np.nan
-    return cells
-
-
-def _has_percent(cells: pa.Array) -> bool:
-    return is_text(cells) and bool(pc.any(pc.match_substring(cells[:1000].cast(pa.string()), "%")).as_py())
-
-
-def _limit(numbers: Numbers) -> Floats:
-    """Each cell as one number: a censored one is its limit."""
-    return (
-        numbers.high
-        if numbers.low is numbers.high
-        else np.where(np.isinf(numbers.high), numbers.low, numbers.high)
-    )
-
-
-def _bounds(value: Numbers, lower: Numbers | None) -> tuple[Floats, Floats]:
-    """A lower bound without a value is a result above that limit. A value without one is as written."""
-    if lower is None:
-        return value.low, value.high
-    high = np.where(np.isnan(value.high) & (lower.low > 0), np.inf, value.high)
-    bounded = ~np.isnan(lower.low) & ~np.isinf(value.high) & ~np.isnan(high)
-    return np.where(bounded, lower.low, value.low), high
-
-
-def _reject(parts: Sequence[Part], rows: Bools, name: str, fault: str, request: Request) -> None:
-    if not rows.any():
-        return
-    start = 0
-    for part in parts:
-        own = np.flatnonzero(rows[start : start + len(part.lines)])
-        start += len(part.lines)
-        cells = part.columns[name].take(own).cast(pa.string()).fill_null("").to_pylist()
-        for line, cell in zip(part.lines[own].tolist(), cells, strict=True):
-            reason = f"{quote(cell.strip()) if cell.strip() else 'the empty cell'} in {quote(name)} {fault}"
-            if not cell.strip() and name in request.source.time_columns:
-                reason = "it has no time"
-            request.ledger.reject(part.source, line, reason)
-
-
-def _check_losses(readable: Bools, value: Numbers, request: Request) -> None:
-    """Values count apart from rows: every sample of a river is a small share of its rows of flow."""
-    lost_values = int(value.unreadable.sum())
-    check_rejected(int(readable.sum()), request)
-    total = lost_values + int(np.count_nonzero(~np.isnan(value.high)))
-    if _too_many(lost_values, total, request):
-        raise InputError(_too_many_message(lost_values, total, "values", request))
-
-
-def check_rejected(n_readable: int, request: Request) -> None:
-    """Stop if too large a share of the rows could not be read."""
-    lost = len(request.ledger.reasons) - request.ledger.harmless
-    if _too_many(lost, lost + n_readable, request) or (lost and not n_readable):
-        raise InputError(_too_many_message(lost, lost + n_readable, "rows", request))
-
-
-def _too_many(lost: int, total: int, request: Request) -> bool:
-    """A single bad row does not stop a short table, unless none is allowed."""
-    share = request.source.max_rejected
-    return lost > share * total and (lost > 1 or share == 0)
-
-
-def _too_many_message(lost: int, total: int, what: str, request: Request) -> str:
-    first = sorted(request.ledger.reasons.items())[:3]
-    examples = "; ".join(f"{place(*where)}: {reason}" for where, reason in first)
-    settings = {
-        "a time": "set source.date_format to how the times are written",
-        "a number": "list what stands for no number in source.missing",
-        "cells": "quote the cells that hold the separator",
-    }
-    remedies = [remedy for word, remedy in settings.items() if word in examples]
-    return (
-        f"{lost:,} of {total:,} {what} cannot be read, which is more than source.max_rejected allows "
-        f"({100 * request.source.max_rejected:g}%). {examples}. "
-        f"{', '.join(['Check the columns named', *remedies])}, or raise source.max_rejected."
-    )
+def _account_for_rows_ahead(
+    parts: Sequence[Part],
+    stray: Ints,
+    ahead: Ints,
+    group: Codes,
+    labels: list[tuple[str, ...]],
+    request: Request,
+) -> None:
+    is_stray = np.zeros(len(group), dtype=bool)
+    is_stray[stray] = True
+    fault = "lies well after the rest of the source; is it mistyped? It counts once more rows follow it"
+    reject(parts, is_stray, request.source.time, fault, request)
+    for rows, what in (
+        (stray, "Rows dated well after the rest of the source, and rejected"),
+        (ahead, "Rows dated after the rest of the source, which do not move its latest period"),
+    ):
+        if len(rows):
+            first = int(rows.min())
+            key = group_key(labels[group[first]])
+            request.ledger.tally(what, f"{place(*locate(parts, first))}, of {quote(key)}", len(rows))

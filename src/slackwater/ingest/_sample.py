@@ -85,7 +85,7 @@ class Sample:
 
     def time_of_day(self, time: str) -> str:
         """The column, if any, that gives the time of day where the dates in `time` repeat."""
-        taken = {time, self.source.value, *self.source.label_columns, *self.source.number_columns}
+        taken = {time, *self.source.label_columns, *self.source.number_columns}
         key = self._combined([time, *self.source.label_columns])
         for name, column in self.columns.items():
             is_hour = re.fullmatch(_HOUR_WORDS, loosely(name)) or all(":" in cell for cell in column.cells)
@@ -99,7 +99,7 @@ class Sample:
         key = self._combined([*when, *self.source.label_columns])
         # Rows that are alike in every column are repeats, which no label could tell apart.
         target = _count(self._combined(list(self.columns)))
-        taken = {*when, self.source.value, *self.source.label_columns, *self.source.number_columns}
+        taken = {*when, *self.source.label_columns, *self.source.number_columns}
         crowd = int(np.bincount(key).max())
         candidates = [name for name in self.columns if name not in taken and self._could_label(name, crowd)]
         chosen: list[str] = []

@@ -67,5 +67,5 @@ def _lengthen(part: Part, labels: dict[str, str], request: Request) -> Iterator[
         which, rows = np.divmod(np.arange(n * len(headings)), n)
         columns = {name: part.columns[name].take(rows) for name in request.names}
         columns[source.groups[-1]] = pa.DictionaryArray.from_arrays(which, [labels[one] for one in headings])
-        columns[source.value] = pa.concat_arrays([part.columns[heading] for heading in headings])
+        columns[source.value_name] = pa.concat_arrays([part.columns[heading] for heading in headings])
         yield Part(part.source, columns, part.lines[rows], part.separator)

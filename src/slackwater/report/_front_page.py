@@ -53,9 +53,8 @@ def _headline(overview: Overview) -> _Headline:
             detail = f"The anomalies stage could use no group. For example: {reason[0][0]}"
         return _Headline("alarm" if failed else "unknown", failures or "No group was judged", detail)
     when = stretch(judged["first_judged"].min(), judged["last_judged"].max(), overview.freq)
-    detail = (
-        f"Judged {counted(judged['n_judged'].sum(), 'period')} of {overview.settings.source.value}, {when}"
-    )
+    value = overview.settings.source.value_name
+    detail = f"Judged {counted(judged['n_judged'].sum(), 'period')} of {value}, {when}"
     if unjudged := len(groups) - len(judged):
         detail += f". {counted(unjudged, 'group')} could not be judged"
     where = f" in {flagged:,} of {len(groups):,} groups" if len(groups) > 1 else ""

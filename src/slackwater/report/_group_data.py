@@ -95,7 +95,7 @@ class GroupData:
 
     @property
     def value(self) -> str:
-        return self.settings.source.value
+        return self.settings.source.value_name
 
     def time_axis(self, **options: Any) -> dict[str, Any]:
         return time_axis(self.settings, self.freq, **options)

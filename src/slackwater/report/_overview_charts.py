@@ -83,7 +83,7 @@ def _close_up(overview: Overview, verdicts: Rows, event: SimpleNamespace) -> Fig
     return plot(
         [*expectation_marks(rows), *anomaly_marks(own)],
         time_axis(overview.settings, event.freq, nticks=4, fixedrange=True),
-        axis(overview.settings.source.value, nticks=4, fixedrange=True),
+        axis(overview.settings.source.value_name, nticks=4, fixedrange=True),
         height=190,
         margin={"l": 72, "t": 8, "b": 66},
         showlegend=False,
@@ -223,7 +223,9 @@ def _trends(overview: Overview) -> list[Chart]:
     low, high = min(rows[-1].total_percent, 0), max(rows[0].total_percent, 0)
     room = 0.45 * (high - low) or 1
     ends = [low - room * (low < 0), high + room * (high > 0 or low == 0)]
-    x = axis(f"change in decanted {source.value}", ticksuffix="%", zeroline=True, showgrid=True, range=ends)
+    x = axis(
+        f"change in decanted {source.value_name}", ticksuffix="%", zeroline=True, showgrid=True, range=ends
+    )
     figure = plot(
         [trace], x, listing_axis("group", list(changes["group_key"])), 110 + 22 * len(rows), margin={"t": 8}
     )

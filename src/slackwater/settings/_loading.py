@@ -75,7 +75,7 @@ def parse_assignment(text: str) -> dict[str, Any]:
         is_list = raw.startswith("[") and raw.endswith("]")
         value = [word.strip() for word in raw[1:-1].split(",")] if is_list else raw
     kind = getattr(dict(declared()).get(key), "annotation", None)
-    if kind in (str, tuple[str, ...]) and not raw.startswith(("'", '"', "[")):
+    if kind in (str, tuple[str, ...], str | tuple[str, ...]) and not raw.startswith(("'", '"', "[")):
         value = raw
     elif kind == tuple[str, ...] and isinstance(value, list):
         value = [str(item) for item in value]

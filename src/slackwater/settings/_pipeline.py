@@ -1,9 +1,9 @@
 """The settings of one pipeline."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from slackwater.calendar import CalendarSettings
 from slackwater.core import Section
@@ -111,3 +111,41 @@ class Settings(Section):
     run: _RunSettings = _RunSettings()
     alerts: _AlertSettings = _AlertSettings()
     checks: _CheckSettings = _CheckSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _add_counted_metrics(cls, given: Any) -> Any:
+        """A count has no column, so `calendar.aggregate` may be the only place that names it."""
+        calendar = given.get("calendar") if isinstance(given, dict) else None
+        table = (
+            calendar.get("aggregate") if isinstance(calendar, dict) else getattr(calendar, "aggregate", "")
+        )
+        if not isinstance(table, dict):
+            return given
+        source = given.get("source", {})
+        source = source.model_dump(exclude_unset=True) if isinstance(source, Section) else source
+        if not isinstance(source, dict):
+            return given
+        value = source.get("value") or []
+        named = list(value) if isinstance(value, list | tuple) else [value]
+        added = [name for name, how in table.items() if name not in named and (how == "count" or not named)]
+        return given | {"source": source | {"value": [*named, *added]}}
+
+    @model_validator(mode="after")
+    def _check_aggregates(self) -> Self:
+        source, table = self.source, self.calendar.aggregate
+        for name in table if isinstance(table, dict) else ():
+            if name not in source.value_columns:
+                raise ValueError(
+                    f"calendar.aggregate names {name!r}, which is not in source.value "
+                    f"({', '.join(source.value_columns)}). Spell it alike in both."
+                )
+        if table == "count" and source.has_metrics:
+            raise ValueError(
+                "a count of rows would be the same for each of source.value. Give each its own "
+                'calendar.aggregate, as in { orders = "count", revenue = "sum" }.'
+            )
+        is_counted = self.calendar.aggregate_of(source.value_name) == "count"
+        if is_counted and (source.wide or source.denominator or source.value_low):
+            raise ValueError("a count of rows has no source.wide, denominator or value_low. Unset that.")
+        return self

@@ -4,9 +4,11 @@ import codecs
 from typing import Any, Literal, Self
 
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from slackwater.core import Section
+
+_METRIC = "metric"
 
 
 class SourceSettings(Section):
@@ -18,8 +20,8 @@ class SourceSettings(Section):
     """The column of dates or times."""
     time_of_day: str = ""
     """A column such as 17:30, 5:30 PM or the hour, where `time` holds the date alone."""
-    value: str = ""
-    """The column to analyse."""
+    value: str | tuple[str, ...] = ""
+    """The column to analyse. In a list of several, each is a group, under the group column `metric`."""
     groups: tuple[str, ...] = ()
     """The columns that tell one series from another. None: one group."""
     covariates: tuple[str, ...] = ()
@@ -57,25 +59,53 @@ class SourceSettings(Section):
         return tuple(name for name in (self.time, self.time_of_day) if name)
 
     @property
+    def has_metrics(self) -> bool:
+        """Whether there are several values. `groups` then ends with the column that names them."""
+        return isinstance(self.value, tuple)
+
+    @property
+    def value_columns(self) -> tuple[str, ...]:
+        return self.value if isinstance(self.value, tuple) else (self.value,) * bool(self.value)
+
+    @property
+    def value_name(self) -> str:
+        """What a title or a message calls the values."""
+        return ", ".join(self.value_columns) or "rows"
+
+    @property
     def label_columns(self) -> tuple[str, ...]:
         """The group columns that the source itself holds."""
-        return self.groups[:-1] if self.wide else self.groups
+        return self.groups[:-1] if self.wide or self.has_metrics else self.groups
 
     @property
     def number_columns(self) -> tuple[str, ...]:
         """The columns of numbers that the source holds under these names."""
-        named = () if self.wide else (self.value, self.value_low, self.denominator)
+        named = () if self.wide else (*self.value_columns, self.value_low, self.denominator)
         return tuple(name for name in (*named, *self.covariates) if name)
 
     @model_validator(mode="before")
     @classmethod
-    def _name_wide_columns(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("wide") in (True, "true"):
+    def _name_added_columns(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        if given.get("wide") in (True, "true"):
             return given | {
                 "groups": given.get("groups") or ("series",),
                 "value": given.get("value") or "value",
             }
+        groups = cls._as_texts(given.get("groups", ()))
+        if isinstance(cls._as_text_or_texts(given.get("value")), tuple) and isinstance(groups, tuple):
+            if _METRIC in groups:
+                raise ValueError(
+                    f"several values add the group column {_METRIC!r} by themselves. Take it out of "
+                    "source.groups, and if the source has such a column, rename that."
+                )
+            return given | {"groups": (*groups, _METRIC)}
         return given
+
+    @field_serializer("groups")
+    def _as_given(self, groups: tuple[str, ...]) -> tuple[str, ...]:
+        return groups[:-1] if self.has_metrics else groups
 
     @field_validator("groups", "covariates", "missing", mode="before")
     @classmethod
@@ -83,7 +113,15 @@ class SourceSettings(Section):
         items = (given,) if isinstance(given, str | int | float) else given
         return tuple(map(_as_text, items)) if isinstance(items, list | tuple) else items
 
-    @field_validator("time", "time_of_day", "value", "denominator", "sheet", mode="before")
+    @field_validator("value", mode="before")
+    @classmethod
+    def _as_text_or_texts(cls, given: Any) -> Any:
+        """A list of one is that one."""
+        if not isinstance(given, list | tuple):
+            return _as_text(given)
+        return tuple(map(_as_text, given)) if len(given) > 1 else _as_text(given[0]) if given else ""
+
+    @field_validator("time", "time_of_day", "denominator", "sheet", mode="before")
     @classmethod
     def _as_one_text(cls, given: Any) -> Any:
         return _as_text(given)
@@ -127,6 +165,9 @@ class SourceSettings(Section):
     def _check_together(self) -> Self:
         if self.path and self.url_env:
             raise ValueError("give source.path or source.url_env, not both.")
+        for key in ("wide", "denominator", "value_low") if self.has_metrics else ():
+            if getattr(self, key):
+                raise ValueError(f"source.{key} goes with one value. Give each of several its own run.")
         if self.wide and self.value_low:
             raise ValueError("a wide source has no place for source.value_low. Write such cells as <0.05.")
         if self.wide and self.denominator:

@@ -58,7 +58,7 @@ def complete_all(
     outcomes = {
         raw.key: attempt_calendar(raw, settings, answers.get(raw.key, ())) for raw in observations.groups
     }
-    latest = max((raw.last for raw in observations.groups if raw.last is not None), default=None)
+    latest = observations.latest
     groups = {
         key: Group(outcome.carry, settings, latest=latest, answers=answers.get(key, ()))
         for key, outcome in outcomes.items()

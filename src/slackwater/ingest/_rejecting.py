@@ -1,0 +1,64 @@
+"""Account for the rows that cannot be read, and stop the run if they are too many."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from slackwater.core import Bools, InputError
+from slackwater.ingest._ledger import place, quote
+from slackwater.ingest._numbers import Numbers
+from slackwater.ingest._parts import Part, Request
+
+
+def reject(parts: Sequence[Part], rows: Bools, name: str, fault: str, request: Request) -> None:
+    """Enter `rows` in the ledger, each with its cell in the column `name` and what is wrong with it."""
+    if not rows.any():
+        return
+    start = 0
+    for part in parts:
+        own = np.flatnonzero(rows[start : start + len(part.lines)])
+        start += len(part.lines)
+        cells = part.columns[name].take(own).cast(pa.string()).fill_null("").to_pylist()
+        for line, cell in zip(part.lines[own].tolist(), cells, strict=True):
+            reason = f"{quote(cell.strip()) if cell.strip() else 'the empty cell'} in {quote(name)} {fault}"
+            if not cell.strip() and name in request.source.time_columns:
+                reason = "it has no time"
+            request.ledger.reject(part.source, line, reason)
+
+
+def check_lost_values(value: Numbers, request: Request) -> None:
+    """Values count apart from rows: every sample of a river is a small share of its rows of flow."""
+    lost_values = int(value.unreadable.sum())
+    total = lost_values + int(np.count_nonzero(~np.isnan(value.high)))
+    if _too_many(lost_values, total, request):
+        raise InputError(_too_many_message(lost_values, total, "values", request))
+
+
+def check_rejected(n_readable: int, request: Request) -> None:
+    """Stop if too large a share of the rows could not be read."""
+    lost = len(request.ledger.reasons) - request.ledger.harmless
+    if _too_many(lost, lost + n_readable, request) or (lost and not n_readable):
+        raise InputError(_too_many_message(lost, lost + n_readable, "rows", request))
+
+
+def _too_many(lost: int, total: int, request: Request) -> bool:
+    """A single bad row does not stop a short table, unless none is allowed."""
+    share = request.source.max_rejected
+    return lost > share * total and (lost > 1 or share == 0)
+
+
+def _too_many_message(lost: int, total: int, what: str, request: Request) -> str:
+    first = sorted(request.ledger.reasons.items())[:3]
+    examples = "; ".join(f"{place(*where)}: {reason}" for where, reason in first)
+    settings = {
+        "a time": "set source.date_format to how the times are written",
+        "a number": "list what stands for no number in source.missing",
+        "cells": "quote the cells that hold the separator",
+    }
+    remedies = [remedy for word, remedy in settings.items() if word in examples]
+    return (
+        f"{lost:,} of {total:,} {what} cannot be read, which is more than source.max_rejected allows "
+        f"({100 * request.source.max_rejected:g}%). {examples}. "
+        f"{', '.join(['Check the columns named', *remedies])}, or raise source.max_rejected."
+    )
