@@ -9,7 +9,7 @@ from pathlib import Path
 
 import tomlkit
 
-from slackwater.core import InputError
+from slackwater.core import InputError, is_url
 from slackwater.pipelines._arguments import DEFAULT_CONFIG, Overrides
 from slackwater.pipelines._terminal import say
 from slackwater.resources.sources import guess_source
@@ -30,7 +30,9 @@ _OFTEN_CHANGED = {
 def write_config(source: str, overrides: Overrides, force: bool) -> None:
     if DEFAULT_CONFIG.exists() and not force:
         raise InputError(f"{DEFAULT_CONFIG} exists already. Pass --force to replace it.")
-    stem = Path(source).name.partition(".")[0]
+    stem = Path(source.partition("?")[0].rpartition("@")[2] if is_url(source) else source).name.partition(
+        "."
+    )[0]
     name = re.sub(r"\W+", "_", stem, flags=re.ASCII).strip("_") or Settings().name
     given = load_settings({"name": name, "source.path": source}, *overrides)
     guess = guess_source(source, given)

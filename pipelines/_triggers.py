@@ -8,7 +8,7 @@ from slackwater.assets import NIGHTLY_TAG, prefix
 from slackwater.core import InputError
 from slackwater.resources import Pipeline
 from slackwater.resources.alerts import has_webhook, report_failure
-from slackwater.resources.sources import TransientSourceError, source_signature
+from slackwater.resources.sources import TransientSourceError, is_remote, source_signature
 from slackwater.resources.store import peek
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
@@ -37,7 +37,7 @@ def source_sensor(pipeline: Pipeline, job: dg.JobDefinition) -> dg.SensorDefinit
     @dg.sensor(
         name=f"{prefix(pipeline.settings)}_new_data",
         job=job,
-        minimum_interval_seconds=60 if pipeline.settings.source.url_env else 10,
+        minimum_interval_seconds=60 if is_remote(pipeline.settings) else 10,
         default_status=_RUNNING if pipeline.settings.run.watch else dg.DefaultSensorStatus.STOPPED,
     )
     def new_data(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:

@@ -6,7 +6,7 @@ import socket
 import sys
 from pathlib import Path
 
-from slackwater.core import InputError
+from slackwater.core import InputError, hide_secrets
 from slackwater.pipelines._arguments import config_file, overrides_of, resolve_settings
 from slackwater.pipelines._definitions import build_definitions
 from slackwater.pipelines._instance import dagster_home
@@ -19,7 +19,8 @@ _LOOPBACK = "127.0.0.1"
 def serve(config: str | None, out: Path | None, port: int) -> None:
     """Become `dagster dev`, so that signals reach it directly."""
     if config and not config.lower().endswith(".toml"):
-        raise InputError(f"{config} is not a TOML file of settings. `slackwater init {config}` writes one.")
+        shown = hide_secrets(config)
+        raise InputError(f"{shown} is not a TOML file of settings. `slackwater init {shown}` writes one.")
     settings = resolve_settings(config, out, overrides_of(None, None, None, None, None, out, None))
     # Wrong settings are told here in a sentence, and not as a stack trace in the UI.
     build_definitions(settings)

@@ -10,7 +10,7 @@ from slackwater.calendar import RawGroup
 from slackwater.core import InputError, digest, encode
 from slackwater.ingest import Observations
 from slackwater.resources._workspace import INGEST, Workspace
-from slackwater.resources.sources import read_source, source_signature
+from slackwater.resources.sources import read_with_signature
 from slackwater.resources.store import WHOLE, IndexEntry, State, pack
 from slackwater.resources.workers import batches
 from slackwater.settings import Settings
@@ -33,8 +33,7 @@ def ingest(workspace: Workspace) -> None:
     settings, store = workspace.settings, workspace.store
     store.set_notes(seconds={}, started_at=datetime.now(UTC).replace(tzinfo=None).isoformat())
     with workspace.timing(INGEST):
-        signature = source_signature(settings)
-        observations = read_source(settings)
+        observations, signature = read_with_signature(settings)
         has_shrunk = _has_shrunk(observations, workspace)
         earlier = {key: record for key, record in store.entries[INGEST].items() if key != WHOLE}
         records = _store_groups(observations, earlier, workspace)

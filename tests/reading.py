@@ -1,5 +1,6 @@
 """Read small sources, and say what came of them in plain terms."""
 
+import traceback
 from dataclasses import astuple
 
 import numpy as np
@@ -84,3 +85,12 @@ def rejected(observations):
 
 def said(observations):
     return " ".join(observations.notes)
+
+
+def everything_shown(error):
+    """As a log would have it, with every exception in the chain."""
+    chain = []
+    while error:
+        chain += [repr(error), *traceback.format_exception(error, chain=False)]
+        error = error.__cause__ or error.__context__
+    return "".join(chain)

@@ -1,112 +1,184 @@
-"""A source that is a query on a database.
+"""A source that is a query on a database."""
 
-The URL is read from the environment at each use. No message or exception that leaves here holds its password.
-"""
-
-import hashlib
-import os
-import re
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
-from functools import partial
+from collections import Counter
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote, quote_plus
 
 import numpy as np
 import pyarrow as pa
 
-from slackwater.core import InputError
-from slackwater.ingest import CHUNK_ROWS, Ledger, Part, Reader, Request, read_batches
+from slackwater.core import InputError, digest
+from slackwater.ingest import CHUNK_ROWS, Ledger, Part, Request, Table, read_batches
+from slackwater.resources.sources._connection import connect, database_file, database_url
 from slackwater.resources.sources._files import file_signature
-from slackwater.resources.sources._kind import TransientSourceError
-from slackwater.settings import Settings, SourceSettings
+from slackwater.resources.sources._kind import OpenSource, TransientSourceError
+from slackwater.resources.sources._postgres import RawText
+from slackwater.resources.sources._query import statement
+from slackwater.settings import Settings
 
 if TYPE_CHECKING:
     from sqlalchemy import URL, Connection
 
 _SOURCE = "query"
 _EMBEDDED = ("sqlite", "duckdb")
-_CONNECT_SECONDS = 30
-_SECRET_KEYS = re.compile(r"pass|pwd|secret|token|key|odbc_connect", re.IGNORECASE)
-_LASTING = re.compile(
-    r"authentication|no password|access denied|does not exist|unknown (database|column)|syntax"
-    r"|pg_hba|not a database|readonly|read-only|permission denied",
-    re.IGNORECASE,
-)
-"""Drivers raise one class both for a server that is away and for mistakes that no retry mends."""
 
 
-def reader(settings: Settings) -> Reader:
-    return partial(_read, settings.source)
+@dataclass
+class _Summary:
+    """Aggregates of a query's rows, from which its signature is made.
+
+    The sensor has the server compute them. A run adds them up from the rows that it reads anyway. Should
+    the two ever differ, the sensor starts one run more than was needed.
+    """
+
+    n_rows: int = 0
+    n_filled: Counter[str] = field(default_factory=Counter)
+    latest: Any = None
+    totals: dict[str, float] = field(default_factory=dict)
+    """Of the columns that are typed as numbers. They show a restated value."""
+
+    def add(self, columns: Mapping[str, Sequence[Any]], request: Request) -> None:
+        self.n_rows += len(next(iter(columns.values())))
+        for name, cells in columns.items():
+            filled = [cell for cell in cells if cell is not None]
+            self.n_filled[name] += len(filled)
+            if filled and name == request.source.time:
+                self.latest = _latest(filled if self.latest is None else [self.latest, *filled])
+            elif filled and name not in request.verbatim and type(filled[0]) in (int, float, Decimal):
+                self.totals[name] = self.totals.get(name, 0.0) + float(np.array(filled, float).sum())
+
+    @property
+    def signature(self) -> str:
+        # A server that adds in parallel gives other last digits each time.
+        totals = {name: f"{total + 0.0:.11g}" for name, total in self.totals.items()}
+        counts = sorted((+self.n_filled).items())
+        return digest(repr((self.n_rows, counts, str(self.latest), sorted(totals.items()))))
+
+
+def _latest(times: Sequence[Any]) -> Any:
+    try:
+        return max(times)
+    except TypeError:
+        # As text, infinity sorts after every date and -infinity before.
+        return max(times, key=str)
+
+
+@contextmanager
+def open_source(settings: Settings) -> Iterator[OpenSource]:
+    url, query = database_url(settings.source), statement(settings.source.query)
+    before = _embedded_signature(url)
+    summaries: list[_Summary] = []
+
+    def read(request: Request) -> Generator[Part, None, None]:
+        if url.get_backend_name() == "duckdb":
+            yield from _read_duckdb(database_file(url), query, settings.calendar.timezone, request)
+            return
+        summary = None if before else _Summary()
+        with connect(url, settings) as connection:
+            yield from _read_rows(connection, query, request, summary)
+        summaries.extend(filter(None, [summary]))
+
+    yield OpenSource([Table(_SOURCE, read)], lambda: before or summaries[-1].signature)
 
 
 def signature(settings: Settings) -> str:
-    """The number of rows, the latest time and the total of the values, worked out by the server."""
-    source = settings.source
-    url = _url(source)
-    if url.get_backend_name() in _EMBEDDED:
-        file = _file(url)
-        logs = (file.with_name(file.name + suffix) for suffix in ("-wal", ".wal"))
-        return file_signature([file, *(log for log in logs if log.exists() and log.stat().st_size)])
-    # The line breaks keep a closing comment in the query from swallowing the bracket.
-    rows = f"FROM (\n{_query(source)}\n) source_rows"
-    with _connection(url, source) as connection:
-        header = list(connection.exec_driver_sql(f"SELECT * {rows} WHERE 1 = 0").keys())
-        chosen = Request(source, Ledger()).choose(header, "The query")
-        names = {
-            name: connection.dialect.identifier_preparer.quote_identifier(header[at])
-            for name, at in chosen.items()
-        }
-        measures = ["count(*)", *(f"count({name})" for name in names.values())]
-        measures += [f"max({names[source.time]})"] if source.time else []
-        marks = [
-            _significant(mark)
-            for mark in connection.exec_driver_sql(f"SELECT {', '.join(measures)} {rows}").one()
-        ]
-        marks += [_total(connection, names[name], rows) for name in source.number_columns[:1]]
-    return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
+    url = database_url(settings.source)
+    if embedded := _embedded_signature(url):
+        return embedded
+    with connect(url, settings) as connection:
+        return _summarise(connection, settings).signature
 
 
-def _total(connection: "Connection", column: str, rows: str) -> str:
-    """It shows a restated value. A column of text has none."""
-    from sqlalchemy.exc import DataError, ProgrammingError
-
-    try:
-        return _significant(connection.exec_driver_sql(f"SELECT sum({column}) {rows}").scalar())
-    except (ProgrammingError, DataError):
+def _embedded_signature(url: "URL") -> str:
+    """That of the database's file and its write-ahead log. Empty for a server."""
+    if url.get_backend_name() not in _EMBEDDED:
         return ""
+    file = database_file(url)
+    logs = (file.with_name(file.name + suffix) for suffix in ("-wal", ".wal"))
+    return file_signature([file, *(log for log in logs if log.exists() and log.stat().st_size)])
 
 
-def _significant(mark: Any) -> str:
-    """A server that adds in parallel gives other last digits each time."""
-    return f"{mark:.11g}" if isinstance(mark, float) else str(mark)
+def _summarise(connection: "Connection", settings: Settings) -> _Summary:
+    """Have the server aggregate the query's rows. Of the statements sent, only the last reads any."""
+    source, raw = settings.source, RawText.of(connection, settings.source.encoding)
+    query = statement(source.query)
+    rows = f"FROM (\n{raw.encode(query) if raw else query}\n) source_rows"
+    header = list(connection.exec_driver_sql(f"SELECT * {rows} WHERE 1 = 0").keys())
+    request = Request(source, Ledger())
+    chosen = request.choose([*map(raw.decode, header)] if raw else header, "The query")
+    quoted = {
+        name: connection.dialect.identifier_preparer.quote_identifier(header[at])
+        for name, at in chosen.items()
+    }
+    sums = {
+        name: total
+        for name, column in quoted.items()
+        if name not in request.verbatim and (total := _sum_of(connection, column, rows))
+    }
+    measures = [f"max({quoted[source.time]})" if source.time else "NULL", "count(*)"]
+    measures += [*(f"count({column})" for column in quoted.values()), *sums.values()]
+    latest, n_rows, *cells = connection.exec_driver_sql(f"SELECT {', '.join(measures)} {rows}").one()
+    totals = zip(sums, cells[len(quoted) :], strict=True)
+    return _Summary(
+        n_rows,
+        Counter(dict(zip(quoted, cells, strict=False))),
+        latest,
+        {name: float(total) for name, total in totals if total is not None},
+    )
 
 
-def _read(source: SourceSettings, request: Request) -> Generator[Part, None, None]:
-    url = _url(source)
-    if url.get_backend_name() == "duckdb":
-        yield from _read_duckdb(_file(url), _query(source), request)
-        return
-    with _connection(url, source) as connection:
-        result = connection.exec_driver_sql(_query(source), execution_options={"stream_results": True})
-        if not result.returns_rows:
-            raise InputError("source.query returns no table. Make it a SELECT.")
-        chosen = request.choose(list(result.keys()), "The query")
-        line = 1
-        for rows in result.partitions(CHUNK_ROWS):
-            columns = {name: request.column(name, [row[at] for row in rows]) for name, at in chosen.items()}
-            yield Part(_SOURCE, columns, np.arange(line, line + len(rows)))
-            line += len(rows)
+def _sum_of(connection: "Connection", column: str, rows: str) -> str:
+    """The SQL for a column's total, or nothing if the server will not add it up, as with text."""
+    from sqlalchemy.exc import DatabaseError, OperationalError
+
+    is_postgres = connection.dialect.name == "postgresql"
+    # PostgreSQL would add reals in single precision, in which a small restatement is lost.
+    total = f"sum((+{column})::text::float8)" if is_postgres else f"sum({column})"
+    try:
+        with connection.begin_nested() if is_postgres else nullcontext():
+            connection.exec_driver_sql(f"SELECT {total} {rows} WHERE 1 = 0").all()
+    except OperationalError:
+        raise
+    except DatabaseError:
+        return ""
+    return total
 
 
-def _read_duckdb(file: Path, query: str, request: Request) -> Iterator[Part]:
-    """Through DuckDB's own client: SQLAlchemy comes with no dialect for it."""
+def _read_rows(
+    connection: "Connection", query: str, request: Request, summary: _Summary | None
+) -> Iterator[Part]:
+    raw = RawText.of(connection, request.source.encoding)
+    result = connection.exec_driver_sql(
+        raw.encode(query) if raw else query, execution_options={"stream_results": True}
+    )
+    if not result.returns_rows:
+        raise InputError("source.query returns no table. Make it a SELECT.")
+    header = list(result.keys())
+    chosen = request.choose([*map(raw.decode, header)] if raw else header, "The query")
+    line = 1
+    for rows in result.partitions(CHUNK_ROWS):
+        cells = {name: [row[at] for row in rows] for name, at in chosen.items()}
+        if summary:
+            summary.add(cells, request)
+        if raw:
+            cells = {name: [*map(raw.decode, column)] for name, column in cells.items()}
+            request.ledger.guessed_code_page |= raw.guessed_code_page
+        columns = {name: request.column(name, column) for name, column in cells.items()}
+        yield Part(_SOURCE, columns, np.arange(line, line + len(rows)))
+        line += len(rows)
+
+
+def _read_duckdb(file: Path, query: str, timezone: str, request: Request) -> Iterator[Part]:
+    """Read through DuckDB's own client, since SQLAlchemy comes with no dialect for it."""
     import duckdb
 
     try:
         with duckdb.connect(file, read_only=True) as connection:
-            connection.execute("SET TimeZone = 'UTC'")
+            connection.execute(f"SET TimeZone = '{timezone or 'UTC'}'")
             result = connection.sql(query)
             request.choose(result.columns if result is not None else [], "The query")
             yield from read_batches(result.arrow(CHUNK_ROWS), _SOURCE, request)
@@ -115,93 +187,3 @@ def _read_duckdb(file: Path, query: str, request: Request) -> Iterator[Part]:
         if "lock" in str(error).lower() and isinstance(error, duckdb.IOException):
             raise TransientSourceError(f"{file} is being written by another process: {error}") from None
         raise InputError(f"The database refused source.query: {error}") from None
-
-
-def _query(source: SourceSettings) -> str:
-    query = source.query.strip().rstrip("; \n")
-    if not query:
-        raise InputError(
-            "source.url_env is set, but source.query is not. Give the SELECT that returns the rows."
-        )
-    return query
-
-
-def _url(source: SourceSettings) -> "URL":
-    from sqlalchemy import make_url
-    from sqlalchemy.exc import ArgumentError
-
-    text = os.environ.get(source.url_env, "").strip()
-    if not text:
-        raise InputError(
-            f"The environment variable {source.url_env} is not set. Set it to the database's URL."
-        )
-    try:
-        url = make_url(text)
-    except (ArgumentError, ValueError):
-        url = None
-    # An unescaped @ in a password leaves the rest of it in the host, which messages name.
-    if url is None or "@" in f"{url.host}{url.database if url.password else ''}":
-        raise InputError(
-            f"{source.url_env} does not hold a URL such as postgresql://user:password@host/database. "
-            "In a password, write @ as %40."
-        )
-    return url.set(drivername="postgresql+psycopg") if url.drivername in ("postgres", "postgresql") else url
-
-
-def _file(url: "URL") -> Path:
-    file = Path(url.database or "")
-    if not file.is_file():
-        raise InputError(
-            f"There is no database file {file}. An absolute path takes four slashes: {url.drivername}:////data/sales.db."
-        )
-    return file
-
-
-@contextmanager
-def _connection(url: "URL", source: SourceSettings) -> Iterator["Connection"]:
-    """A connection that commits nothing, and that cannot write where the database can forbid it."""
-    from sqlalchemy import create_engine, exc, pool
-
-    backend = url.get_backend_name()
-    options: dict[str, Any] = {"no_parameters": True}
-    if backend == "sqlite":
-        url = url.set(database=_file(url).resolve().as_uri(), query={"mode": "ro", "uri": "true"})
-    if url.drivername.startswith("postgresql+psycopg"):
-        url = url.set(query={"connect_timeout": str(_CONNECT_SECONDS), **url.query})
-        options["postgresql_readonly"] = True
-    failure: Exception
-    try:
-        with create_engine(url, poolclass=pool.NullPool).connect() as connection:
-            yield connection.execution_options(**options)
-        return
-    except (ImportError, exc.NoSuchModuleError) as error:
-        remedy = "slackwater[postgres]" if backend == "postgresql" else "its SQLAlchemy driver"
-        failure = InputError(f"There is no driver for {url.drivername} ({error}). Install {remedy}.")
-    except exc.SQLAlchemyError as error:
-        said = _without_secrets(str(getattr(error, "orig", None) or error), url)
-        if isinstance(error, exc.OperationalError | exc.InterfaceError) and not _is_lasting(said, backend):
-            failure = TransientSourceError(f"The database in {source.url_env} could not be read: {said}")
-        else:
-            failure = InputError(
-                f"The database refused: {said}. Check source.query, and the URL in {source.url_env}."
-            )
-    try:
-        raise failure
-    finally:
-        # Dagster prints the exception that was being handled, and the driver's may quote the password.
-        failure.__context__ = None
-
-
-def _is_lasting(said: str, backend: str) -> bool:
-    return not re.search("locked|I/O", said) if backend == "sqlite" else bool(_LASTING.search(said))
-
-
-def _without_secrets(message: str, url: "URL") -> str:
-    secrets = [
-        url.password,
-        *(cell for key, cells in url.normalized_query.items() if _SECRET_KEYS.search(key) for cell in cells),
-    ]
-    for secret in filter(None, secrets):
-        for spelling in (secret, quote(secret, safe=""), quote_plus(secret)):
-            message = message.replace(spelling, "***")
-    return " ".join(message.split())

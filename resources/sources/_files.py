@@ -1,16 +1,21 @@
-"""A source of files."""
+"""A source of local files."""
 
 import hashlib
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from slackwater.ingest import Reader, find_files, read_files
+from slackwater.ingest import Table, find_files
+from slackwater.resources.sources._kind import OpenSource
 from slackwater.settings import Settings
 
 
-def reader(settings: Settings) -> Reader:
-    return partial(read_files, _paths(settings))
+@contextmanager
+def open_source(settings: Settings) -> Iterator[OpenSource]:
+    paths = _paths(settings)
+    # Taken first, so that a file that changes during the reading counts as new data.
+    before = file_signature(paths)
+    yield OpenSource([Table.of_file(path) for path in paths], lambda: before)
 
 
 def signature(settings: Settings) -> str:
@@ -18,7 +23,7 @@ def signature(settings: Settings) -> str:
 
 
 def file_signature(paths: Iterable[Path]) -> str:
-    """From names, sizes and times of change: nothing is read."""
+    """A digest of the files' names, sizes and modification times. Their content is not read."""
     marks = [(str(path), status.st_size, status.st_mtime_ns) for path in paths for status in [path.stat()]]
     return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
 

@@ -1,25 +1,32 @@
-"""Where rows come from. A new kind of source is one module and one line in `KINDS`."""
+"""Read whichever kind of source the settings name: local files, remote files or a query."""
 
+import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
-from slackwater.core import InputError
-from slackwater.ingest import Guess, Observations, guess, observe
-from slackwater.resources.sources import _database, _files
-from slackwater.resources.sources._kind import SourceKind, TransientSourceError
-from slackwater.settings import Settings
-
-KINDS: dict[str, SourceKind] = {"path": _files, "url_env": _database}
-"""By the setting of `[source]` that selects each."""
+from slackwater.core import InputError, is_url
+from slackwater.ingest import Guess, Observations, guess, observe, reader_of
+from slackwater.resources.sources import _database, _files, _remote
+from slackwater.resources.sources._kind import OpenSource, SourceKind, TransientSourceError
+from slackwater.resources.sources._secrets import raise_alone
+from slackwater.settings import Settings, load_settings
 
 
 def read_source(settings: Settings) -> Observations:
-    with _as_transient():
-        return observe(_kind(settings).reader(settings), settings)
+    return read_with_signature(settings)[0]
+
+
+def read_with_signature(settings: Settings) -> tuple[Observations, str]:
+    """The source's rows, and the `source_signature` of what was read, with a query executed only once."""
+    with _opened(settings) as source:
+        observations = observe(reader_of(source.tables), settings)
+        return _in_users_terms(observations, source), source.signature()
 
 
 def source_signature(settings: Settings) -> str:
-    """Cheap, and different once the source has new data."""
+    """A short text that is cheap to compute, and differs once the source has new data."""
     with _as_transient():
         return _kind(settings).signature(settings)
 
@@ -27,17 +34,58 @@ def source_signature(settings: Settings) -> str:
 def guess_source(path: str, settings: Settings) -> Guess:
     """The settings that would read `path` (if empty, the source in `settings`). What is set stays."""
     if path:
-        source = settings.source.model_copy(update={"path": path, "url_env": ""})
-        settings = settings.model_copy(update={"source": source})
-    with _as_transient():
-        return guess(_kind(settings).reader(settings), settings)
+        settings = load_settings(settings, {"source": {"path": path, "url_env": ""}})
+    for tried in range(settings.run.retries):
+        try:
+            return _guess(settings)
+        except TransientSourceError as error:
+            wait = settings.run.retry_seconds * 2**tried
+            logging.getLogger(__name__).warning("Trying again in %g s. %s", wait, error)
+            time.sleep(wait)
+    return _guess(settings)
+
+
+def _guess(settings: Settings) -> Guess:
+    with _opened(settings) as source:
+        found = guess(reader_of(source.tables), settings)
+        return replace(found, notes=tuple(map(source.in_users_terms, found.notes)))
+
+
+def is_remote(settings: Settings) -> bool:
+    """Whether a look at the source costs a request to a server."""
+    return bool(settings.source.url_env) or is_url(settings.source.path)
 
 
 def _kind(settings: Settings) -> SourceKind:
-    for setting, kind in KINDS.items():
-        if getattr(settings.source, setting):
-            return kind
+    source = settings.source
+    if is_url(source.path):
+        return _remote
+    if source.path:
+        return _files
+    if source.url_env:
+        return _database
     raise InputError("There is no source. Set source.path, or source.url_env and source.query.")
+
+
+@contextmanager
+def _opened(settings: Settings) -> Iterator[OpenSource]:
+    with _as_transient(), _kind(settings).open_source(settings) as source:
+        try:
+            yield source
+        except InputError as error:
+            if (message := source.in_users_terms(str(error))) == str(error):
+                raise
+            raise_alone(InputError(message))
+
+
+def _in_users_terms(observations: Observations, source: OpenSource) -> Observations:
+    rejected = observations.tables["rejected_rows"]
+    rejected = {**rejected, "source": [source.in_users_terms(name) for name in rejected["source"]]}
+    return replace(
+        observations,
+        notes=tuple(map(source.in_users_terms, observations.notes)),
+        tables={**observations.tables, "rejected_rows": rejected},
+    )
 
 
 @contextmanager

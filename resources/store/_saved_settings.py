@@ -7,7 +7,7 @@ from typing import Any
 
 import tomlkit
 
-from slackwater.core import InputError
+from slackwater.core import InputError, is_url
 from slackwater.resources.store._folder import Folder, write_atomically
 from slackwater.settings import Settings, dotted, explicit, load_settings
 
@@ -15,7 +15,9 @@ from slackwater.settings import Settings, dotted, explicit, load_settings
 def anchored(settings: Settings) -> Settings:
     """With absolute paths, so that they mean the same in any process."""
     paths = {"run.out": settings.run.out, "source.path": settings.source.path}
-    return load_settings(settings, {k: str(Path(p).expanduser().absolute()) for k, p in paths.items() if p})
+    return load_settings(
+        settings, {k: str(Path(p).expanduser().absolute()) for k, p in paths.items() if p and not is_url(p)}
+    )
 
 
 def save_settings(settings: Settings) -> None:

@@ -5,23 +5,27 @@ import shutil
 import sqlite3
 import subprocess
 import tempfile
-import traceback
 from contextlib import closing
 from pathlib import Path
 
 import duckdb
 import pandas as pd
 import pytest
-from reading import STORES, content, read, rejected, series_of, settings_for, stores
+from reading import STORES, content, everything_shown, read, rejected, series_of, settings_for, stores
 
 from slackwater.core._errors import InputError
+from slackwater.resources import Pipeline, ingest
 from slackwater.resources.sources import _database as _source_database
+from slackwater.resources.sources import _postgres
 from slackwater.resources.sources._registry import (
     TransientSourceError,
     guess_source,
     read_source,
+    read_with_signature,
     source_signature,
 )
+from slackwater.resources.store import peek
+from slackwater.settings import load_settings
 
 TABLE = stores()
 CLEAN = content(read(TABLE, **STORES))
@@ -161,15 +165,6 @@ def test_times_with_zones_and_values_of_text(execute):
     assert source_signature(settings)
 
 
-def everything_shown(error):
-    """As a log would have it, with every exception in the chain."""
-    chain = []
-    while error:
-        chain += [repr(error), *traceback.format_exception(error, chain=False)]
-        error = error.__cause__ or error.__context__
-    return "".join(chain)
-
-
 @pytest.mark.parametrize("use", [read_source, source_signature])
 def test_password_reaches_no_message(postgres, tmp_path, monkeypatch, caplog, use):
     caplog.set_level("DEBUG")
@@ -201,3 +196,98 @@ def test_unset_variable_is_named(monkeypatch):
     monkeypatch.delenv("SALES_URL", raising=False)
     with pytest.raises(InputError, match="SALES_URL is not set"):
         read_source(querying())
+
+
+@pytest.mark.parametrize(
+    "ending", ["; -- all of them", ";\n/* it's; done */\n;", " -- a;", "\n-- one\n-- two"]
+)
+def test_query_may_end_in_a_comment(execute, ending):
+    settings = querying(f"SELECT * FROM sales WHERE store <> '; -- '{ending}")
+    observations, signature = read_with_signature(settings)
+    assert content(observations) == CLEAN
+    assert signature == source_signature(settings)
+
+
+@pytest.mark.parametrize("execute", ["duckdb", "postgresql"], indirect=True)
+def test_query_runs_in_the_calendars_time_zone(execute):
+    """Late evening in New York is the next day in UTC."""
+    execute(
+        "DELETE FROM sales WHERE store <> '007'",
+        "CREATE OR REPLACE VIEW evenings AS "
+        "SELECT (date + TIME '22:00') AT TIME ZONE 'America/New_York' AS moment, sales FROM sales",
+    )
+    query = "SELECT CAST(moment AS DATE) AS date, sales FROM evenings"
+    try:
+        local = read_source(
+            querying(query, groups=[], covariates=[], calendar={"timezone": "America/New_York"})
+        )
+    finally:
+        execute("DROP VIEW evenings")
+    assert local.groups[0].start == pd.Timestamp("2024-01-01")
+
+
+@pytest.mark.parametrize("kind", ["DATE", "TIMESTAMP", "TIMESTAMPTZ"])
+@pytest.mark.parametrize("execute", ["duckdb", "postgresql"], indirect=True)
+def test_infinite_date_costs_only_its_row(execute, kind):
+    execute("INSERT INTO sales VALUES ('infinity', '007', 1, 1), ('-infinity', '007', 1, 1)")
+    query = f"SELECT CAST(date AS {kind}) AS date, store, sales, ad_spend FROM sales"
+    settings = querying(query, calendar={"timezone": "UTC"})
+    observations, signature = read_with_signature(settings)
+    assert content(observations) == CLEAN
+    assert rejected(observations).keys() == {81, 82}
+    assert signature == source_signature(settings)
+
+
+only_postgres = pytest.mark.parametrize("execute", ["postgresql"], indirect=True)
+
+
+@only_postgres
+@pytest.mark.parametrize("style", ["German", "SQL,DMY", "Postgres,DMY"])
+def test_date_style_changes_neither_the_rows_nor_the_querys_own_dates(execute, monkeypatch, style):
+    monkeypatch.setenv("PGDATESTYLE", style)
+    query = "SELECT date::timestamptz AS date, store, sales, ad_spend FROM sales WHERE date < '01/03/2024'"
+    assert content(read_source(querying(query, calendar={"timezone": "UTC"}))) == CLEAN
+
+
+@pytest.mark.parametrize("stored,encoding", [("utf-8", ""), ("cp1252", ""), ("cp850", "cp850")])
+def test_sql_ascii_is_decoded_as_a_file_is(postgres, monkeypatch, stored, encoding):
+    psycopg = pytest.importorskip("psycopg")
+    with psycopg.connect(postgres_url(postgres), autocommit=True) as connection:
+        connection.execute("DROP DATABASE IF EXISTS legacy")
+        connection.execute("CREATE DATABASE legacy ENCODING 'SQL_ASCII' TEMPLATE template0")
+    url = postgres_url(postgres).replace("/postgres?", "/legacy?")
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute("; ".join(FILL).encode(stored))
+    monkeypatch.setenv("SALES_URL", url)
+    where = "" if stored == "cp1252" else " WHERE store IN ('007', 'Zürich')"
+    settings = querying(f"SELECT * FROM sales{where}", encoding=encoding)
+    observations, signature = read_with_signature(settings)
+    assert content(observations) == CLEAN
+    assert signature == source_signature(settings)
+
+
+@only_postgres
+def test_run_and_sensor_each_execute_the_query_once(execute, tmp_path, caplog):
+    execute(
+        "CREATE OR REPLACE FUNCTION announced() RETURNS SETOF record LANGUAGE plpgsql AS $$ BEGIN "
+        "RAISE NOTICE 'executed'; RETURN QUERY SELECT date, store, sales::real, ad_spend FROM sales; END $$"
+    )
+    query = "SELECT * FROM announced() AS t(date date, store text, sales real, ad_spend float8)"
+    settings = load_settings(querying(query), {"run.out": str(tmp_path / "out")})
+    caplog.set_level("INFO", "sqlalchemy.dialects.postgresql")
+    pipeline = Pipeline(settings)
+    with pipeline.open() as workspace:
+        ingest(workspace)
+    assert caplog.text.count("executed") == 1
+    assert source_signature(settings) == peek(pipeline.folder.partitions, "source_signature")
+    assert caplog.text.count("executed") == 2
+
+
+@only_postgres
+@pytest.mark.parametrize("use", [read_source, source_signature])
+def test_locked_table_ends_in_an_error(execute, monkeypatch, use):
+    monkeypatch.setattr(_postgres, "LOCK_TIMEOUT", "50ms")
+    with pytest.importorskip("psycopg").connect(os.environ["SALES_URL"]) as loader:
+        loader.execute("LOCK TABLE sales")
+        with pytest.raises(TransientSourceError, match="locked by another session"):
+            use(querying())

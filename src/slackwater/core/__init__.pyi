@@ -11,6 +11,9 @@ from ._errors import InputError as InputError
 from ._errors import Skipped as Skipped
 from ._section import Section as Section
 from ._threads import one_thread as one_thread
+from ._urls import hide_secrets as hide_secrets
+from ._urls import is_url as is_url
+from ._urls import reveal_secrets as reveal_secrets
 from ._version import FORMAT_VERSION as FORMAT_VERSION
 from ._version import VERSION as VERSION
 from ._version import code_version as code_version

@@ -37,7 +37,7 @@ def find_files(pattern: str, output: Path | None = None) -> list[Path]:
         own = output.resolve()
         files = {file for file in files if not file.resolve().is_relative_to(own)}
     if files:
-        return sorted(files, key=_natural_order)
+        return sorted(files, key=natural_order)
     if path.is_dir():
         raise InputError(
             f"The folder {path} holds no CSV, text, Parquet, Excel or JSON lines file. Check source.path."
@@ -61,7 +61,12 @@ def _files_in(match: Path) -> Iterator[Path]:
                 yield entry
 
 
-def _natural_order(path: Path) -> tuple[list[str], str]:
+def is_data_file(segments: Sequence[str]) -> bool:
+    """Whether a folder's file is read, by its path below that folder. For listings that are not on disk."""
+    return not any(map(_BYSTANDER.match, segments)) and bool(_TABLE.search(segments[-1]))
+
+
+def natural_order(path: Path) -> tuple[list[str], str]:
     """So that export_10 follows export_9, and `last` means the latest."""
     return [piece.zfill(20) for piece in re.split(r"(\d+)", str(path))], str(path)
 

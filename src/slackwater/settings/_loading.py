@@ -10,7 +10,7 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from slackwater.core import InputError, Section
+from slackwater.core import InputError, Section, is_url
 from slackwater.settings._pipeline import Settings
 
 Config = Settings | Mapping[str, Any] | str | os.PathLike[str]
@@ -97,7 +97,12 @@ def _read_toml(path: Path) -> dict[str, Any]:
         given["run"].setdefault("out", Settings().run.out)
     for section, key in (("source", "path"), ("run", "out")):
         table = given.get(section)
-        if isinstance(table, dict) and isinstance(table.get(key), str) and table[key]:
+        if (
+            isinstance(table, dict)
+            and isinstance(table.get(key), str)
+            and table[key]
+            and not is_url(table[key])
+        ):
             table[key] = str(path.absolute().parent / Path(table[key]).expanduser())
     return given
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 from pydantic import Field, field_serializer, field_validator, model_validator
 
-from slackwater.core import Section
+from slackwater.core import Section, hide_secrets
 
 _METRIC = "metric"
 
@@ -15,7 +15,7 @@ class SourceSettings(Section):
     """Where the data is, and what its columns mean."""
 
     path: str = ""
-    """A file, a glob or a folder."""
+    """A file, a glob or a folder, on this machine or at s3://, gs://, abfs:// or https://."""
     time: str = ""
     """The column of dates or times."""
     time_of_day: str = ""
@@ -125,6 +125,11 @@ class SourceSettings(Section):
     @classmethod
     def _as_one_text(cls, given: Any) -> Any:
         return _as_text(given)
+
+    @field_validator("path")
+    @classmethod
+    def _hide_secrets(cls, path: str) -> str:
+        return hide_secrets(path)
 
     @field_validator("url_env")
     @classmethod
