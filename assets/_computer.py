@@ -7,7 +7,8 @@ from dagster import AssetExecutionContext, AssetMaterialization, OpExecutionCont
 
 from slackwater.assets._metadata import partition_metadata, total_rows, whole_metadata
 from slackwater.assets._names import asset_key, has_asset, partitions, register_partitions
-from slackwater.resources import INGEST, Computer, Pipeline
+from slackwater.resources import Computer, Pipeline
+from slackwater.resources.store import INGEST
 from slackwater.stages import STAGES
 
 

@@ -10,7 +10,8 @@ from slackwater.assets._raw_observations import raw_observations
 from slackwater.assets._report import report
 from slackwater.assets._stages import pool_asset, stage_asset
 from slackwater.assets._warehouse import warehouse
-from slackwater.resources import INGEST, Pipeline
+from slackwater.resources import Pipeline
+from slackwater.resources.store import INGEST
 from slackwater.stages import POOLINGS, STAGES
 
 PUBLISHING = ("warehouse", "checks", "report")

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dagster import MetadataValue, TableColumn, TableRecord, TableSchema
 
-from slackwater.resources import INGEST, Workspace
-from slackwater.resources.store import WHOLE
+from slackwater.resources import Workspace
+from slackwater.resources.store import INGEST, WHOLE
 from slackwater.settings import Settings
 from slackwater.stages import STAGES
 from slackwater.tables import GROUP_KEY, TABLES, published_columns, with_covariates

@@ -8,7 +8,7 @@ from functools import cache
 
 from dagster import AssetKey, DagsterInstance, DynamicPartitionsDefinition
 
-from slackwater.resources import INGEST
+from slackwater.resources.store import INGEST
 from slackwater.settings import Settings
 from slackwater.stages import STAGES
 

@@ -6,8 +6,9 @@ from dagster import AssetExecutionContext, AssetsDefinition, DagsterInstance, Ma
 
 from slackwater.assets._metadata import Metadata, whole_metadata
 from slackwater.assets._names import asset_key, prefix, register_partitions
-from slackwater.resources import INGEST, Pipeline, ingest
+from slackwater.resources import Pipeline, ingest
 from slackwater.resources.sources import TransientSourceError
+from slackwater.resources.store import INGEST
 
 
 def raw_observations(pipeline: Pipeline) -> AssetsDefinition:

@@ -5,7 +5,8 @@ from dagster import AssetExecutionContext, AssetsDefinition, BackfillPolicy, Mat
 from slackwater.assets._computer import open_computer
 from slackwater.assets._metadata import column_schema, partition_metadata, total_rows, whole_metadata
 from slackwater.assets._names import asset_key, group_partitions, has_asset, partitions, prefix
-from slackwater.resources import INGEST, Pipeline
+from slackwater.resources import Pipeline
+from slackwater.resources.store import INGEST
 from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES
 from slackwater.tables import TABLES
 

@@ -18,8 +18,9 @@ from slackwater.assets import (
     register_partitions,
 )
 from slackwater.pipelines._instance import FOLDER_TAG, QUIET, event_log_kept_open, tidy_runs
-from slackwater.resources import INGEST, Pipeline, stale_work
+from slackwater.resources import Pipeline, stale_work
 from slackwater.resources.alerts import report_failure
+from slackwater.resources.store import INGEST
 from slackwater.stages import POOLINGS, STAGES, describe
 
 Assets = Mapping[str, dg.AssetsDefinition]

@@ -4,7 +4,6 @@ from ._intake import ingest as ingest
 from ._publishing import publish as publish
 from ._studies import open_study as open_study
 from ._studies import publish_study as publish_study
-from ._workspace import INGEST as INGEST
 from ._workspace import Observer as Observer
 from ._workspace import Pipeline as Pipeline
 from ._workspace import Workspace as Workspace

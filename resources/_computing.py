@@ -14,8 +14,8 @@ from slackwater.resources._freshness import (
 )
 from slackwater.resources._intake import ingest, is_ingested
 from slackwater.resources._stored_groups import WorkerGroups, stage_parcel, stored_parcel
-from slackwater.resources._workspace import INGEST, Workspace
-from slackwater.resources.store import WHOLE, IndexEntry, IssuedReader, State, pack
+from slackwater.resources._workspace import Workspace
+from slackwater.resources.store import INGEST, WHOLE, IndexEntry, IssuedReader, State, pack
 from slackwater.resources.workers import Common, Computed, Lost, Parcel, compute_batch
 from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, attempt_pooling, reported_as, steps_of
 from slackwater.tables import TABLES

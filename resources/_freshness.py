@@ -7,8 +7,8 @@ everything that its remembered choices rest on, which leaves out the newest data
 from collections.abc import Mapping
 
 from slackwater.core import digest, encode
-from slackwater.resources._workspace import INGEST, Workspace
-from slackwater.resources.store import WHOLE, IndexEntry
+from slackwater.resources._workspace import Workspace
+from slackwater.resources.store import INGEST, WHOLE, IndexEntry
 from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, reported_as, stages_before, steps_of
 
 # A pool is remade when more than this share of the groups has changed. A few restated groups hardly move

@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 
 from slackwater.core import FORMAT_VERSION, VERSION, digest, library_versions
 from slackwater.resources._freshness import stale_work
-from slackwater.resources._workspace import INGEST, Workspace
+from slackwater.resources._workspace import Workspace
 from slackwater.resources.alerts import DeliveryError, has_webhook, queue_failure, send_digest
-from slackwater.resources.store import KEPT, WHOLE, Connection, save_settings
+from slackwater.resources.store import INGEST, KEPT, WHOLE, Connection, save_settings
 from slackwater.resources.warehouse import (
     copy_from_history,
     create_tables,

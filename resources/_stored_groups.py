@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from slackwater.core import decode
 from slackwater.resources._freshness import Expectation
-from slackwater.resources._workspace import INGEST, Workspace
+from slackwater.resources._workspace import Workspace
 from slackwater.resources.workers import Backend, Common, Lost, Parcel, batches, map_batch, spread
 from slackwater.stages import STAGES, stages_before
 
@@ -61,8 +60,7 @@ def stage_parcel(workspace: Workspace, stage: str, key: str, expected: Expectati
     store, declared = workspace.store, STAGES[stage]
     entry, earlier = expected.of(key), store.entries[stage].get(key)
     if declared.follows is None:
-        raw = decode(store.state(INGEST, key).carry or b"")
-        parcel = Parcel(key, plain={"answers": workspace.answers(key)}, raw=raw)
+        parcel = Parcel(key, plain={"answers": workspace.answers(key)}, raw=store.raw_group(key))
     else:
         parcel = stored_parcel(workspace, key, declared.follows)
         if "series" not in parcel.encoded:

@@ -36,6 +36,7 @@ def open_study(settings: Settings) -> Iterator[Study]:
     if not series:
         raise InputError(f"No group can be used: {next(iter(left_out.values()), 'all are retired')}.")
     latest = max(one.ts[one.last] for one in series.values())
+    latest = min(latest, observations.latest or latest)
     with closing(start_backend(settings, with_needs(["forecast"]), len(series))) as backend:
         backend.warm()
         sizes = {key: len(one.ts) for key, one in series.items()}

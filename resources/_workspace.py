@@ -1,7 +1,6 @@
 """An output folder while a run holds it: its store, its past and its workers."""
 
 import logging
-import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -10,15 +9,21 @@ from pkgutil import resolve_name
 
 import pandas as pd
 
-from slackwater.core import code_version
 from slackwater.group import Answer
-from slackwater.resources.store import WHOLE, Folder, Past, Store, anchored, read_past, with_tuned
+from slackwater.resources.store import (
+    INGEST,
+    WHOLE,
+    Folder,
+    Past,
+    Store,
+    anchored,
+    read_past,
+    upgrade_store,
+    with_tuned,
+)
 from slackwater.resources.workers import Backend
 from slackwater.settings import Settings
 from slackwater.stages import POOLINGS, STAGES, GroupFacts
-
-INGEST = "ingest"
-"""The step whose entries hold each group's source rows, and under `WHOLE` what concerns them all."""
 
 _log = logging.getLogger("slackwater")
 
@@ -130,11 +135,8 @@ class Pipeline:
             return
         with ExitStack() as stack:
             stack.enter_context(self.folder.locked(self.observer.say))
-            shutil.rmtree(self.folder.scratch, ignore_errors=True)
-            self.folder.scratch.mkdir()
-            stack.callback(shutil.rmtree, self.folder.scratch, ignore_errors=True)
             store = stack.enter_context(closing(Store(self.folder.partitions)))
-            _forget_other_code(store)
+            upgrade_store(self.folder, store)
             store.sweep()
             past = read_past(self.folder)
             if store.damage:
@@ -153,11 +155,3 @@ class Pipeline:
                 yield workspace
             finally:
                 self._open = None
-
-
-def _forget_other_code(store: Store) -> None:
-    """Another version's results may have other columns. Source rows stay: a vanished group has no others."""
-    if store.note("code") != code_version():
-        old = [(step, key) for step, by_group in store.entries.items() for key in by_group if step != INGEST]
-        store.commit({}, forget=[*old, (INGEST, WHOLE)])
-        store.set_notes(code=code_version())

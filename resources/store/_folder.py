@@ -1,6 +1,7 @@
 """The output folder: what lies where, its format, and its lock."""
 
 import os
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from slackwater.core import FORMAT_VERSION, InputError
 
 @dataclass(frozen=True)
 class Folder:
+    """The paths inside an output folder. docs/storage.md says what each holds."""
+
     root: Path
 
     @classmethod
@@ -26,6 +29,10 @@ class Folder:
     @property
     def history(self) -> Path:
         return self.root / "history.duckdb"
+
+    @property
+    def vanished(self) -> Path:
+        return self.root / "vanished.parquet"
 
     @property
     def settings(self) -> Path:
@@ -77,6 +84,7 @@ class Folder:
             )
 
     def create(self) -> None:
+        """The format is marked first, so that an earlier release refuses a half upgraded folder."""
         self.check_format()
         try:
             self.root.mkdir(parents=True, exist_ok=True)
@@ -88,7 +96,7 @@ class Folder:
 
     @contextmanager
     def locked(self, say: Callable[[str], None]) -> Iterator[None]:
-        """One writer at a time. The system frees the lock when its holder dies."""
+        """One writer at a time, with an empty scratch folder. The lock is freed when its holder dies."""
         self.create()
         lock = self._lock()
         try:
@@ -97,8 +105,11 @@ class Folder:
             say(f"Waiting for another run on {self.root} to end.")
             lock.acquire()
         try:
+            shutil.rmtree(self.scratch, ignore_errors=True)
+            self.scratch.mkdir()
             yield
         finally:
+            shutil.rmtree(self.scratch, ignore_errors=True)
             lock.release()
 
     def is_busy(self) -> bool:
@@ -112,13 +123,14 @@ class Folder:
         return FileLock(self.root / ".lock")
 
 
-def write_atomically(path: Path, text: str) -> None:
-    """A reader, or a run after a crash, finds the old text or the new."""
-    if path.is_file() and path.read_bytes() == text.encode():
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """A reader, or a run after a crash, finds the old content or the new."""
+    data = content.encode() if isinstance(content, str) else content
+    if path.is_file() and path.read_bytes() == data:
         return
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        draft.write_bytes(text.encode())
+        draft.write_bytes(data)
         move_into_place(draft, path)
     finally:
         draft.unlink(missing_ok=True)

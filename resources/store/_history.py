@@ -17,7 +17,14 @@ import pandas as pd
 
 from slackwater.group import Answer
 from slackwater.resources.store._folder import Folder, move_into_place
-from slackwater.resources.store._sql import Connection, attach_for_writing, connect, literal, name
+from slackwater.resources.store._sql import (
+    Connection,
+    attach_for_writing,
+    columns_by_table,
+    connect,
+    literal,
+    name,
+)
 from slackwater.tables import ALERTS, FORECAST_HISTORY, JUDGED_PERIODS, RUNS, WRITTEN_BY, Table
 
 KEPT = (RUNS, FORECAST_HISTORY, ALERTS, JUDGED_PERIODS, *WRITTEN_BY["backtest"])
@@ -45,14 +52,25 @@ class Past:
 
 @contextmanager
 def open_history(folder: Folder, path: Path | None = None) -> Iterator[Connection]:
-    """A connection with the history attached as `history`. The caller holds the folder's lock."""
+    """A connection with the history attached as `history`. The caller holds the folder's lock.
+
+    Tables and columns that an earlier release did not have are added, all in one transaction.
+    """
     with connect(folder.scratch / "spill") as connection:
         attach_for_writing(connection, path or folder.history, "history")
+        present = columns_by_table(connection, "history")
         connection.execute("BEGIN")
         for table in KEPT:
-            columns = ["group_key VARCHAR", "labels VARCHAR[]"] if table.per_group else []
-            columns += [f"{name(column.name)} {column.type}" for column in table.columns]
-            connection.execute(f"CREATE TABLE IF NOT EXISTS history.{table.name} ({', '.join(columns)})")
+            columns = {"group_key": "VARCHAR", "labels": "VARCHAR[]"} if table.per_group else {}
+            columns |= {column.name: column.type for column in table.columns}
+            lacking = [
+                f"{name(c)} {kind}" for c, kind in columns.items() if c not in present.get(table.name, ())
+            ]
+            if table.name not in present:
+                connection.execute(f"CREATE TABLE history.{table.name} ({', '.join(lacking)})")
+                continue
+            for column in lacking:
+                connection.execute(f"ALTER TABLE history.{table.name} ADD COLUMN {column}")
         connection.execute("COMMIT")
         yield connection
 
@@ -108,12 +126,7 @@ def _restore(folder: Folder) -> str:
 
 
 def _copy_back(connection: Connection, table: Table) -> None:
-    found = connection.execute(
-        "SELECT column_name FROM duckdb_columns() WHERE database_name = 'published' AND table_name = ? "
-        "ORDER BY column_index",
-        [table.name],
-    )
-    columns = [row[0] for row in found.fetchall()]
+    columns = columns_by_table(connection, "published").get(table.name)
     if not columns:
         return
     selected = [name(column) for column in columns if column in table.schema.names]

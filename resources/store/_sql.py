@@ -40,6 +40,16 @@ def attach_for_writing(connection: Connection, path: Path, alias: str) -> None:
     connection.execute(f"ATTACH {literal(path)} AS {alias} (STORAGE_VERSION 'v1.0.0')")
 
 
+def columns_by_table(connection: Connection, database: str) -> dict[str, list[str]]:
+    """The names of the columns of each table and view in an attached database."""
+    found = connection.execute(
+        "SELECT table_name, list(column_name ORDER BY column_index) FROM duckdb_columns() "
+        "WHERE database_name = ? AND NOT internal GROUP BY 1",
+        [database],
+    )
+    return dict(found.fetchall())
+
+
 @contextmanager
 def read_warehouse(folder: Folder, bounded: bool = True) -> Iterator[Connection]:
     """The published warehouse, read-only. Unless `bounded`, a query may use most of the machine."""

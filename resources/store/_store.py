@@ -19,11 +19,16 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from slackwater.calendar import RawGroup
 from slackwater.resources.store._segments import STATE, State, unpack_states
+from slackwater.resources.store._source_rows import SOURCE_ROWS, raw_groups
 from slackwater.stages import Status
 
 WHOLE = ""
 """The key of an entry that belongs to no single group."""
+
+INGEST = "ingest"
+"""The step whose entries hold each group's source rows, and under `WHOLE` what concerns them all."""
 
 _INDEX = "index.sqlite"
 _SCHEMA = """
@@ -38,11 +43,11 @@ class IndexEntry:
     """The current result of one step (ingest, a stage or a pooling) for one group."""
 
     fingerprint: str
-    """Of all that the result was computed from."""
+    """A hash of all that the result was computed from."""
     status: Status = "ok"
     reason: str = ""
     context: str = ""
-    """Of all that its remembered choices rest on."""
+    """A hash of all that its remembered choices rest on."""
     choice_id: str = ""
     """Changes whenever those choices are remade."""
     chosen_through: str | None = None
@@ -54,6 +59,8 @@ class IndexEntry:
 
 
 class Store:
+    """The segments in one folder, their index, and a few named notes that runs leave for each other."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.entries: defaultdict[str, dict[str, IndexEntry]] = defaultdict(dict)
@@ -61,6 +68,7 @@ class Store:
         self._checksums: dict[str, dict[str, int]] = {}
         self._notes: dict[str, Any] = {}
         self._states = lru_cache(maxsize=16)(lambda segment: unpack_states(self.read(segment, STATE)))
+        self._raw_groups = lru_cache(maxsize=16)(lambda segment: raw_groups(self.read(segment, SOURCE_ROWS)))
         folder.mkdir(exist_ok=True)
         self.damage: list[str] = []
         """What was found broken and dropped."""
@@ -120,6 +128,10 @@ class Store:
     def state(self, step: str, key: str) -> State:
         entry = self.entries[step].get(key)
         return self._states(entry.segment)[key] if entry else State()
+
+    def raw_group(self, key: str) -> RawGroup:
+        """A group's rows, as they were last read from the source."""
+        return self._raw_groups(self.entries[INGEST][key].segment)[key]
 
     def path(self, segment: str, table: str) -> Path:
         return self._folder / f"{segment}.{table}.parquet"

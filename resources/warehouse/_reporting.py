@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from slackwater.resources.store import Folder, read_warehouse
-from slackwater.settings import Settings, load_settings
+from slackwater.resources.warehouse._warehouse import complete_warehouse, published_settings
+from slackwater.settings import load_settings
 
 
 def refresh_report(
@@ -13,7 +14,7 @@ def refresh_report(
     """From the warehouse alone, which holds its run's settings. The caller holds the folder's lock."""
     from slackwater.report import write_report
 
+    complete_warehouse(folder)
     with read_warehouse(folder) as warehouse:
-        [(saved,)] = warehouse.execute("SELECT arg_max(settings, finished_at) FROM runs").fetchall()
-        settings = load_settings(Settings.model_validate_json(saved), *overrides)
+        settings = load_settings(published_settings(warehouse), *overrides)
         return write_report(warehouse, folder.report, settings, groups)

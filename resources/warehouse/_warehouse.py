@@ -17,11 +17,14 @@ from slackwater.resources.store import (
     Folder,
     Store,
     attach_for_writing,
+    columns_by_table,
     literal,
     move_into_place,
     name,
     open_history,
     published_select,
+    read_past,
+    read_warehouse,
 )
 from slackwater.settings import Settings
 from slackwater.tables import (
@@ -81,6 +84,36 @@ def create_tables(connection: Connection, settings: Settings, tables: Iterable[T
         statements.append(f"CREATE VIEW {FORECAST_ACCURACY.name} AS {_ACCURACY}")
         statements += _comments("VIEW", FORECAST_ACCURACY, settings)
     connection.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
+
+
+def published_settings(warehouse: Connection) -> Settings:
+    """The settings of the run that published a warehouse."""
+    [(saved,)] = warehouse.execute("SELECT arg_max(settings, finished_at) FROM runs").fetchall()
+    return Settings.model_validate_json(saved)
+
+
+def complete_warehouse(folder: Folder) -> None:
+    """Give a warehouse that an earlier release published today's tables and columns, with nothing in them.
+
+    The caller holds the folder's lock.
+    """
+    with read_warehouse(folder) as warehouse:
+        settings, present = published_settings(warehouse), columns_by_table(warehouse, "warehouse")
+    absent = [table for table in TABLES.values() if table.name not in present]
+    additions = [
+        f"ALTER TABLE draft.{table.name} ADD COLUMN {name(column.name)} {column.type}"
+        for table in TABLES.values()
+        for column in table.columns
+        if table is not FORECAST_ACCURACY
+        and table not in absent
+        and column.name.lower() not in map(str.lower, present[table.name])
+    ]
+    if absent or additions:
+        read_past(folder)  # Restores a lost history, which the draft would otherwise begin anew.
+        with drafting(folder, from_published=True) as connection:
+            create_tables(connection, settings, absent)
+            for statement in additions:
+                connection.execute(statement)
 
 
 def insert(connection: Connection, target: str, rows: pa.Table) -> None:

@@ -10,7 +10,7 @@ from running import contents, query, sales
 
 import slackwater
 from slackwater import InputError, forecasting, whitening
-from slackwater.resources import _workspace
+from slackwater.resources.store import _upgrade
 from slackwater.stages._order import STAGES
 
 ALL = set("abcdef")
@@ -60,7 +60,7 @@ def test_a_setting_recomputes_only_the_stages_that_read_it(night, out):
 
 def test_new_code_recomputes_everything_and_keeps_the_history(night, out, monkeypatch):
     night(sales("ab"))
-    monkeypatch.setattr(_workspace, "code_version", lambda: "another")
+    monkeypatch.setattr(_upgrade, "code_version", lambda: "another")
     computed = night(sales("ab"))
     assert all(computed[stage] == {"a", "b"} for stage in STAGES)
     assert query(out, "SELECT count(*) FROM runs") == [(2,)]
@@ -148,6 +148,18 @@ def test_an_allowed_loss_is_published(night, out):
     night(sales("abc"), only=["decant"])
     night(sales("a"), only=["decant"], run={"allow_shrink": True})
     assert query(out, "SELECT shop FROM groups") == [("a",)]
+
+
+def test_retiring_most_groups_at_once_needs_consent(night, out):
+    run = {"retire_after_days": 10}
+    night(sales("abcde", 60), only=["decant"], run=run)
+    data = pd.concat([sales("ab", 80), sales("abcde", 60)[120:]])
+    with pytest.raises(InputError, match=r"retire 3 of 5 groups.*allow_shrink"):
+        night(data, only=["decant"], run=run)
+    assert query(out, "SELECT count(*) FROM groups") == [(5,)]
+    for consent in (True, False):
+        night(data, only=["decant"], run=run | {"allow_shrink": consent})
+        assert query(out, "SELECT shop FROM groups ORDER BY 1") == [("a",), ("b",)]
 
 
 @pytest.mark.parametrize("last_days", [0, 120])
@@ -245,7 +257,7 @@ def test_the_warehouse_describes_itself(night, out):
     ours = "WHERE database_name = 'w' AND NOT internal AND coalesce(comment, '') = ''"
     for catalogue in ("tables", "views", "columns"):
         assert query(out, f"SELECT * FROM duckdb_{catalogue}() {ours}") == []
-    assert query(out, "SELECT format_version FROM runs") == [(1,)]
+    assert query(out, "SELECT format_version FROM runs") == [(2,)]
     with duckdb.connect(out / "warehouse.duckdb", read_only=True) as connection:
         assert connection.sql("SELECT count(*) FROM forecast_accuracy").fetchall() == [(0,)]
 

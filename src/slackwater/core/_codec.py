@@ -1,7 +1,8 @@
 """Bytes for the small trees of dataclasses and arrays that stages hand on.
 
 Unlike a pickle, equal trees give equal bytes, so they can be hashed, and reading them builds nothing but
-this package's own dataclasses.
+this package's own dataclasses. The bytes name those classes, so only the code that wrote them reads them:
+nothing that must outlast an upgrade is stored this way.
 """
 
 import dataclasses
@@ -14,8 +15,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_MOVED = {("slackwater.ingest._observations", "RawGroup"): "slackwater.calendar._raw"}
-
 
 def encode(tree: Any) -> bytes:
     """A line of JSON, then the arrays' memory."""
@@ -24,6 +23,7 @@ def encode(tree: Any) -> bytes:
 
 
 def decode(data: bytes) -> Any:
+    """The tree that `encode` was given."""
     end = data.index(b"\n")
     return _rebuild(json.loads(data[:end]), memoryview(data)[end + 1 :])
 
@@ -83,7 +83,6 @@ def _rebuild(node: Any, memory: memoryview) -> Any:
         case ["dict", *pairs]:
             return dict(_rebuild(pair, memory) for pair in pairs)
         case ["dataclass", module, name, fields]:
-            module = _MOVED.get((module, name), module)
             kind = (
                 getattr(importlib.import_module(module), name) if module.startswith("slackwater.") else None
             )

@@ -8,8 +8,8 @@ from pathlib import Path
 
 VERSION = version("slackwater")
 
-FORMAT_VERSION = 1
-"""Of the output folder and its warehouse. Raising it takes a migration."""
+FORMAT_VERSION = 2
+"""Of the output folder and its warehouse. docs/storage.md describes it, and the upgrade to it."""
 
 _NUMERICAL = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "statsmodels", "prophet", "holidays")
 

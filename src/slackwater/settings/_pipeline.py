@@ -41,7 +41,7 @@ class _RunSettings(Section):
     retention_days: float = Field(400, ge=0)
     """Days for which past forecasts, alerts and runs are kept. 0: for ever."""
     allow_shrink: bool = False
-    """Accept a source that has lost more than half of its rows since the last run."""
+    """Accept a source that has lost more than half of its rows, or that retires most groups at once."""
     retired: tuple[str, ...] = ()
     """Keys of groups that are gone for good. They are left out and raise no alert."""
     retire_after_days: float = Field(0, ge=0)

@@ -1,0 +1,83 @@
+"""The source's rows as plain Parquet, which any later release, and any other program, can read.
+
+A table has one row for each group, whose observations are lists. The columns are part of the stored format
+(docs/storage.md): one may be added, and none renamed.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from slackwater.calendar import DeclaredEvent, RawGroup
+
+SOURCE_ROWS = "rows"
+"""The name of this table in a segment."""
+
+_TIME, _NUMBERS, _TEXTS = pa.timestamp("us"), pa.list_(pa.float64()), pa.list_(pa.string())
+
+SCHEMA = pa.schema(
+    {
+        "key": pa.string(),
+        "labels": _TEXTS,
+        "last": _TIME,
+        "freq": pa.string(),
+        "timezone": pa.string(),
+        "start": _TIME,
+        "period": pa.list_(pa.int64()),
+        "low": _NUMBERS,
+        "high": _NUMBERS,
+        "covariates": pa.list_(pa.struct({"name": pa.string(), "cells": _NUMBERS})),
+        "categories": pa.list_(pa.struct({"name": pa.string(), "cells": _TEXTS})),
+        "denominator": _NUMBERS,
+        "events": pa.list_(pa.struct({"name": pa.string(), "start": _TIME, "stop": _TIME})),
+        "is_binned": pa.bool_(),
+    }
+)
+
+
+def rows_table(groups: Sequence[RawGroup]) -> pa.Table:
+    """`groups` as a table of `SCHEMA`."""
+    columns = {name: [getattr(raw, name) for raw in groups] for name in SCHEMA.names}
+    for name in ("covariates", "categories"):
+        columns[name] = [[{"name": n, "cells": cells} for n, cells in own.items()] for own in columns[name]]
+    columns["events"] = [[vars(event) for event in events] for events in columns["events"]]
+    return pa.Table.from_pydict(columns, SCHEMA)
+
+
+def raw_groups(table: pa.Table) -> dict[str, RawGroup]:
+    """The groups of a table of `SCHEMA`, by key."""
+    rows = (dict(zip(table.column_names, row, strict=True)) for row in zip(*table.columns, strict=True))
+    return {raw.key: raw for raw in map(_raw_group, rows)}
+
+
+def _raw_group(row: Mapping[str, Any]) -> RawGroup:
+    return RawGroup(
+        key=row["key"].as_py(),
+        labels=tuple(row["labels"].as_py()),
+        last=_time(row["last"]) if row["last"].is_valid else None,
+        freq=row["freq"].as_py(),
+        timezone=row["timezone"].as_py(),
+        start=_time(row["start"]) if row["start"].is_valid else None,
+        period=_array(row["period"]),
+        low=_array(row["low"]),
+        high=_array(row["high"]),
+        covariates={one["name"].as_py(): _array(one["cells"]) for one in row["covariates"].values},
+        categories={one["name"].as_py(): _array(one["cells"]) for one in row["categories"].values},
+        denominator=_array(row["denominator"]) if row["denominator"].is_valid else None,
+        events=tuple(
+            DeclaredEvent(one["name"].as_py(), _time(one["start"]), _time(one["stop"]))
+            for one in row["events"].values
+        ),
+        is_binned=row["is_binned"].as_py(),
+    )
+
+
+def _time(cell: pa.Scalar) -> pd.Timestamp:
+    return pd.Timestamp(np.datetime64(cell.value, "us"))
+
+
+def _array(cell: pa.Scalar) -> Any:
+    return cell.values.to_numpy(zero_copy_only=False, writable=True)
