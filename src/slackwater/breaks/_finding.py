@@ -9,12 +9,16 @@ from slackwater.breaks._adjusting import Adjusted
 from slackwater.breaks._history import Break
 from slackwater.calendar import DAY, Frequency, fill_gaps
 from slackwater.core import Bools, Floats, Ints
-from slackwater.stats import Change, find_changes
+from slackwater.stats import Change, find_changes, robust_scale
 
 GROSS_FACTOR = 5.0
 """A lone value that is off by this factor is taken for a mistake, such as a wrong unit."""
 _RECURRING_SHARE = 0.5
 """A change belongs to the season if other years show this share of it at the same time."""
+_NEGLIGIBLE = 0.5
+"""A change under this share of the usual move from period to period, seasons included, harms no model."""
+_SHORTEST_SUBDAILY = 2 * DAY
+"""In hourly data a rainy day is no break: the like will come again, and the intervals must allow for it."""
 _LONGEST_SHOCK_YEARS = 1.5
 _LONGEST_OUTLIER = 2
 
@@ -26,8 +30,16 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
     widest = int(max(32 * DAY / freq.seconds, 16))
     recurrence = _Recurrence(adjusted, periods, freq, widest)
     longest = int(max(_LONGEST_SHOCK_YEARS * freq.per_year, 4))
+    negligible = _NEGLIGIBLE * robust_scale(np.diff((adjusted.level + adjusted.pattern)[periods]))
+
+    def is_explained(change: Change) -> bool:
+        length = (change.stop or len(level)) - change.start
+        if freq.is_subdaily and length * freq.seconds < _SHORTEST_SUBDAILY and not _is_gross(change, adjusted):
+            return True
+        return abs(change.size) < negligible or recurrence.explains(change)
+
     breaks = []
-    for change in find_changes(level, widest, longest, recurrence.explains):
+    for change in find_changes(level, widest, longest, is_explained):
         factor, offset = 1.0, change.size
         if not adjusted.transform.is_linear:
             before = np.median(level[max(change.start - 8, 0) : max(change.start, 3)])
@@ -41,6 +53,14 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
             stop = int(periods[change.stop - 1]) + 1
             breaks.append(Break("outlier" if is_short else "shock", start, stop, factor, offset))
     return breaks
+
+
+def _is_gross(change: Change, adjusted: Adjusted) -> bool:
+    """Whether a change is far beyond anything that weather or a season does."""
+    if not adjusted.transform.is_linear:
+        return bool(abs(change.size) >= np.log(GROSS_FACTOR))
+    values = adjusted.level + adjusted.pattern
+    return abs(change.size) >= 2 * GROSS_FACTOR * robust_scale(values - np.nanmedian(values))
 
 
 def find_gross_values(values: Floats, judged: Bools) -> list[Break]:
@@ -72,7 +92,7 @@ class _Recurrence:
         years = self._repeats(change, year, leeway) if year else []
         if not years and self.freq.seconds > 2 * DAY and year and change.stop is not None:
             # In weekly and monthly data, what no other year can contradict may well be the season.
-            return not self.adjusted.transform.is_linear and abs(change.size) < np.log(GROSS_FACTOR)
+            return not _is_gross(change, self.adjusted)
         others = [self._repeats(change, season, 0) for season in shorter if season > self.adjusted.season]
         return any(np.median(shares) >= _RECURRING_SHARE for shares in (years, *others) if shares)
 

@@ -13,6 +13,7 @@ from slackwater.breaks._zeros import improbable_zero_runs
 from slackwater.calendar import GroupSeries
 from slackwater.core import Bools, Floats
 from slackwater.group import Group
+from slackwater.stats import robust_scale
 
 _INTERMITTENT_SHARE = 0.25
 
@@ -48,7 +49,7 @@ def read_history(group: Group, known: int | None = None, values: Floats | None =
         is_accepted = _is_accepted(group, latest, n)
         verdict, alternative = judge_latest(latest, earlier, series.freq, density, is_accepted)
         breaks = [verdict if each is latest else each for each in breaks]
-    usable, moved = _without(breaks, learnable, values)
+    usable, moved = _without(breaks, learnable, values, _thinning(group, seen, adjusted))
     start = breaks[0].stop if breaks and breaks[0].kind == "before_launch" else int(usable.argmax())
     if not usable[start:].all():
         if adjusted is not None and breaks:
@@ -90,14 +91,30 @@ def _is_accepted(group: Group, found: Break, known: int) -> bool:
     )
 
 
-def _without(breaks: list[Break], learnable: Bools, values: Floats) -> tuple[Bools, Floats]:
+def _thinning(group: Group, seen: Floats, adjusted: Adjusted | None) -> np.random.Generator | None:
+    """A generator for binomial thinning, if the values are counts that vary at least as Poisson ones do.
+
+    Such counts are relatively noisier at a lower level, which multiplying them would not show.
+    """
+    if adjusted is None or adjusted.transform.is_linear or (seen % 1).any() or seen.max() > 1e15:
+        return None
+    variance = robust_scale(np.diff(adjusted.level)) ** 2 / 2
+    return np.random.default_rng(group.seed) if variance * np.median(seen) > 0.6 else None
+
+
+def _without(
+    breaks: list[Break], learnable: Bools, values: Floats, thinning: np.random.Generator | None
+) -> tuple[Bools, Floats]:
     """The periods that no break sets aside, and the values moved past every level shift."""
     usable, moved = learnable.copy(), values.copy()
     for found in breaks:
-        if found.kind == "level_shift":
-            moved[: found.start] = moved[: found.start] * found.factor + found.offset
-        else:
+        before = np.flatnonzero(learnable[: found.start])
+        if found.kind != "level_shift":
             usable[found.start : found.stop] = False
+        elif thinning is not None and found.factor < 1:
+            moved[before] = thinning.binomial(moved[before].round().astype(np.int64), found.factor)
+        else:
+            moved[before] = moved[before] * found.factor + found.offset
     return usable, moved
 
 

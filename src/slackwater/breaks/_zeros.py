@@ -10,6 +10,7 @@ _LENGTH_RATIO = 2.0
 """An improbable run is also this many times as long as any ordinary one: real zeros come in clusters."""
 _MIN_POSITIVE = 3
 _MOST_OUTAGES = 4
+_PRIOR_STRENGTH = 20
 
 
 def improbable_zero_runs(values: Floats, periods: Ints, per_year: float) -> list[tuple[int, int]]:
@@ -31,11 +32,9 @@ def improbable_zero_runs(values: Floats, periods: Ints, per_year: float) -> list
 
     def is_improbable(run: tuple[int, int], others: list[tuple[int, int]]) -> bool:
         length, lengths = run[1] - run[0], [stop - start for start, stop in others]
-        starting = (len(lengths) + 0.5) / (n_positive + 1)
-        going_on = (sum(lengths) - len(lengths) + starting) / (sum(lengths) + 1)
         tries = 1 if run in edges else n_positive
         return (
-            tries * starting * going_on ** (length - 1) < _SIGNIFICANCE
+            tries * _run_probability(length, lengths, n_positive) < _SIGNIFICANCE
             and length >= _LENGTH_RATIO * max(lengths, default=0)
             and not _recurs(run, zero, periods, per_year)
         )
@@ -44,12 +43,24 @@ def improbable_zero_runs(values: Floats, periods: Ints, per_year: float) -> list
     count = next(
         (
             count
-            for count in range(min(_MOST_OUTAGES, len(inner)), 0, -1)
+            for count in range(min(_MOST_OUTAGES, len(inner), n_positive // 20), 0, -1)
             if all(is_improbable(run, inner[count:]) for run in reversed(inner[:count]))
         ),
         0,
     )
     return sorted(inner[:count] + [run for run in edges if is_improbable(run, inner[count:])])
+
+
+def _run_probability(length: int, others: list[int], n_positive: int) -> float:
+    """The posterior predictive probability that a sale is followed by so many zeros.
+
+    The chain's probability of staying at zero has a beta prior, centred on independent zeros.
+    """
+    share = (sum(others) + 0.5) / (sum(others) + n_positive + 1)
+    strength = min(n_positive, _PRIOR_STRENGTH)
+    stays, leaves = sum(others) - len(others) + strength * share, len(others) + strength * (1 - share)
+    more = np.arange(length - 1)
+    return (len(others) + 0.5) / (n_positive + 1) * float(np.prod((stays + more) / (stays + leaves + more)))
 
 
 def _recurs(run: tuple[int, int], zero: Bools, periods: Ints, per_year: float) -> bool:

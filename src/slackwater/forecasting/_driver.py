@@ -20,7 +20,7 @@ def restore_effect(
     series = group.series
     driver = next(iter(series.covariates))
     known = min(known_steps(series, driver), problem.horizon)
-    stretch = slice(series.first, series.last + 1 + known)
+    stretch = slice(series.last + 1 - len(problem.y), series.last + 1 + known)
     given = ~np.isnan(series.covariates[driver][stretch])
     if effect.carry_over and effect.response:
         # What the past carries over is known, so it is the driver that is forecast, and not its effect.

@@ -1,16 +1,22 @@
 """Turn a group into what a forecaster is given."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from slackwater.breaks import History, read_history
 from slackwater.calendar import DAY, Frequency, GroupSeries, fill_gaps
 from slackwater.core import Floats, Skipped
 from slackwater.forecasting._model import Problem
+from slackwater.forecasting._running_total import as_increments, is_running_total
+from slackwater.forecasting._silence import with_silence_as_zeros
 from slackwater.group import DriverEffect, Group
 from slackwater.whitening import find_seasons
 
 MIN_VALUES = 4
 _INTERMITTENT_SHARE = 0.25
 _SMALL_COUNT = 15.0
+_DISTORTING_SHARE = 0.05
 _HORIZONS = ((0.99 * DAY, 48), (6 * DAY, 28), (27 * DAY, 13), (80 * DAY, 12), (360 * DAY, 8))
 
 
@@ -71,23 +77,54 @@ def known_steps(series: GroupSeries, name: str) -> int:
     return int(given[-1]) + 1 if len(given) else 0
 
 
-def make_problem(group: Group, horizon: int = 0) -> Problem:
-    """The group from its first value to its last, and `horizon` periods more (0: as the settings say)."""
-    series, settings = group.series, group.settings
-    values = series.value[series.observed]
-    if len(values) < MIN_VALUES:
-        raise Skipped(f"needs {MIN_VALUES} values; has {len(values)}")
-    if series.filled_share > settings.calendar.max_filled:
+@dataclass(frozen=True)
+class Prepared:
+    """A group whose history has been read, from which problems of any horizon are made."""
+
+    group: Group
+    """With silent periods as zeros where the settings say so, and a running total as its increments."""
+    effect: DriverEffect | None
+    """The driver's effect, where it is taken out before forecasting."""
+    history: History
+    total: float | None
+    """The last value of a running total."""
+
+
+def prepare(group: Group) -> Prepared:
+    series, calendar = group.series, group.settings.calendar
+    if (count := int(series.observed.sum())) < MIN_VALUES:
+        raise Skipped(f"needs {MIN_VALUES} values; has {count}")
+    if series.filled_share > calendar.max_filled:
         raise Skipped(
-            f"needs at most {settings.calendar.max_filled:.0%} of periods filled (calendar.max_filled); "
+            f"needs at most {calendar.max_filled:.0%} of periods filled (calendar.max_filled); "
             f"has {series.filled_share:.0%}"
         )
-    horizon = horizon or settings.forecast.horizon or default_horizon(series.freq)
-    span = series.span
-    bounds = find_bounds(values, settings.forecast.bounds)
+    if calendar.fill == "zero":
+        group = with_silence_as_zeros(group)
+    total = None
+    if is_running_total(group):
+        total, group = float(series.value[series.last]), as_increments(group)
     effect = usable_effect(group)
-    y = (series.value if effect is None else effect.remove(series.value))[span]
-    rhythm = group.rhythm or find_seasons(y, series.freq)
+    adjusted = None if effect is None else effect.remove(group.series.value)
+    return Prepared(group, effect, read_history(group, values=adjusted), total)
+
+
+def make_problem(group: Group, horizon: int = 0) -> Problem:
+    """The group from its launch to its last value, and `horizon` periods more (0: as the settings say)."""
+    return problem_of(prepare(group), horizon)
+
+
+def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
+    group, history = prepared.group, prepared.history
+    series, settings = group.series, group.settings
+    horizon = horizon or settings.forecast.horizon or default_horizon(series.freq)
+    span = slice(max(min(history.start, series.last + 1 - MIN_VALUES), series.first), series.last + 1)
+    values = _representative_values(series, history)
+    bounds = find_bounds(values, settings.forecast.bounds)
+    is_gap = ~series.observed[span]
+    y = fill_gaps(np.where(is_gap, np.nan, history.values[span]), settings.calendar.fill)
+    if _is_count(values) and prepared.effect is None:
+        y = np.where(is_gap, y, y.round())
     ts = series.ts[span].append(series.freq.after(series.ts[series.last], horizon))
     names = tuple(name for name in series.covariates if _is_usable(series, name, horizon))
     covariates = np.empty((len(ts), len(names)))
@@ -97,14 +134,13 @@ def make_problem(group: Group, horizon: int = 0) -> Problem:
             filled = group.effect.carry_over.apply(filled)
         covariates[:, column] = filled[span.start : span.stop + horizon]
     return Problem(
-        y=fill_gaps(y, settings.calendar.fill).clip(*bounds),
-        # Filling with zeros says that nothing happened in a gap, which is as good as a value.
-        observed=series.observed[span] | (settings.calendar.fill == "zero"),
+        y=y.clip(*bounds),
+        observed=history.usable[span],
         horizon=horizon,
         freq=series.freq,
         ts=ts,
         clock=series.clock(ts),
-        seasons=rhythm.periods,
+        seasons=_seasons(group, history, y),
         holidays=settings.calendar.holidays,
         covariates=covariates,
         covariate_names=names,
@@ -115,6 +151,23 @@ def make_problem(group: Group, horizon: int = 0) -> Problem:
         is_count=_is_count(values),
         shared=(group.shared or {}).get(series.freq.alias),
     )
+
+
+def _representative_values(series: GroupSeries, history: History) -> Floats:
+    """The values that say what is possible: the usable ones, and those of a break that may last."""
+    kept = history.usable.copy()
+    if history.alternative is not None:
+        kept[-history.alternative.age :] = True
+    values = series.value[: len(kept)][kept]
+    return values[~np.isnan(values)]
+
+
+def _seasons(group: Group, history: History, y: Floats) -> tuple[float, ...]:
+    """Whitening's seasons, unless it saw them through a long stretch that is no part of `y`."""
+    set_aside = sum(found.stop - found.start for found in history.breaks if found.kind != "level_shift")
+    if group.rhythm is not None and set_aside <= _DISTORTING_SHARE * len(y):
+        return group.rhythm.periods
+    return find_seasons(y, group.series.freq).periods
 
 
 def _is_usable(series: GroupSeries, name: str, horizon: int) -> bool:

@@ -1,17 +1,21 @@
 """The forecast stage."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from slackwater.breaks import break_rows
 from slackwater.core import Floats, Skipped, StageResult
 from slackwater.forecasting._distribution import quantile_function, reorder_like, uniform_ranks
 from slackwater.forecasting._driver import restore_effect
 from slackwater.forecasting._model import Prediction, Problem
-from slackwater.forecasting._problem import known_steps, make_problem, usable_effect
+from slackwater.forecasting._outlook import NEGLIGIBLE, mix_alternative
+from slackwater.forecasting._problem import Prepared, known_steps, prepare, problem_of
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._rows import forecast_rows
+from slackwater.forecasting._running_total import accumulate
 from slackwater.forecasting.ensemble._pooling import choices_from_pool
 from slackwater.group import Group
 
@@ -27,27 +31,40 @@ def forecast_group(group: Group) -> StageResult:
 
     Where the chosen model cannot run, auto or else seasonal naive answers under its own name.
     """
-    problem = make_problem(group)
-    notes = _outside_bounds(group, problem)
-    if not np.ptp(problem.y) and usable_effect(group) is None:
-        flat = Prediction(np.full((1, problem.horizon), problem.y[0]))
-        return StageResult(forecast_rows(problem, flat, "constant"), reason="; ".join(notes))
-    preferred = dict.fromkeys([problem.settings.model, "auto"])
-    for name in preferred:
+    prepared = prepare(group)
+    problem = problem_of(prepared)
+    notes = _outside_bounds(prepared.group, problem)
+    if prepared.total is not None:
+        notes.append("it never fell, so it is forecast as a running total; forecast.bounds overrules that")
+    if _has_ended(prepared, problem) or (not np.ptp(problem.y) and prepared.effect is None):
+        return _forecast_with("constant", prepared, problem, notes)
+    for name in dict.fromkeys([problem.settings.model, "auto"]):
         try:
-            return _forecast_with(name, group, problem, notes)
+            return _forecast_with(name, prepared, problem, notes)
         except Skipped as refusal:
             notes.append(f"{name} did not run: {refusal}")
-    return _forecast_with("seasonal_naive", group, problem, notes)
+    return _forecast_with("seasonal_naive", prepared, problem, notes)
 
 
-def _forecast_with(model: str, group: Group, problem: Problem, notes: list[str]) -> StageResult:
+def _has_ended(prepared: Prepared, problem: Problem) -> bool:
+    """Whether sales stopped so long ago that their return within the horizon can be ignored."""
+    other = prepared.history.alternative
+    if other is None or other.factor or other.offset:
+        return False
+    return bool(other.probability(problem.horizon).min() > 1 - NEGLIGIBLE)
+
+
+def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list[str]) -> StageResult:
+    group = prepared.group
     remembered = {} if group.choices is None else group.choices.by_problem
     made: dict[str, Any] = {}
 
     def predict(part: Problem) -> Prediction:
+        if model == "constant":
+            level = 0.0 if _has_ended(prepared, problem) else part.y[0]
+            return Prediction(np.full((part.n_paths, part.horizon), level))
         key = repr((model, part.covariate_names))
-        choices = remembered.get(key)
+        choices = made.get(key, remembered.get(key))
         if choices is None and model == "auto":
             choices = choices_from_pool(group.own, part)
         prediction = forecaster(model)(replace(part, choices=choices))
@@ -55,21 +72,31 @@ def _forecast_with(model: str, group: Group, problem: Problem, notes: list[str])
             made[key] = prediction.choices
         return prediction
 
+    prediction = _distribution(predict, prepared, problem, is_constant=model == "constant")
+    tables = {**forecast_rows(problem, prediction, model), **prediction.tables}
+    if prepared.history.breaks:
+        tables["breaks"] = break_rows(prepared.history, group.series.ts)
+    is_kept = made.keys() == remembered.keys() and all(made[key] is remembered[key] for key in made)
+    choices = group.choices if is_kept else ForecastChoices(made)
+    return StageResult(tables, choices=choices, reason="; ".join(notes))
+
+
+def _distribution(
+    predict: Callable[[Problem], Prediction], prepared: Prepared, problem: Problem, is_constant: bool
+) -> Prediction:
+    """A forecaster's prediction, with all that was taken out of the history put back."""
+    group, effect = prepared.group, prepared.effect
     prediction = predict(problem)
-    effect = usable_effect(group)
     # A covariate that is given for only the first steps informs those; later ones go without it.
     others = list(group.series.covariates)[effect is not None :]
     for steps in sorted({known_steps(group.series, name) for name in others}, reverse=True):
         if 0 < steps < problem.horizon:
-            prediction = _splice(predict(make_problem(group, steps)), prediction, problem)
-    if effect is not None:
+            prediction = _splice(predict(problem_of(prepared, steps)), prediction, problem)
+    if effect is not None and not is_constant:
         prediction = restore_effect(prediction, problem, group, effect)
-    is_kept = made.keys() == remembered.keys() and all(made[key] is remembered[key] for key in made)
-    return StageResult(
-        {**forecast_rows(problem, prediction, model), **prediction.tables},
-        choices=group.choices if is_kept else ForecastChoices(made),
-        reason="; ".join(notes),
-    )
+    if prepared.history.alternative is not None:
+        prediction = mix_alternative(prediction, problem, prepared.history.alternative)
+    return prediction if prepared.total is None else accumulate(prediction, prepared.total)
 
 
 def _splice(head: Prediction, whole: Prediction, problem: Problem) -> Prediction:

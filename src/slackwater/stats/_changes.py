@@ -24,6 +24,8 @@ _PEAK_RATIO = 1.8
 """It is also this many times the largest of its like, once the few very largest are passed over."""
 _END_DISCOUNT = 0.8
 """The limit's factor for a step that lasts to the end, where far fewer candidates are tried."""
+_WANDER_RATIO = 3.0
+"""A change that lasts is this many times what the level ordinarily moves in as long."""
 _MAX_STEPS = 24
 
 
@@ -187,6 +189,11 @@ class _StepSearch:
             return Change(at - earlier, at, float(np.median(x[at - earlier : at])) - after)
         if length is not None:
             return Change(at, at + length, after - base)
+        if abs(size) < _WANDER_RATIO * self._wander(min(n - at, 2 * max(self.limits))):
+            return None
+        far = 3 * max(self.limits)
+        if (np.median(x[at : at + far]) - np.median(x[max(at - far, 0) : at])) / size < 0.5:
+            return None  # a jump between levels that did not hold, as when a flood ends a drought
         best = max(min(self.limits, key=self.limits.__getitem__), 4)
         settled = self._mean(x[at : at + best]) - self._mean(x[max(at - 2 * best, 0) : at])
         return Change(at, None, settled if 0.6 < settled / size < 1.6 else size)
@@ -205,8 +212,7 @@ class _StepSearch:
         if not gradual or rest < -0.3 * size:
             return None
         # A return that the series' ordinary wandering could have brought about is no recovery.
-        outside = self.level[length:] - self.level[:-length]
-        if size < 3 * robust_scale(outside, 0.4):
+        if size < _WANDER_RATIO * self._wander(length):
             return None
         tolerances = (min(max(self.noise, 0.03 * size), 0.2 * size), 0.2 * size)
         ends = (self._last_above(departure, tolerance, width) for tolerance in tolerances)
@@ -221,6 +227,12 @@ class _StepSearch:
         if len(over):
             return int(sums[: over[0]].argmax()) + 1
         return int(sums.argmax()) + 1 if fall[-1] > chance_fall + threshold / 2 else None
+
+    def _wander(self, lag: int) -> float:
+        """The standard deviation of the level's ordinary move over `lag` values, net of the noise."""
+        lag = min(lag, len(self.level) // 4)
+        moves = robust_scale(self.level[lag:] - self.level[:-lag], 0.4)
+        return float(np.sqrt(max(moves**2 - 2.5 * self.noise**2, 0.0)))
 
     def _mean(self, values: Floats) -> float:
         middle = np.median(values)

@@ -94,6 +94,23 @@ FORECAST_WEIGHTS = Table(
     ),
 )
 
+BREAKS = Table(
+    "breaks",
+    "The stretches of a group's history that are unlike the rest, and what the forecast did about each.",
+    ("started", "kind"),
+    (
+        Column("started", "TIMESTAMP", "Its first period."),
+        Column("ended", "TIMESTAMP", "Its last period. NULL if it lasts up to the group's last value."),
+        Column("kind", "VARCHAR", "before_launch, outlier, shock, level_shift or discontinued."),
+        Column("reason", "VARCHAR", "What was seen, and what was done about it."),
+        Column(
+            "dip_probability",
+            "DOUBLE",
+            "The probability that the earlier level returns, for a break that has not ended.",
+        ),
+    ),
+)
+
 TABLES: tuple[Table, ...] = (
     FORECAST_QUANTILES,
     FORECAST_SUMMARY,
@@ -101,4 +118,5 @@ TABLES: tuple[Table, ...] = (
     FORECAST_TOTALS,
     FORECAST_THRESHOLDS,
     FORECAST_WEIGHTS,
+    BREAKS,
 )
