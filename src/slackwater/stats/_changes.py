@@ -26,6 +26,8 @@ _END_DISCOUNT = 0.8
 """The limit's factor for a step that lasts to the end, where far fewer candidates are tried."""
 _WANDER_RATIO = 3.0
 """A change that lasts is this many times what the level ordinarily moves in as long."""
+_RETURN_RATIO = 15.0
+"""A change has ended once the series has been back for one part in this many of its length."""
 _MAX_STEPS = 24
 
 
@@ -128,7 +130,8 @@ class _StepSearch:
     def __init__(
         self, level: Floats, noise: float, volatility: Floats, limits: dict[int, float], longest: int
     ) -> None:
-        self.level, self.noise, self.limits, self.longest = level.copy(), noise, limits, longest
+        self.level, self.noise, self.limits = level.copy(), noise, limits
+        self.longest = min(longest, len(level) // 2)
         self.sensitivity = 1 / volatility
 
     def run(self, is_explained: Callable[[Change], bool]) -> list[Change]:
@@ -138,12 +141,16 @@ class _StepSearch:
             if score <= 1:
                 break
             change = self._follow(at, width, size)
-            if change is None or is_explained(change):
-                self.sensitivity[max(at - 2 * width, 0) : at + 2 * width] = 0.0
+            if change is not None and not self._stands_out(change):
+                change = None
+            if change is not None and not is_explained(change):
+                self.sensitivity[at] = 0.0
+                self._remove(change, width)
+                found = self._merged(found, change)
                 continue
-            self.sensitivity[at] = 0.0
-            self._remove(change, width)
-            found = _merged(found, change, self.longest)
+            self.sensitivity[max(at - 2 * width, 0) : at + 2 * width] = 0.0
+            if change is not None and change.stop is not None:
+                self._remove(change, width)  # or it would pass for the level before the next change
         return found
 
     def _clearest(self) -> tuple[float, int, int, float]:
@@ -191,18 +198,23 @@ class _StepSearch:
             return Change(at, at + length, after - base)
         if abs(size) < _WANDER_RATIO * self._wander(min(n - at, 2 * max(self.limits))):
             return None
-        far = 3 * max(self.limits)
-        if (np.median(x[at : at + far]) - np.median(x[max(at - far, 0) : at])) / size < 0.5:
-            return None  # a jump between levels that did not hold, as when a flood ends a drought
         best = max(min(self.limits, key=self.limits.__getitem__), 4)
         settled = self._mean(x[at : at + best]) - self._mean(x[max(at - 2 * best, 0) : at])
         return Change(at, None, settled if 0.6 < settled / size < 1.6 else size)
 
+    def _stands_out(self, change: Change) -> bool:
+        """Whether a change still shows against a longer past. A flood that ends a drought does not."""
+        x, start, far = self.level, change.start, 3 * max(self.limits)
+        length = far if change.stop is None else -((start - change.stop) // 2)
+        before = min(far, 8 * length)
+        step = np.median(x[start : start + length]) - np.median(x[max(start - before, 0) : start])
+        return bool(step * change.size > 0.5 * change.size**2)
+
     def _duration(self, departure: Floats, size: float, width: int, gradual: bool) -> int | None:
         """After how many values a departure of `size` is back at 0, abruptly or if allowed gradually."""
-        departure, size = np.sign(size) * departure[: self.longest + 4 * width], abs(size)
+        departure, size = np.sign(size) * departure[: self.longest + 2 * width], abs(size)
         length = self._last_above(departure, size / 2, width)
-        if length is None:
+        if length is None or len(departure) - length < length / _RETURN_RATIO:
             return None
         window = max(width, 4)
         rest = float(np.median(departure[length : length + window]))
@@ -247,23 +259,20 @@ class _StepSearch:
         ends = np.median(x[max(start - window, 0) : start]), np.median(x[stop : stop + window])
         x[start:stop] = np.linspace(*ends, stop - start)
 
-
-def _merged(found: list[Change], new: Change, longest: int) -> list[Change]:
-    """`found` and `new`. Temporary changes that touch are one, and so are two shifts that cancel."""
-    shifts = [old for old in found if old.stop is None]
-    if new.stop is None and shifts:
-        nearest = min(shifts, key=lambda old: abs(old.start - new.start))
-        first, second = sorted((nearest, new), key=lambda shift: shift.start)
-        if (
-            abs(first.size + second.size) < 0.3 * abs(first.size)
-            and 0 < second.start - first.start <= longest
-        ):
-            found = [old for old in found if old is not nearest]
-            new = Change(first.start, second.start, first.size)
-    kept = []
-    for old in found:
-        if old.stop is None or new.stop is None or old.stop < new.start or new.stop < old.start:
-            kept.append(old)
-        else:
-            new = Change(min(old.start, new.start), max(old.stop, new.stop), old.size)
-    return [*kept, new]
+    def _merged(self, found: list[Change], new: Change) -> list[Change]:
+        """`found` and `new`. Temporary changes that touch are one, and so are two shifts that cancel."""
+        shifts = [old for old in found if old.stop is None]
+        if new.stop is None and shifts:
+            nearest = min(shifts, key=lambda old: abs(old.start - new.start))
+            first, second = sorted((nearest, new), key=lambda shift: shift.start)
+            longest = min(self.longest, _RETURN_RATIO * (len(self.level) - second.start))
+            if abs(1 + second.size / first.size) < 0.3 and 0 < second.start - first.start <= longest:
+                found = [old for old in found if old is not nearest]
+                new = Change(first.start, second.start, first.size)
+        kept = []
+        for old in found:
+            if old.stop is None or new.stop is None or old.stop < new.start or new.stop < old.start:
+                kept.append(old)
+            else:
+                new = Change(min(old.start, new.start), max(old.stop, new.stop), old.size)
+        return [*kept, new]
