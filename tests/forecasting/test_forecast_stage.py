@@ -211,7 +211,8 @@ def test_choices_last_until_the_series_changes():
         return frames(result)["forecast_weights"]["chosen_at"][0], result.choices is choices
 
     assert chosen_at(values) == (pd.Timestamp("2020-07-18"), True)
-    assert chosen_at(values * np.repeat([1, 2], [200, 5])) == (pd.Timestamp("2020-07-23"), False)
+    erratic = values * np.r_[np.ones(200), 1.3, 0.7, 1.3, 0.7, 1.3]
+    assert chosen_at(erratic) == (pd.Timestamp("2020-07-23"), False)
 
 
 @pytest.mark.parametrize(

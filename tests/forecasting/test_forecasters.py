@@ -88,7 +88,7 @@ def test_a_growing_seasonal_series_is_continued(model):
 def test_theta_carries_its_share_of_the_slope():
     line = make_series(np.arange(30.0) * 2 + 10.5, "YS")
     for share in (0.5, 1.0):
-        median = predict("theta", line, 5, forecast={"theta": {"drift": share}})[1]
+        median = predict("theta", line, 5, forecast={"theta": {"drift": share}, "bounds": [0, 1e3]})[1]
         np.testing.assert_allclose(np.diff(median), 2 * share)
 
 
@@ -140,7 +140,7 @@ def test_intermittent_finds_the_chance_and_the_sizes():
 def test_a_shop_that_is_shut_on_sundays_stays_shut():
     shut = pd.date_range("2020-01-01", periods=314).day_of_week == 6
     values = np.where(shut[:300], 0, np.random.default_rng(9).normal(500, 30, 300))
-    low, _, high = predict("auto", make_series(values), 14)
+    low, _, high = predict("auto", make_series(values), 14, calendar={"closed": "never"})
     assert (high[shut[300:]] < 10).all()
     assert (low[~shut[300:]] > 420).all()
 

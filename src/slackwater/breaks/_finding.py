@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from slackwater.breaks._adjusting import Adjusted
 from slackwater.breaks._history import Break
@@ -34,7 +35,11 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
 
     def is_explained(change: Change) -> bool:
         length = (change.stop or len(level)) - change.start
-        if freq.is_subdaily and length * freq.seconds < _SHORTEST_SUBDAILY and not _is_gross(change, adjusted):
+        if (
+            freq.is_subdaily
+            and length * freq.seconds < _SHORTEST_SUBDAILY
+            and not _is_gross(change, adjusted)
+        ):
             return True
         return abs(change.size) < negligible or recurrence.explains(change)
 
@@ -47,7 +52,7 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
             factor, offset = (float(new / old), 0.0) if old > 0 else (1.0, float(new))
         start = int(periods[change.start])
         if change.stop is None:
-            breaks.append(Break("level_shift", start, int(periods[-1]) + 1, factor, offset, is_open=True))
+            breaks.append(Break("level_shift", start, len(judged), factor, offset, is_open=True))
         else:
             is_short = change.stop - change.start <= _LONGEST_OUTLIER
             stop = int(periods[change.stop - 1]) + 1
@@ -61,6 +66,20 @@ def _is_gross(change: Change, adjusted: Adjusted) -> bool:
         return bool(abs(change.size) >= np.log(GROSS_FACTOR))
     values = adjusted.level + adjusted.pattern
     return abs(change.size) >= 2 * GROSS_FACTOR * robust_scale(values - np.nanmedian(values))
+
+
+def find_gross_events(adjusted: Adjusted, judged: Bools, is_event: Bools) -> list[Break]:
+    """The values on events that are tenfold off even with the event's usual effect taken out."""
+    if adjusted.transform.is_linear:
+        return []
+    periods, events = np.flatnonzero(judged), np.flatnonzero(is_event)
+    around = np.interp(events, periods, median_filter(adjusted.level[periods], 3, mode="mirror"))
+    departures = adjusted.level[events] - around
+    is_gross = np.abs(departures) > np.log(2 * GROSS_FACTOR)
+    return [
+        Break("outlier", at, at + 1, float(np.exp(departure)))
+        for at, departure in zip(events[is_gross].tolist(), departures[is_gross], strict=True)
+    ]
 
 
 def find_gross_values(values: Floats, judged: Bools) -> list[Break]:

@@ -60,6 +60,10 @@ class CalendarSettings(Section):
     """Dates ("2024-11-29") or ranges ("2020-03-15..2020-06-30") that are judged, but never learned from."""
     closed: Literal["auto", "never"] | tuple[str, ...] = "auto"
     """When groups are closed. auto: learned. Or a list such as ["Sun", "Mon-Sat 18:00-07:00", "12-25"]."""
+    find_breaks: bool = True
+    """Look for launches, wrong values, shocks, level shifts and ends of sales, and learn around them."""
+    ignore_breaks: DateEntries = ()
+    """Dates or ranges. A break that starts in one, as in the table `breaks`, counts as ordinary history."""
     week_label: WeekLabel = "auto"
     """Whether the dates of weekly rows start or end their weeks. auto: Mondays start, other days end."""
 

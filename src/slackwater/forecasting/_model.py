@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from slackwater.calendar import Frequency
+from slackwater.calendar import Features, Frequency
 from slackwater.core import Bools, Columns, Floats
 from slackwater.settings import ForecastSettings
 
@@ -20,9 +20,9 @@ class Problem:
     """One series to forecast from its last value: n periods of history, then `horizon` more."""
 
     y: Floats
-    """The n values, gaps filled, with the driver's effect taken out where the stage puts it back."""
+    """The n values, at the latest level, with the driver's effect taken out where the stage puts it back."""
     observed: Bools
-    """False where `y` was filled."""
+    """False where `y` holds a stand-in: in gaps, in closed and excluded periods, and in breaks."""
     horizon: int
     freq: Frequency
     ts: pd.DatetimeIndex
@@ -33,6 +33,8 @@ class Problem:
     """The seasons that whitening found, shortest first."""
     holidays: str
     """The code for `holiday_names`."""
+    features: Features
+    """What the calendar says of the n + horizon periods. The stage answers for the closed ones."""
     covariates: Floats
     """n + horizon rows without NaN, and a column for each covariate whose future is known."""
     covariate_names: tuple[str, ...]
@@ -47,6 +49,8 @@ class Problem:
     """Whether every value is a whole number and none is negative. The stage rounds such forecasts."""
     shared: Any = None
     """What was learned across the groups of this frequency, or None."""
+    weight: Floats | None = None
+    """For a rate: the n denominators, over their mean."""
 
     def latest(self, periods: int) -> "Problem":
         """The same problem with at most this many periods of history."""
@@ -64,7 +68,9 @@ class Problem:
             horizon=horizon,
             ts=self.ts[start : stop + horizon],
             clock=self.clock[start : stop + horizon],
+            features=self.features[start : stop + horizon],
             covariates=self.covariates[start : stop + horizon],
+            weight=None if self.weight is None else self.weight[start:stop],
         )
 
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from slackwater.breaks import Alternative
 from slackwater.core import Floats
-from slackwater.forecasting._distribution import quantile_function
+from slackwater.forecasting._distribution import quantile_function, uniform_ranks
 from slackwater.forecasting._model import Prediction, Problem
 
 NEGLIGIBLE = 0.01
@@ -15,6 +15,10 @@ NEGLIGIBLE = 0.01
 
 _EDGES = np.concatenate([[0.0], ndtr(np.linspace(-4.5, 4.5, 400)), [1.0]])
 """Slices of probability on which two distributions are mixed. They are finest in the tails."""
+
+_NEW_EVENT_SPREAD = 0.35
+"""The prior standard deviation of the log effect of an event that has never happened. It is an assumption:
+the 95% interval then runs from about half of the usual to twice it."""
 
 
 def mix_alternative(prediction: Prediction, problem: Problem, other: Alternative) -> Prediction:
@@ -36,3 +40,23 @@ def mix_alternative(prediction: Prediction, problem: Problem, other: Alternative
     draws = (np.random.default_rng([problem.seed, 1]).permutation(len(paths))[:, None] + 0.5) / len(paths)
     paths = np.where(draws < probability, paths * other.factor + other.offset, paths)
     return replace(prediction, paths=paths, quantiles=quantiles)
+
+
+def allow_for_new_events(prediction: Prediction, problem: Problem, borrowed: Floats) -> Prediction:
+    """Widen the steps that hold an event without precedent, about the effect that it had in other groups."""
+    is_new = problem.features.is_unprecedented[-problem.horizon :]
+    if not is_new.any():
+        return prediction
+    usual, is_signed = quantile_function(prediction, problem.bounds), problem.bounds[0] < 0
+    spread = _NEW_EVENT_SPREAD * is_new
+
+    def widened(values: Floats, levels: Floats) -> Floats:
+        effect = spread * ndtri(levels.clip(1e-9, 1 - 1e-9))
+        return values + effect * np.abs(problem.y).mean() if is_signed else values * borrowed * np.exp(effect)
+
+    ranks = uniform_ranks(prediction.paths, np.random.default_rng([problem.seed, 2]))
+    return replace(
+        prediction,
+        paths=widened(prediction.paths, ranks),
+        quantiles=lambda levels: widened(usual(levels), levels[:, None]),
+    )

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from slackwater.breaks import History, read_history
-from slackwater.calendar import DAY, Frequency, GroupSeries, fill_gaps
+from slackwater.calendar import DAY, Features, Frequency, GroupSeries, fill_gaps
 from slackwater.core import Floats, Skipped
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting._running_total import as_increments, is_running_total
@@ -63,11 +64,11 @@ def usable_effect(group: Group) -> DriverEffect | None:
     The driver is then a covariate like any other.
     """
     series, effect = group.series, group.effect
-    values = series.value[series.observed]
+    values = series.value[series.learnable]
     if effect is None or is_intermittent(values) or is_small_count(values) or not np.ptp(values):
         return None
     low, high = find_bounds(values, group.settings.forecast.bounds)
-    adjusted = effect.remove(series.value)[series.observed]
+    adjusted = effect.remove(series.value)[series.learnable]
     return effect if low <= adjusted.min() and adjusted.max() <= high else None
 
 
@@ -104,6 +105,10 @@ def prepare(group: Group) -> Prepared:
     total = None
     if is_running_total(group):
         total, group = float(series.value[series.last]), as_increments(group)
+    if (count := int(group.series.learnable.sum())) < MIN_VALUES:
+        raise Skipped(f"needs {MIN_VALUES} values in periods that are open and not excluded; has {count}")
+    # The calendar is memoised, so asking first for the longest stretch saves learning it twice.
+    _features(group, group.series.last, _horizon(group))
     effect = usable_effect(group)
     adjusted = None if effect is None else effect.remove(group.series.value)
     return Prepared(group, effect, read_history(group, values=adjusted), total)
@@ -117,15 +122,18 @@ def make_problem(group: Group, horizon: int = 0) -> Problem:
 def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
     group, history = prepared.group, prepared.history
     series, settings = group.series, group.settings
-    horizon = horizon or settings.forecast.horizon or default_horizon(series.freq)
+    horizon = horizon or _horizon(group)
     span = slice(max(min(history.start, series.last + 1 - MIN_VALUES), series.first), series.last + 1)
     values = _representative_values(series, history)
     bounds = find_bounds(values, settings.forecast.bounds)
-    is_gap = ~series.observed[span]
+    is_gap = (~series.observed & ~series.is_closed)[span]
     y = fill_gaps(np.where(is_gap, np.nan, history.values[span]), settings.calendar.fill)
     if _is_count(values) and prepared.effect is None:
         y = np.where(is_gap, y, y.round())
-    ts = series.ts[span].append(series.freq.after(series.ts[series.last], horizon))
+    ts = _periods(series, span.start, horizon)
+    features = _features(group, span.start, horizon)
+    if history.breaks or prepared.effect is not None:
+        features = features.measured_on(np.where(history.usable, history.values, np.nan))
     names = tuple(name for name in series.covariates if _is_usable(series, name, horizon))
     covariates = np.empty((len(ts), len(names)))
     for column, name in enumerate(names):
@@ -142,6 +150,7 @@ def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
         clock=series.clock(ts),
         seasons=_seasons(group, history, y),
         holidays=settings.calendar.holidays,
+        features=features.split_borrowed()[0],
         covariates=covariates,
         covariate_names=names,
         bounds=bounds,
@@ -150,7 +159,31 @@ def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
         n_paths=settings.forecast.paths,
         is_count=_is_count(values),
         shared=(group.shared or {}).get(series.freq.alias),
+        weight=None if series.denominator is None else _weights(series.denominator[span]),
     )
+
+
+def borrowed_factor(prepared: Prepared, horizon: int) -> Floats:
+    """For each future step, the effect of the events that only other groups have been through."""
+    group = prepared.group
+    return _features(group, group.series.last + 1, horizon).split_borrowed()[1]
+
+
+def _horizon(group: Group) -> int:
+    return group.settings.forecast.horizon or default_horizon(group.series.freq)
+
+
+def _periods(series: GroupSeries, start: int, horizon: int) -> pd.DatetimeIndex:
+    return series.ts[start : series.last + 1].append(series.freq.after(series.ts[series.last], horizon))
+
+
+def _features(group: Group, start: int, horizon: int) -> Features:
+    window = group.settings.forecast.regression.holiday_window
+    return group.series.features(_periods(group.series, start, horizon), holiday_window=window)
+
+
+def _weights(trials: Floats) -> Floats:
+    return np.where(trials > 0, trials / np.nanmean(trials), 1.0)
 
 
 def _representative_values(series: GroupSeries, history: History) -> Floats:

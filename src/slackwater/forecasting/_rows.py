@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from slackwater.core import Columns, Floats
+from slackwater.core import Columns, Floats, Ints
 from slackwater.forecasting._distribution import even_levels, quantiles_of, sorted_quantiles
 from slackwater.forecasting._model import Prediction, Problem
 
@@ -17,18 +17,22 @@ _SUMMARY_LEVELS = {
 }
 
 
-def forecast_rows(problem: Problem, prediction: Prediction, model: str) -> dict[str, Columns]:
-    """Every table of one distribution. All levels are read in one go, so that the tables agree."""
-    settings, horizon = problem.settings, problem.horizon
+def forecast_rows(
+    problem: Problem, prediction: Prediction, model: str, total: float | None = None
+) -> dict[str, Columns]:
+    """Every table of one distribution. All levels are read in one go, so that the tables agree.
+
+    With `total`, the prediction is of the rises of a running total that stands at that value.
+    """
+    settings = problem.settings
     asked, points = np.array(settings.quantiles), even_levels(settings.points)
     levels = np.unique(np.concatenate([asked, points, list(_SUMMARY_LEVELS.values())]))
-    quantiles = _possible(quantiles_of(prediction, levels, problem.bounds), problem)
-    paths = _possible(prediction.paths, problem)
+    steps, quantiles, paths = _outcomes(problem, prediction, levels, total)
     totals = sorted_quantiles(np.sort(paths.sum(axis=1))[:, None], asked)[:, 0]
-    origin, future = problem.ts[-horizon - 1], problem.ts[-horizon:].to_numpy()
+    origin = problem.ts[-problem.horizon - 1]
+    future = problem.ts[-problem.horizon :].to_numpy()[steps - 1]
 
     def periods(rows_each: int) -> Columns:
-        steps = np.arange(1, horizon + 1)
         return {"origin": origin, "ts": future.repeat(rows_each), "step": steps.repeat(rows_each)}
 
     def at(wanted: Floats | float) -> Floats:
@@ -37,7 +41,7 @@ def forecast_rows(problem: Problem, prediction: Prediction, model: str) -> dict[
     tables: dict[str, Columns] = {
         "forecast_quantiles": {
             **periods(len(asked)),
-            "quantile": np.tile(asked, horizon),
+            "quantile": np.tile(asked, len(steps)),
             "value": at(asked),
             "model": model,
         },
@@ -50,25 +54,45 @@ def forecast_rows(problem: Problem, prediction: Prediction, model: str) -> dict[
         "forecast_totals": {
             "origin": origin,
             "last_ts": problem.ts[-1],
-            "steps": horizon,
+            "steps": len(steps),
             "quantile": asked,
             "value": totals.round() if problem.is_count else totals,
             "model": model,
         },
     }
     if settings.points:
-        ranks = np.tile(np.arange(1, settings.points + 1), horizon)
+        ranks = np.tile(np.arange(1, settings.points + 1), len(steps))
         tables["forecast_points"] = {**periods(settings.points), "point": ranks, "value": at(points)}
     if settings.thresholds:
         thresholds = np.array(settings.thresholds)
         peaks = np.maximum.accumulate(paths, axis=1)
         tables["forecast_thresholds"] = {
             **periods(len(thresholds)),
-            "threshold": np.tile(thresholds, horizon),
+            "threshold": np.tile(thresholds, len(steps)),
             "probability": (paths[:, :, None] > thresholds).mean(axis=0).ravel(),
             "probability_by": (peaks[:, :, None] > thresholds).mean(axis=0).ravel(),
         }
     return tables
+
+
+def _outcomes(
+    problem: Problem, prediction: Prediction, levels: Floats, total: float | None
+) -> tuple[Ints, Floats, Floats]:
+    """The steps that are published, with their quantiles and paths.
+
+    A closed period is 0, or for a level such as a price it is left out.
+    """
+    is_closed = problem.features.is_closed[-problem.horizon :]
+    paths = np.where(is_closed, 0.0, _possible(prediction.paths, problem))
+    if total is None:
+        quantiles = _possible(quantiles_of(prediction, levels, problem.bounds), problem)
+        quantiles = np.where(is_closed, 0.0, quantiles)
+    else:
+        paths = total + paths.cumsum(axis=1)
+        quantiles = sorted_quantiles(np.sort(paths, axis=0), levels)
+        quantiles = quantiles.round() if problem.is_count and not total % 1 else quantiles
+    is_shown = ~(is_closed & np.isnan(problem.features.closed_value))
+    return np.flatnonzero(is_shown) + 1, quantiles[:, is_shown], paths[:, is_shown]
 
 
 def _possible(values: Floats, problem: Problem) -> Floats:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from slackwater.calendar import fill_gaps
-from slackwater.forecasting._model import Prediction
 from slackwater.group import Group
 
 _MIN_RISES = 20
@@ -33,8 +32,3 @@ def as_increments(group: Group) -> Group:
     return replace(
         group, series=replace(series, value=rises), settings=settings, effect=None, rhythm=None, issued=None
     )
-
-
-def accumulate(increments: Prediction, total: float) -> Prediction:
-    """The running total, from its last value and the forecast of its rises."""
-    return replace(increments, paths=total + increments.paths.clip(min=0).cumsum(axis=1), quantiles=None)

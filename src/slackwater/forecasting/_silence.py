@@ -27,6 +27,8 @@ def with_silence_as_zeros(group: Group) -> Group:
         ts=series.ts.append(series.freq.after(series.ts[-1], added)),
         value=value,
         covariates={name: longer(column) for name, column in series.covariates.items()},
+        categories={name: np.append(column, [""] * added) for name, column in series.categories.items()},
+        denominator=None if series.denominator is None else longer(series.denominator),
     )
     if effect is not None:
         effect = replace(effect, factor=longer(effect.factor, 1.0), offset=longer(effect.offset, 0.0))

@@ -11,11 +11,10 @@ from slackwater.core import Floats, Skipped, StageResult
 from slackwater.forecasting._distribution import quantile_function, reorder_like, uniform_ranks
 from slackwater.forecasting._driver import restore_effect
 from slackwater.forecasting._model import Prediction, Problem
-from slackwater.forecasting._outlook import NEGLIGIBLE, mix_alternative
-from slackwater.forecasting._problem import Prepared, known_steps, prepare, problem_of
+from slackwater.forecasting._outlook import NEGLIGIBLE, allow_for_new_events, mix_alternative
+from slackwater.forecasting._problem import Prepared, borrowed_factor, known_steps, prepare, problem_of
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._rows import forecast_rows
-from slackwater.forecasting._running_total import accumulate
 from slackwater.forecasting.ensemble._pooling import choices_from_pool
 from slackwater.group import Group
 
@@ -36,7 +35,7 @@ def forecast_group(group: Group) -> StageResult:
     notes = _outside_bounds(prepared.group, problem)
     if prepared.total is not None:
         notes.append("it never fell, so it is forecast as a running total; forecast.bounds overrules that")
-    if _has_ended(prepared, problem) or (not np.ptp(problem.y) and prepared.effect is None):
+    if _has_ended(prepared, problem) or (not np.ptp(problem.y[problem.observed]) and prepared.effect is None):
         return _forecast_with("constant", prepared, problem, notes)
     for name in dict.fromkeys([problem.settings.model, "auto"]):
         try:
@@ -61,7 +60,7 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
 
     def predict(part: Problem) -> Prediction:
         if model == "constant":
-            level = 0.0 if _has_ended(prepared, problem) else part.y[0]
+            level = 0.0 if _has_ended(prepared, problem) else part.y[part.observed][0]
             return Prediction(np.full((part.n_paths, part.horizon), level))
         key = repr((model, part.covariate_names))
         choices = made.get(key, remembered.get(key))
@@ -73,7 +72,7 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
         return prediction
 
     prediction = _distribution(predict, prepared, problem, is_constant=model == "constant")
-    tables = {**forecast_rows(problem, prediction, model), **prediction.tables}
+    tables = {**forecast_rows(problem, prediction, model, prepared.total), **prediction.tables}
     if prepared.history.breaks:
         tables["breaks"] = break_rows(prepared.history, group.series.ts)
     is_kept = made.keys() == remembered.keys() and all(made[key] is remembered[key] for key in made)
@@ -96,7 +95,9 @@ def _distribution(
         prediction = restore_effect(prediction, problem, group, effect)
     if prepared.history.alternative is not None:
         prediction = mix_alternative(prediction, problem, prepared.history.alternative)
-    return prediction if prepared.total is None else accumulate(prediction, prepared.total)
+    if not is_constant:
+        prediction = allow_for_new_events(prediction, problem, borrowed_factor(prepared, problem.horizon))
+    return prediction
 
 
 def _splice(head: Prediction, whole: Prediction, problem: Problem) -> Prediction:
@@ -113,6 +114,7 @@ def _splice(head: Prediction, whole: Prediction, problem: Problem) -> Prediction
 
 
 def _outside_bounds(group: Group, problem: Problem) -> list[str]:
-    value, (low, high) = group.series.value, problem.bounds
+    low, high = problem.bounds
+    value = group.series.value[: group.series.last + 1][-len(problem.y) :][problem.observed]
     count = np.count_nonzero((value < low) | (value > high))
     return [f"{count} of the values lie outside forecast.bounds and were read as the bound"] if count else []

@@ -23,7 +23,7 @@ _Z_LIMIT = 5.0
 _PEAK_RATIO = 1.8
 """It is also this many times the largest of its like, once the few very largest are passed over."""
 _END_DISCOUNT = 0.8
-"""The limit's factor for a step that lasts to the end, where far fewer candidates are tried."""
+"""The limit's factor for a step of four or more values up to the end, where few candidates are tried."""
 _WANDER_RATIO = 3.0
 """A change that lasts is this many times what the level ordinarily moves in as long."""
 _RETURN_RATIO = 15.0
@@ -167,7 +167,7 @@ class _StepSearch:
         starts, before = n - ages, np.maximum(2 * ages, 2)
         steps = (sums[n] - sums[starts]) / ages - (sums[starts] - sums[starts - before]) / before
         limits = np.interp(np.log(ages), np.log(list(self.limits)), list(self.limits.values()))
-        scores = np.abs(steps) * self.sensitivity[starts] / (_END_DISCOUNT * limits)
+        scores = np.abs(steps) * self.sensitivity[starts] / (np.where(ages < 4, 1.0, _END_DISCOUNT) * limits)
         best = int(scores.argmax())
         candidates.append((float(scores[best]), int(starts[best]), int(ages[best]), float(steps[best])))
         return max(candidates)
