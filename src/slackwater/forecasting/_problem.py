@@ -150,7 +150,7 @@ def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
         clock=series.clock(ts),
         seasons=_seasons(group, history, y),
         holidays=settings.calendar.holidays,
-        features=features.split_borrowed()[0],
+        features=features,
         covariates=covariates,
         covariate_names=names,
         bounds=bounds,
@@ -165,8 +165,15 @@ def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
 
 def borrowed_factor(prepared: Prepared, horizon: int) -> Floats:
     """For each future step, the effect of the events that only other groups have been through."""
-    group = prepared.group
-    return _features(group, group.series.last + 1, horizon).split_borrowed()[1]
+    series = prepared.group.series
+    effect = np.zeros(horizon)
+    for event in _features(prepared.group, series.last + 1, horizon).events:
+        if event.borrowed:
+            effect += (
+                event.borrowed
+                * series.periods(series.last + 1 + horizon).touching(event.spans)[series.last + 1 :][:horizon]
+            )
+    return np.exp(effect)
 
 
 def _horizon(group: Group) -> int:
