@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from slackwater.core import InputError, digest
-from slackwater.ingest import CHUNK_ROWS, Ledger, Part, Request, Table, read_batches
+from slackwater.ingest import CHUNK_ROWS, Part, Request, Table, read_batches
 from slackwater.resources.sources._connection import connect, database_file, database_url
 from slackwater.resources.sources._files import file_signature
 from slackwater.resources.sources._kind import OpenSource, TransientSourceError
@@ -46,7 +46,7 @@ class _Summary:
         for name, cells in columns.items():
             filled = [cell for cell in cells if cell is not None]
             self.n_filled[name] += len(filled)
-            if filled and name == request.source.time:
+            if filled and name in request.source.time_columns[:1]:
                 self.latest = _latest(filled if self.latest is None else [self.latest, *filled])
             elif filled and name not in request.verbatim and type(filled[0]) in (int, float, Decimal):
                 self.totals[name] = self.totals.get(name, 0.0) + float(np.array(filled, float).sum())
@@ -108,8 +108,13 @@ def _summarise(connection: "Connection", settings: Settings) -> _Summary:
     query = statement(source.query)
     rows = f"FROM (\n{raw.encode(query) if raw else query}\n) source_rows"
     header = list(connection.exec_driver_sql(f"SELECT * {rows} WHERE 1 = 0").keys())
-    request = Request(source, Ledger())
-    chosen = request.choose([*map(raw.decode, header)] if raw else header, "The query")
+    names = [*map(raw.decode, header)] if raw else header
+    request = Request.of(settings)
+    if source.join.path:
+        # The query need not have the covariates, since the joined table may.
+        own = tuple(name for name in source.covariates if name.casefold() in map(str.casefold, names))
+        request = replace(request, source=request.source.model_copy(update={"covariates": own}))
+    chosen = request.choose(names, "The query")
     quoted = {
         name: connection.dialect.identifier_preparer.quote_identifier(header[at])
         for name, at in chosen.items()
@@ -119,7 +124,7 @@ def _summarise(connection: "Connection", settings: Settings) -> _Summary:
         for name, column in quoted.items()
         if name not in request.verbatim and (total := _sum_of(connection, column, rows))
     }
-    measures = [f"max({quoted[source.time]})" if source.time else "NULL", "count(*)"]
+    measures = [f"max({quoted[source.time_columns[0]]})" if source.time else "NULL", "count(*)"]
     measures += [*(f"count({column})" for column in quoted.values()), *sums.values()]
     latest, n_rows, *cells = connection.exec_driver_sql(f"SELECT {', '.join(measures)} {rows}").one()
     totals = zip(sums, cells[len(quoted) :], strict=True)

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from slackwater.core import InputError, is_url
-from slackwater.ingest import Guess, Observations, guess, observe, reader_of
+from slackwater.ingest import Guess, Observations, guess_tables, observe_tables
 from slackwater.resources.sources import _database, _files, _remote
 from slackwater.resources.sources._kind import OpenSource, SourceKind, TransientSourceError
 from slackwater.resources.sources._secrets import raise_alone
-from slackwater.settings import Settings, load_settings
+from slackwater.settings import Settings, SourceSettings, load_settings
 
 
 def read_source(settings: Settings) -> Observations:
@@ -20,15 +20,16 @@ def read_source(settings: Settings) -> Observations:
 
 def read_with_signature(settings: Settings) -> tuple[Observations, str]:
     """The source's rows, and the `source_signature` of what was read, with a query executed only once."""
-    with _opened(settings) as source:
-        observations = observe(reader_of(source.tables), settings)
-        return _in_users_terms(observations, source), source.signature()
+    with _opened(settings) as source, _opened(_joined(settings)) as joined:
+        observations = observe_tables(source.tables, joined.tables, settings)
+        observations = _in_users_terms(_in_users_terms(observations, source), joined)
+        return observations, source.signature() + joined.signature()
 
 
 def source_signature(settings: Settings) -> str:
     """A short text that is cheap to compute, and differs once the source has new data."""
     with _as_transient():
-        return _kind(settings).signature(settings)
+        return "".join(_kind(one).signature(one) for one in (settings, _joined(settings)) if one)
 
 
 def guess_source(path: str, settings: Settings) -> Guess:
@@ -46,14 +47,22 @@ def guess_source(path: str, settings: Settings) -> Guess:
 
 
 def _guess(settings: Settings) -> Guess:
-    with _opened(settings) as source:
-        found = guess(reader_of(source.tables), settings)
-        return replace(found, notes=tuple(map(source.in_users_terms, found.notes)))
+    with _opened(settings) as source, _opened(_joined(settings)) as joined:
+        found = guess_tables(source.tables, joined.tables, settings)
+        notes = (joined.in_users_terms(source.in_users_terms(note)) for note in found.notes)
+        return replace(found, notes=tuple(notes))
 
 
 def is_remote(settings: Settings) -> bool:
     """Whether a look at the source costs a request to a server."""
-    return bool(settings.source.url_env) or is_url(settings.source.path)
+    source = settings.source
+    return bool(source.url_env) or is_url(source.path) or is_url(source.join.path)
+
+
+def _joined(settings: Settings) -> Settings | None:
+    """Settings whose source is the table of `source.join`, if there is one."""
+    path = settings.source.join.path
+    return settings.model_copy(update={"source": SourceSettings(path=path)}) if path else None
 
 
 def _kind(settings: Settings) -> SourceKind:
@@ -68,7 +77,11 @@ def _kind(settings: Settings) -> SourceKind:
 
 
 @contextmanager
-def _opened(settings: Settings) -> Iterator[OpenSource]:
+def _opened(settings: Settings | None) -> Iterator[OpenSource]:
+    """Without settings, a source that has no tables."""
+    if settings is None:
+        yield OpenSource([], lambda: "")
+        return
     with _as_transient(), _kind(settings).open_source(settings) as source:
         try:
             yield source

@@ -14,7 +14,11 @@ from slackwater.settings import Settings, dotted, explicit, load_settings
 
 def anchored(settings: Settings) -> Settings:
     """With absolute paths, so that they mean the same in any process."""
-    paths = {"run.out": settings.run.out, "source.path": settings.source.path}
+    paths = {
+        "run.out": settings.run.out,
+        "source.path": settings.source.path,
+        "source.join.path": settings.source.join.path,
+    }
     return load_settings(
         settings, {k: str(Path(p).expanduser().absolute()) for k, p in paths.items() if p and not is_url(p)}
     )
@@ -25,8 +29,10 @@ def save_settings(settings: Settings) -> None:
     folder = Folder.at(settings.run.out)
     given = explicit(settings)
     given["run"]["out"] = "."
-    if settings.source.path and Path(settings.source.path).is_relative_to(folder.root):
-        given["source"]["path"] = str(Path(settings.source.path).relative_to(folder.root))
+    source = given.get("source", {})
+    for table in (source, source.get("join", {})):
+        if table.get("path") and Path(table["path"]).is_relative_to(folder.root):
+            table["path"] = str(Path(table["path"]).relative_to(folder.root))
     header = "# The settings of the last run. Commands that are given only --out read them.\n"
     write_atomically(folder.settings, header + tomlkit.dumps(given))
 

@@ -3,14 +3,13 @@ from ._files import is_data_file as is_data_file
 from ._files import natural_order as natural_order
 from ._frames import read_frame as read_frame
 from ._guessing import Guess as Guess
-from ._guessing import guess as guess
+from ._join_guessing import guess_tables as guess_tables
+from ._joining import observe_tables as observe_tables
 from ._ledger import Ledger as Ledger
 from ._observations import Observations as Observations
-from ._observing import observe as observe
 from ._parts import CHUNK_ROWS as CHUNK_ROWS
 from ._parts import Part as Part
 from ._parts import Reader as Reader
 from ._parts import Request as Request
 from ._tables import Table as Table
-from ._tables import reader_of as reader_of
 from ._typed import read_batches as read_batches

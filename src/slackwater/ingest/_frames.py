@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from slackwater.core import InputError, is_url
+from slackwater.ingest._files import find_files
+from slackwater.ingest._joining import observe_tables
 from slackwater.ingest._observations import Observations
-from slackwater.ingest._observing import observe
 from slackwater.ingest._parts import Part, Request, as_text
+from slackwater.ingest._tables import Table
 from slackwater.ingest._typed import simplify
 from slackwater.settings import Settings
 
@@ -18,7 +21,13 @@ _SOURCE = "The DataFrame"
 
 def read_frame(frame: pd.DataFrame, settings: Settings) -> Observations:
     """Columns may be typed or text, and the levels of the index count among them if they have names."""
-    return observe(partial(_parts, frame), settings)
+    path = settings.source.join.path
+    if is_url(path):
+        raise InputError(
+            f"A DataFrame can be joined only to local files, and not to {path}. Download it first."
+        )
+    joined = [Table.of_file(file) for file in find_files(path)] if path else []
+    return observe_tables([Table(_SOURCE, partial(_parts, frame))], joined, settings)
 
 
 def _parts(frame: pd.DataFrame, request: Request) -> Generator[Part, None, None]:

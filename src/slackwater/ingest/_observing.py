@@ -1,7 +1,7 @@
 """From a reader's cells to the groups of a source."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -29,10 +29,15 @@ class _Conflicts(InputError):
         self.grouping = grouping
 
 
-def observe(read: Reader, settings: Settings) -> Observations:
-    """Read a whole source, or raise `InputError` with what stands in the way."""
+def observe(
+    read: Reader, settings: Settings, choose_freq: Callable[[Rows], str] | None = None
+) -> Observations:
+    """Read a whole source, or raise `InputError` with what stands in the way.
+
+    Where the settings give no frequency, `choose_freq` may give one in place of inference.
+    """
     try:
-        return _observe(read, settings)
+        return _observe(read, settings, choose_freq)
     except _Conflicts as conflicts:
         sample = Sample.of(read, Request.of(settings).source)
         resolves = partial(_resolves, read, settings)
@@ -49,7 +54,9 @@ def _resolves(read: Reader, settings: Settings, changes: dict[str, Any]) -> bool
     return len(groups) <= 10 or 2 * sizes[sizes >= MIN_VALUES].sum() > sizes.sum()
 
 
-def _observe(read: Reader, settings: Settings) -> Observations:
+def _observe(
+    read: Reader, settings: Settings, choose_freq: Callable[[Rows], str] | None = None
+) -> Observations:
     source, calendar = settings.source, settings.calendar
     counted = [name for name in source.value_columns or ["rows"] if calendar.aggregate_of(name) == "count"]
     for name, given in (("time", source.time), ("value", source.value or counted)):
@@ -69,6 +76,8 @@ def _observe(read: Reader, settings: Settings) -> Observations:
         )
     if counted and not calendar.freq:
         settings = _with(settings, "calendar", {"freq": _period_to_count(metrics[counted[0]], ledger)})
+    elif choose_freq and not calendar.freq:
+        settings = _with(settings, "calendar", {"freq": choose_freq(next(iter(metrics.values())))})
     groups: list[RawGroup] = []
     groupings = []
     for name, rows in metrics.items():

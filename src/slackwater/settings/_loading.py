@@ -95,8 +95,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
     given.setdefault("run", {})
     if isinstance(given["run"], dict):
         given["run"].setdefault("out", Settings().run.out)
-    for section, key in (("source", "path"), ("run", "out")):
-        table = given.get(section)
+    source = given.get("source")
+    join = source.get("join") if isinstance(source, dict) else None
+    for table, key in ((source, "path"), (join, "path"), (given["run"], "out")):
         if (
             isinstance(table, dict)
             and isinstance(table.get(key), str)

@@ -1,20 +1,66 @@
 """The `[source]` settings."""
 
 import codecs
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from slackwater.core import Section, hide_secrets
 
 _METRIC = "metric"
 
 
+def _as_text(given: Any) -> Any:
+    """A bare 2024 in TOML arrives as a number."""
+    return str(given) if isinstance(given, int | float) and not isinstance(given, bool) else given
+
+
+def _check_date_format(pattern: str) -> str:
+    if pattern in ("", "excel", "epoch"):
+        return pattern
+    try:
+        pd.to_datetime(["x"], format=pattern, errors="coerce")
+    except ValueError:
+        pass
+    else:
+        if any(code in pattern for code in ("%Y", "%y", "%G")):
+            return pattern
+    raise ValueError(
+        f"{pattern!r} is not a date format with a year. Examples: %d/%m/%Y, %m/%d/%y %H:%M, excel, epoch."
+    )
+
+
+class JoinSettings(Section):
+    """A second table, which gives covariates. It is matched on time and on the group columns that it has."""
+
+    path: Annotated[str, AfterValidator(hide_secrets)] = ""
+    """A file, a glob or a folder, as for `source.path`."""
+    time: str = ""
+    """Its column of dates or times. Empty: named as `source.time`, or else its one column of dates."""
+    date_format: Annotated[str, AfterValidator(_check_date_format)] = ""
+    """How its times are written. Empty: as `source.date_format` says."""
+    sheet: Annotated[str, BeforeValidator(_as_text)] = ""
+    """The sheet of a workbook, which may be the source's own. Empty: the first."""
+
+    @model_validator(mode="after")
+    def _check_path(self) -> Self:
+        if not self.path and (self.time or self.date_format or self.sheet):
+            raise ValueError("give source.join.path, the file that is to be joined.")
+        return self
+
+
 class SourceSettings(Section):
     """Where the data is, and what its columns mean."""
 
-    path: str = ""
+    path: Annotated[str, AfterValidator(hide_secrets)] = ""
     """A file, a glob or a folder, on this machine or at s3://, gs://, abfs:// or https://."""
     time: str = ""
     """The column of dates or times."""
@@ -42,7 +88,7 @@ class SourceSettings(Section):
     """true: every column not named here is a group, and the last of `groups` is the name for its heading."""
     sheet: str = ""
     """The sheet of a workbook, by name or by number from 1. Empty: the first that has the columns."""
-    date_format: str = ""
+    date_format: Annotated[str, AfterValidator(_check_date_format)] = ""
     """How times are written, such as %d/%m/%Y; or excel for serial days, or epoch. Empty: detected."""
     decimal: Literal["auto", ".", ","] = "auto"
     """The decimal mark, which decides what 1,234 and 1.234 mean."""
@@ -52,6 +98,7 @@ class SourceSettings(Section):
     """Further spellings of a missing number, such as -9999."""
     max_rejected: float = Field(0.05, ge=0, le=1)
     """The run stops if more than this share of the rows, or of the values, cannot be read."""
+    join: JoinSettings = JoinSettings()
 
     @property
     def time_columns(self) -> tuple[str, ...]:
@@ -126,11 +173,6 @@ class SourceSettings(Section):
     def _as_one_text(cls, given: Any) -> Any:
         return _as_text(given)
 
-    @field_validator("path")
-    @classmethod
-    def _hide_secrets(cls, path: str) -> str:
-        return hide_secrets(path)
-
     @field_validator("url_env")
     @classmethod
     def _check_url_env(cls, name: str) -> str:
@@ -150,22 +192,6 @@ class SourceSettings(Section):
             raise ValueError(f"{name!r} is not an encoding. Examples: utf-8, cp1251, shift_jis.") from None
         return name
 
-    @field_validator("date_format")
-    @classmethod
-    def _check_date_format(cls, pattern: str) -> str:
-        if pattern in ("", "excel", "epoch"):
-            return pattern
-        try:
-            pd.to_datetime(["x"], format=pattern, errors="coerce")
-        except ValueError:
-            pass
-        else:
-            if any(code in pattern for code in ("%Y", "%y", "%G")):
-                return pattern
-        raise ValueError(
-            f"{pattern!r} is not a date format with a year. Examples: %d/%m/%Y, %m/%d/%y %H:%M, excel, epoch."
-        )
-
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.path and self.url_env:
@@ -182,8 +208,3 @@ class SourceSettings(Section):
             if named.count(name) > 1:
                 raise ValueError(f"the column {name!r} is named twice. Give each column one role.")
         return self
-
-
-def _as_text(given: Any) -> Any:
-    """A bare 2024 in TOML arrives as a number."""
-    return str(given) if isinstance(given, int | float) and not isinstance(given, bool) else given
