@@ -2,6 +2,10 @@ from ._choosing import Placement as Placement
 from ._choosing import distinct as distinct
 from ._choosing import place_groups as place_groups
 from ._coverage import partial_ends as partial_ends
+from ._event_pool import Contribution as Contribution
+from ._event_pool import contribution as contribution
+from ._event_pool import pool_events as pool_events
+from ._event_rows import event_rows as event_rows
 from ._features import Features as Features
 from ._filling import Fill as Fill
 from ._filling import fill_gaps as fill_gaps

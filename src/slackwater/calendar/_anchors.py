@@ -1,8 +1,9 @@
 """Dates that recur by some rule of the calendar. Learned events and closed dates are sought among them."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
@@ -14,8 +15,8 @@ from slackwater.core import Bools, Ints
 
 EASTER, ORTHODOX_EASTER = "Easter", "Orthodox Easter"
 LUNAR_NEW_YEAR, EID = "the lunar new year", "Eid al-Fitr"
-RAMADAN = "Ramadan"
-BLACK_FRIDAY = "Black Friday"
+RAMADAN, RAMADAN_DAYS = "Ramadan", 30
+BLACK_FRIDAY, CYBER_MONDAY = "Black Friday", "Cyber Monday"
 _NTH = ("first", "second", "third", "fourth")
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -56,7 +57,8 @@ class Anchors:
         for name, holds in self._nth_weekdays():
             by_month = self._on(holds).reshape(-1, 12)
             anchors |= {f"{name} of {month}": by_month[:, place] for place, month in enumerate(MONTHS)}
-        return anchors | {BLACK_FRIDAY: anchors["the fourth Thursday of November"] + 1}
+        thanksgiving = anchors["the fourth Thursday of November"]
+        return anchors | {BLACK_FRIDAY: thanksgiving + 1, CYBER_MONDAY: thanksgiving + 4}
 
     @cached_property
     def moving(self) -> dict[str, Ints]:
@@ -64,7 +66,7 @@ class Anchors:
         feasts = [_feasts(year) for year in self.days.years]
         names = (EASTER, ORTHODOX_EASTER, LUNAR_NEW_YEAR, EID)
         anchors = {name: np.array([day for each in feasts for day in each[name]], np.int64) for name in names}
-        return anchors | {RAMADAN: anchors[EID] - 30}
+        return anchors | {RAMADAN: anchors[EID] - RAMADAN_DAYS}
 
     @cached_property
     def holidays(self) -> dict[str, Ints]:
@@ -129,3 +131,29 @@ def days_from(offset: int) -> str:
     ('the day before', '3 days after')
     """
     return f"{'the day' if abs(offset) == 1 else f'{abs(offset)} days'} {'before' if offset < 0 else 'after'}"
+
+
+def run_name(anchor: str, first: int, last: int) -> str:
+    """Words for the days from `first` to `last` days after an anchor.
+
+    >>> run_name("Easter", -1, -1), run_name("14 February", -2, 0), run_name("Easter", -48, -46)
+    ('the day before Easter', '12 February to 14 February', '46 to 48 days before Easter')
+    """
+    day, _, month = anchor.partition(" ")
+    if day.isdigit() and month in MONTHS:
+        dates = (
+            date(2000, MONTHS.index(month) + 1, int(day)) + timedelta(offset) for offset in (first, last)
+        )
+        return " to ".join(dict.fromkeys(f"{each.day} {MONTHS[each.month - 1]}" for each in dates))
+    if (nth := re.fullmatch(r"the (\d+).. of the month", anchor)) and first < last:
+        start, end = int(nth[1]) + first, int(nth[1]) + last
+        if start >= 1 and end <= 28:
+            return f"the {_ordinal(start)} to {_ordinal(end)} of the month"
+    if first == last == 0 or (anchor, first, last) == (RAMADAN, 0, RAMADAN_DAYS - 1):
+        return anchor
+    if first == last:
+        return f"{days_from(first)} {anchor}"
+    if first * last > 0:
+        near, far = sorted((abs(first), abs(last)))
+        return f"{near} to {far} days {'before' if first < 0 else 'after'} {anchor}"
+    return f"the {last - first + 1} days {'from' if not first else 'around' if last else 'up to'} {anchor}"

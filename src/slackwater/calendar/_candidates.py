@@ -7,6 +7,7 @@ import numpy as np
 
 from slackwater.calendar._anchors import (
     BLACK_FRIDAY,
+    CYBER_MONDAY,
     EASTER,
     EID,
     LUNAR_NEW_YEAR,
@@ -28,10 +29,9 @@ _WELL_KNOWN: tuple[_Candidate, ...] = (
         for name in ("the second Sunday of May", "the last Monday of May", "the third Sunday of June")
     ),
     *((name, 0) for name in ("the first Monday of September", "the fourth Thursday of November")),
-    *((BLACK_FRIDAY, offset) for offset in (0, 3)),
+    *((name, 0) for name in (BLACK_FRIDAY, CYBER_MONDAY, EID)),
     *((EASTER, offset) for offset in (0, -2, -1, 1)),
-    (LUNAR_NEW_YEAR, 0),
-    (EID, 0),
+    *((LUNAR_NEW_YEAR, offset) for offset in (0, 2)),
 )
 """Days that matter to trade in many countries."""
 

@@ -68,6 +68,15 @@ class Features:
         """0 unless the series has negative values, whose events add to it and do not multiply it."""
         return self._sizes.offset[self._rows]
 
+    def effect_in(self, rows: Ints) -> float:
+        """The mean effect of the calendar in these periods, as a share of the usual value."""
+        return self._sizes.as_share(self._sizes.effect[self._rows[rows]])
+
+    def effect_of(self, label: str) -> float:
+        """The effect of one unit of this column, as a share of the usual value."""
+        labels = [own for block in self.blocks for own in block.labels]
+        return self._sizes.as_share(self._sizes.coefficients[[own == label for own in labels]])
+
     def measured_on(self, values: Floats) -> "Features":
         """The same, with `factor` and `offset` measured on these values of the series' periods."""
         history = self._sizes.history

@@ -26,10 +26,11 @@ class RecurringEvent:
 
 @dataclass(frozen=True)
 class PooledEvents:
-    """The events of the average of a run's groups, learned from the periods before one date."""
+    """The events of the average of a run's groups, as they were known at one date."""
 
     freq: str
-    before: pd.Timestamp
+    since: pd.Timestamp
+    """They serve a group whose known periods reach this date."""
     events: tuple[RecurringEvent, ...]
 
 

@@ -57,8 +57,11 @@ STAGES = {
     "calendar": Stage(
         "slackwater.calendar:complete_group", None, "calendar", carries="series", asset="calendar_series"
     ),
+    "events": Stage(
+        "slackwater.stages._events:find_events", "calendar", "events", carries="series", part_of="calendar"
+    ),
     "decant": Stage(
-        "slackwater.decanting:decant_group", "calendar", "decanted", carries="effect", asset="decanted_series"
+        "slackwater.decanting:decant_group", "events", "decanted", carries="effect", asset="decanted_series"
     ),
     "whiten": Stage(
         "slackwater.whitening:whiten_group",
@@ -80,6 +83,14 @@ STAGES = {
 }
 
 POOLINGS = {
+    "event_pool": Pooling(
+        "slackwater.stages._events:pool_groups_events",
+        follows="calendar",
+        feeds="events",
+        is_wanted=lambda settings: settings.run.pooling and settings.calendar.learn_events,
+        follows_data=False,
+        description="The recurring events that the groups share. It is remade only when it is due.",
+    ),
     "group_pairs": Pooling(
         "slackwater.whitening:pair_groups",
         follows="whiten",

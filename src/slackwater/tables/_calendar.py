@@ -31,4 +31,24 @@ CALENDAR = Table(
     ),
 )
 
-TABLES: tuple[Table, ...] = (CALENDAR,)
+EVENTS = Table(
+    "events",
+    "Each group's holidays, declared events, learned events and closed dates.",
+    key=("name",),
+    columns=(
+        Column("name", "VARCHAR", "Its name. `calendar.ignore_events` switches an event off by this name."),
+        Column("source", "VARCHAR", "holiday, declared (by you, or by a text covariate) or learned."),
+        Column(
+            "effect",
+            "DOUBLE",
+            "The mean effect in its periods, as a share of the usual value: 0.6 is 60% more, and -1 is "
+            "closed. For `trading days`, the effect of one more. NULL if nothing tells it yet.",
+        ),
+        Column("n_seen", "BIGINT", "The number of its occurrences that the effect was learned from."),
+        Column(
+            "next_ts", "TIMESTAMP", "The first period after the last value that holds it, if one is known."
+        ),
+    ),
+)
+
+TABLES: tuple[Table, ...] = (CALENDAR, EVENTS)

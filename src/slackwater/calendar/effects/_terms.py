@@ -71,6 +71,8 @@ class Event:
     """For such an event: its effect in the other groups, as a log ratio."""
     is_day_off: bool = False
     """Whether these are the days of a public holiday itself."""
+    term: str = ""
+    """The column whose coefficient is its effect. Otherwise that is all the terms' effect in its periods."""
 
 
 @dataclass(frozen=True)

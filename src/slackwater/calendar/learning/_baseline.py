@@ -76,6 +76,11 @@ class Steps:
     def window(self) -> int:
         return max(_DAYS_IN_WINDOW // self.length | 1, _WEEKS_IN_WINDOW)
 
+    def locate(self, days: Ints) -> Ints:
+        """The steps that hold these days, as far as they are known."""
+        step = (days - self.first_day) // self.length
+        return step[(step >= 0) & (step < len(self))]
+
     def holding(self, periods: Bools) -> Bools:
         """The steps that hold any of these periods."""
         return np.bincount(self.of_period[periods[: len(self.of_period)]], minlength=len(self)) > 0
@@ -84,11 +89,7 @@ class Steps:
         """The usual value of every step, from the `ordinary` ones alone. At least one of them has a value."""
         every = np.arange(len(self))
         used = every[ordinary & ~np.isnan(self.z)]
-        z, pattern = self.z[used], np.zeros(len(self))
-        if self.length == 1 and len(used) >= 14:
-            rest = z - uniform_filter1d(z, self.window)
-            parts = (rest[self.weekday[used] == weekday] for weekday in range(7))
-            pattern = np.array([_median(part) for part in parts])[self.weekday]
+        z, pattern = self.z[used], self.pattern
         usual = pattern + np.interp(every, used, _running_centre(z - pattern[used], self.window))
         if self.length == 1 and len(used) >= 7 * _SAME_WEEKDAYS:
             place = self.weekday * len(self) + every
@@ -96,6 +97,15 @@ class Steps:
             local = uniform_filter1d(_clipped((self.z - usual)[order]), _SAME_WEEKDAYS)
             usual += np.interp(place, place[order], local)
         return usual
+
+    @cached_property
+    def pattern(self) -> Floats:
+        """For each step, the median departure of its weekday from a moving average."""
+        used = np.flatnonzero(~np.isnan(self.z))
+        if self.length > 1 or len(used) < 14:
+            return np.zeros(len(self))
+        rest = self.z[used] - uniform_filter1d(self.z[used], self.window)
+        return np.array([_median(rest[self.weekday[used] == weekday]) for weekday in range(7)])[self.weekday]
 
     def of_periods(self, usual: Floats) -> Floats:
         """A baseline of the steps as one of the known periods, on the working scale too."""

@@ -32,30 +32,46 @@ class Sizes:
     def factor(self) -> Floats:
         if not self._scale.is_log:
             return np.ones(len(self.is_special))
-        return self._scale.factor(self._effect) * np.exp(self.borrowed)
+        return self._scale.factor(self.effect) * np.exp(self.borrowed)
 
     @cached_property
     def offset(self) -> Floats:
-        return np.zeros(len(self.is_special)) if self._scale.is_log else self._effect
+        return np.zeros(len(self.is_special)) if self._scale.is_log else self.effect
 
     @cached_property
     def _scale(self) -> WorkingScale:
         return WorkingScale.of(self.history.value)
 
+    def as_share(self, effect: Floats) -> float:
+        """The mean of these effects on the working scale, as a share of the usual value."""
+        if self._scale.is_log:
+            return float(self._scale.factor(effect).mean()) - 1
+        usual = abs(float(np.nanmean(self.history.value)))
+        return float(effect.mean()) / usual if usual else np.nan
+
     @cached_property
-    def _effect(self) -> Floats:
+    def effect(self) -> Floats:
         """Of all the terms together in each period, on the working scale."""
+        total, ends = np.zeros(len(self.is_special)), np.cumsum([len(block.labels) for block in self.blocks])
+        for block, end in zip(self.blocks, ends, strict=True):
+            total += block.matrix @ self.coefficients[end - len(block.labels) : end]
+        return total
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """Of the blocks' columns, in order."""
+        nothing = np.zeros(sum(len(block.labels) for block in self.blocks))
         periods, z = self.history.periods, self._scale.forward(self.history.value)
         rows = np.flatnonzero(~np.isnan(z))
         if not self.blocks or len(rows) < _FEWEST_VALUES or not np.ptp(z[rows]):
-            return np.zeros(len(periods))
+            return nothing
         if periods.is_long:
             rest = irregular_part(periods, rows, np.column_stack([z[rows], self._columns(rows)]))
             return self._fit(rest[:, 1:], rest[:, 0], noise_of(rest[:, 0]), z[rows].var())
         steps = steps_of(periods, self.history.value)
         special, has_value = steps.holding(self.is_special), ~np.isnan(steps.z)
         if not has_value.any():
-            return np.zeros(len(periods))
+            return nothing
         touched = rows[np.any([np.diff(block.matrix.indptr)[rows] for block in self.blocks], axis=0)]
         columns = self._columns(touched)
         # Periods of one day share their errors, so together they count for fewer than their number.
@@ -80,7 +96,7 @@ class Sizes:
         priors = [
             b.prior * (variance if b.prior >= LARGE else min(variance, 9 * noise**2)) for b in self.blocks
         ]
-        coefficients = fit_ridge(
+        return fit_ridge(
             columns,
             target,
             np.repeat(noise**2 / np.array(priors), widths),
@@ -91,5 +107,3 @@ class Sizes:
             prior_strength=_PRIOR_STRENGTH,
             groups=np.repeat(np.arange(len(widths)), widths),
         ).coefficients
-        parts = np.split(coefficients, np.cumsum(widths)[:-1])
-        return np.sum([block.matrix @ part for block, part in zip(self.blocks, parts, strict=True)], axis=0)
