@@ -1,14 +1,25 @@
 # Each target does its own set-up in .venv, and needs only Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv-lowest
+TESTS ?=
 
-.PHONY: demo test lint ui docs install clean
+.PHONY: demo test test-lowest lint ui docs install clean
 
 demo: install
 	$(BIN)/slackwater demo
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# The tests against the lowest version of each library that pyproject.toml allows, in an environment of its
+# own. Those versions have wheels for Python 3.11. TESTS=tests/ingest runs a part.
+test-lowest: $(BIN)/uv
+	rm -rf build/lib
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct \
+	  --requirements pyproject.toml --extra test .
+	$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile $(TESTS)
 
 lint: install
 	$(BIN)/ruff check .
@@ -38,4 +49,4 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 
 clean:
-	rm -rf .venv build src/*.egg-info *.egg-info slackwater_demo
+	rm -rf .venv $(LOWEST) build src/*.egg-info *.egg-info slackwater_demo

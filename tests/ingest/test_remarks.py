@@ -156,10 +156,11 @@ def portal(limits=LIMITS, limit_units="mg/L"):
     ]
 
 
-def test_water_quality_portal_is_read_with_no_setting(tmp_path):
-    path = as_file(tmp_path, *portal())
+@pytest.mark.parametrize("spell", [str, str.lower, str.upper, lambda heading: heading.replace("/", ".")])
+def test_water_quality_portal_is_read_with_no_setting(tmp_path, spell):
+    path = as_file(tmp_path, *((spell(heading), cells) for heading, cells in portal()))
     guess = guess_source(str(path), settings_for(time="", value=""))
-    assert "Limit" not in " ".join(guess.notes)
+    assert "limit" not in " ".join(guess.notes).lower()
     assert content(read(path, **guess.settings["source"])) == CENSORED
 
 
@@ -170,6 +171,11 @@ def test_non_detect_without_a_usable_limit_is_a_rejected_row(tmp_path):
     assert reasons.keys() == {3, 7}
     assert "gives no limit" in reasons[3]
     assert "another unit, 'ug/L'" in reasons[7]
+
+
+def test_empty_value_beside_a_limit_is_counted_if_its_remark_is_unknown(tmp_path):
+    path = as_file(tmp_path, ("remark", marks("n.n.")), EMPTY_WHERE_LOW, ("LOD", LIMITS))
+    assert "no remark calls them non-detects: 15" in said(nitrate(path))
 
 
 def test_many_non_detects_without_limits_stop_the_run_unless_declared_missing(tmp_path):

@@ -18,12 +18,22 @@ _ROLES: dict[Role, str] = {
     r"|(detection|detect|det|reporting|quanti[a-z]*) (limit|level)$|limit of (detection|quanti[a-z]*)"
     r"|(detection|reporting) limit (value|[mun]g.*)|lod|loq|mdl|mrl|pql",
     "is_detected": r"(detected|detect( flag)?|uncen(sored)?)$",
-    "is_censored": r"(cen|cens|censored|non ?detect(ed)?|bdl)( flag)?$",
+    "is_censored": r"(cen|cens|censored|non detect(ed)?|bdl)( flag)?$",
     "qualifier": r"remarks?|rmk|qualifiers?|qual|detection condition|censor(ing)?",
     "comment": r"flags?|comments?|notes?",
 }
 """By the words of a heading. The long ones are the Water Quality Portal's, and rpt_lev_va is the USGS's."""
-_PATTERNS = {role: re.compile(rf"\b(?:{words})\b") for role, words in _ROLES.items()}
+_PATTERNS = {role: re.compile(rf"\b(?:{words.replace(' ', ' ?')})\b") for role, words in _ROLES.items()}
+_PORTAL_HEADINGS = {
+    words.replace(" ", ""): words
+    for words in (
+        "result detection condition text",
+        "result result detection condition",
+        "measure qualifier code",
+        "result measure qualifier code",
+    )
+}
+"""Their words, for when a database or a spreadsheet has put the headings into one case."""
 _SHORT_LIMIT = re.compile(r"\b(limit|dl|rl)$")
 _AFFIX = re.compile(r"^r\b|\b(cd|code|sign)$")
 _FILLER = re.compile(r"\b(cd|code|text|is|lab|sample|data|result|value|method|\d)\b")
@@ -172,7 +182,8 @@ def _words(heading: str) -> str:
     ('result measure measure unit code', 'no3 remark 2')
     """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z]{3})(?=\d$)", " ", heading.strip())
-    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+    words = re.findall(r"[^\W_]+", spaced.casefold())
+    return _PORTAL_HEADINGS.get("".join(words), " ".join(words))
 
 
 def _stem(words: str) -> str:

@@ -15,7 +15,13 @@ from slackwater.core import InputError, Ints
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._numbers import is_text, read_number, read_numbers
 from slackwater.ingest._parts import Part, Request, as_number_text
-from slackwater.ingest._remark_columns import LIMIT_ROLES, Annotation, Role, is_annotation
+from slackwater.ingest._remark_columns import (
+    LIMIT_ROLES,
+    Annotation,
+    Role,
+    describes_censoring,
+    is_annotation,
+)
 
 _LIMIT = r"(lod|loq|m?dl|m?rl|p?ql|.*(detect|quanti|report).*)"
 _BELOW = re.compile(
@@ -55,6 +61,7 @@ def apply_remarks(parts: Iterable[Part], request: Request) -> Iterator[Part]:
         for value, annotations in by_value.items():
             if remarks := _find_remarks(part, value, annotations, request):
                 columns[value] = _censor(part, value, remarks, annotations, request)
+            _count_unexplained_gaps(part, columns[value], annotations, request)
         yield replace(part, columns=columns)
 
 
@@ -219,6 +226,22 @@ def _censor(
             )
             ledger.reject(part.source, line, reason)
     return pa.array([cell or None for cell in cells], pa.string())
+
+
+def _count_unexplained_gaps(
+    part: Part, cells: pa.Array, annotations: dict[Annotation, pa.Array], request: Request
+) -> None:
+    """An empty value beside a detection limit may be a non-detect whose remark was not understood."""
+    for annotation, limits in annotations.items():
+        if annotation.role == "limit" and describes_censoring(annotation.heading):
+            gaps = pc.and_(cells.is_null(nan_is_null=True), limits.is_valid())
+            rows = np.flatnonzero(gaps.to_numpy(zero_copy_only=False))
+            what = (
+                f"Empty cells of {quote(annotation.value)} that have a detection limit, but are read as gaps "
+                "since no remark calls them non-detects"
+            )
+            for row in rows[:1]:
+                request.ledger.tally(what, place(part.source, int(part.lines[row])), len(rows))
 
 
 def _texts(cells: pa.Array) -> list[str]:
