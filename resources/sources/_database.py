@@ -115,10 +115,9 @@ def _summarise(connection: "Connection", settings: Settings) -> _Summary:
         own = tuple(name for name in source.covariates if name.casefold() in map(str.casefold, names))
         request = replace(request, source=request.source.model_copy(update={"covariates": own}))
     chosen = request.choose(names, "The query")
-    quoted = {
-        name: connection.dialect.identifier_preparer.quote_identifier(header[at])
-        for name, at in chosen.items()
-    }
+    # Only where needed, since Snowflake and Oracle report in lower case the names that they hold in upper.
+    quote = connection.dialect.identifier_preparer.quote
+    quoted = {name: quote(header[chosen[name]]) for name in _addressable(chosen, header)}
     sums = {
         name: total
         for name, column in quoted.items()
@@ -134,6 +133,11 @@ def _summarise(connection: "Connection", settings: Settings) -> _Summary:
         latest,
         {name: float(total) for name, total in totals if total is not None},
     )
+
+
+def _addressable(chosen: Mapping[str, int], header: Sequence[str]) -> list[str]:
+    """The columns that an outer query can name. Drivers differ in how they escape a percent sign."""
+    return [name for name, at in chosen.items() if header.count(header[at]) == 1 and "%" not in header[at]]
 
 
 def _sum_of(connection: "Connection", column: str, rows: str) -> str:
@@ -168,7 +172,7 @@ def _read_rows(
     for rows in result.partitions(CHUNK_ROWS):
         cells = {name: [row[at] for row in rows] for name, at in chosen.items()}
         if summary:
-            summary.add(cells, request)
+            summary.add({name: cells[name] for name in _addressable(chosen, header)}, request)
         if raw:
             cells = {name: [*map(raw.decode, column)] for name, column in cells.items()}
             request.ledger.guessed_code_page |= raw.guessed_code_page

@@ -291,3 +291,18 @@ def test_locked_table_ends_in_an_error(execute, monkeypatch, use):
         loader.execute("LOCK TABLE sales")
         with pytest.raises(TransientSourceError, match="locked by another session"):
             use(querying())
+
+
+@only_postgres
+def test_lock_timeout_in_the_url_takes_precedence(execute, monkeypatch):
+    monkeypatch.setenv("SALES_URL", os.environ["SALES_URL"] + "&options=-c%20lock_timeout%3D5min")
+    settings = querying("SELECT * FROM sales WHERE current_setting('lock_timeout') = '5min'")
+    assert read_source(settings).n_rows == 80
+
+
+@only_postgres
+def test_sensor_and_run_agree_whatever_the_columns_are_called(execute):
+    query = """SELECT date AS "Date", store, '<' AS remark, sales AS "Order", '' AS remark,
+        ad_spend AS "ads %" FROM sales"""
+    settings = querying(query, value="order", covariates=["ads %"])
+    assert read_with_signature(settings)[1] == source_signature(settings)
