@@ -3,11 +3,12 @@
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import reduce
 
 from slackwater.core import InputError, is_url
-from slackwater.ingest import Guess, Observations, guess_tables, observe_tables
+from slackwater.ingest import Guess, Observations, guess_tables, observe_tables, with_events, without
 from slackwater.resources.sources import _database, _files, _remote
 from slackwater.resources.sources._kind import OpenSource, SourceKind, TransientSourceError
 from slackwater.resources.sources._secrets import raise_alone
@@ -20,16 +21,18 @@ def read_source(settings: Settings) -> Observations:
 
 def read_with_signature(settings: Settings) -> tuple[Observations, str]:
     """The source's rows, and the `source_signature` of what was read, with a query executed only once."""
-    with _opened(settings) as source, _opened(_joined(settings)) as joined:
-        observations = observe_tables(source.tables, joined.tables, settings)
-        observations = _in_users_terms(_in_users_terms(observations, source), joined)
-        return observations, source.signature() + joined.signature()
+    with _opened(settings) as source, _opened(_joined(settings)) as joined, _events(settings) as events:
+        observations = observe_tables(without(events.tables, source.tables), joined.tables, settings)
+        observations = with_events(observations, events.tables, settings)
+        opened = (source, joined, events)
+        return reduce(_in_users_terms, opened, observations), "".join(one.signature() for one in opened)
 
 
 def source_signature(settings: Settings) -> str:
     """A short text that is cheap to compute, and differs once the source has new data."""
     with _as_transient():
-        return "".join(_kind(one).signature(one) for one in (settings, _joined(settings)) if one)
+        every = (settings, _joined(settings), _beside(settings, settings.calendar.events_path))
+        return "".join(_kind(one).signature(one) for one in every if one)
 
 
 def guess_source(path: str, settings: Settings) -> Guess:
@@ -56,13 +59,29 @@ def _guess(settings: Settings) -> Guess:
 def is_remote(settings: Settings) -> bool:
     """Whether a look at the source costs a request to a server."""
     source = settings.source
-    return bool(source.url_env) or is_url(source.path) or is_url(source.join.path)
+    return bool(source.url_env) or any(
+        map(is_url, (source.path, source.join.path, settings.calendar.events_path))
+    )
 
 
 def _joined(settings: Settings) -> Settings | None:
     """Settings whose source is the table of `source.join`, if there is one."""
-    path = settings.source.join.path
+    return _beside(settings, settings.source.join.path)
+
+
+def _beside(settings: Settings, path: str) -> Settings | None:
     return settings.model_copy(update={"source": SourceSettings(path=path)}) if path else None
+
+
+@contextmanager
+def _events(settings: Settings) -> Iterator[OpenSource]:
+    """The file of `calendar.events`, if there is one."""
+    with ExitStack() as stack:
+        try:
+            events = stack.enter_context(_opened(_beside(settings, settings.calendar.events_path)))
+        except InputError as error:
+            raise_alone(InputError(str(error).replace("source.path", "calendar.events")))
+        yield events
 
 
 def _kind(settings: Settings) -> SourceKind:

@@ -7,32 +7,27 @@ from typing import Any
 
 import tomlkit
 
-from slackwater.core import InputError, is_url
+from slackwater.core import InputError
 from slackwater.resources.store._folder import Folder, write_atomically
-from slackwater.settings import Settings, dotted, explicit, load_settings
+from slackwater.settings import Settings, dotted, explicit, load_settings, local_paths
 
 
 def anchored(settings: Settings) -> Settings:
     """With absolute paths, so that they mean the same in any process."""
-    paths = {
-        "run.out": settings.run.out,
-        "source.path": settings.source.path,
-        "source.join.path": settings.source.join.path,
-    }
-    return load_settings(
-        settings, {k: str(Path(p).expanduser().absolute()) for k, p in paths.items() if p and not is_url(p)}
-    )
+    given = explicit(load_settings(settings, {"run.out": settings.run.out}))
+    for table, key in local_paths(given):
+        table[key] = str(Path(table[key]).expanduser().absolute())
+    return load_settings(given)
 
 
 def save_settings(settings: Settings) -> None:
     """Paths inside the folder are saved relative to it, so that it can be moved."""
     folder = Folder.at(settings.run.out)
     given = explicit(settings)
+    for table, key in local_paths(given):
+        if Path(table[key]).is_relative_to(folder.root):
+            table[key] = str(Path(table[key]).relative_to(folder.root))
     given["run"]["out"] = "."
-    source = given.get("source", {})
-    for table in (source, source.get("join", {})):
-        if table.get("path") and Path(table["path"]).is_relative_to(folder.root):
-            table["path"] = str(Path(table["path"]).relative_to(folder.root))
     header = "# The settings of the last run. Commands that are given only --out read them.\n"
     write_atomically(folder.settings, header + tomlkit.dumps(given))
 

@@ -13,7 +13,7 @@ from slackwater.calendar._grid import grid_for
 from slackwater.calendar._ranges import DateEntries
 from slackwater.calendar._zones import zone_names
 from slackwater.calendar.closures._listed import read_closure
-from slackwater.core import Section
+from slackwater.core import Section, hide_secrets
 
 Aggregate = Literal["none", "sum", "mean", "last", "count"]
 
@@ -52,6 +52,9 @@ class CalendarSettings(Section):
     """Keep only this many periods of each group, up to its last value. 0: all history."""
     holidays: str = ""
     """A country or subdivision code, such as US or US-DC. It gives the holidays and the weekend."""
+    events: str | tuple[dict[str, str | tuple[str, ...]], ...] = ""
+    """A file of your own events, with the columns name, start, and optionally end and group columns. Or a
+    list of such tables, as in [{ name = "Sale", start = 2025-07-08, end = 2025-07-09, store = "north" }]."""
     learn_events: bool = True
     """Look for days that recur by the calendar and are unusual each time, such as paydays."""
     ignore_events: tuple[str, ...] = ()
@@ -66,6 +69,21 @@ class CalendarSettings(Section):
     """Dates or ranges. A break that starts in one, as in the table `breaks`, counts as ordinary history."""
     week_label: WeekLabel = "auto"
     """Whether the dates of weekly rows start or end their weeks. auto: Mondays start, other days end."""
+
+    @property
+    def events_path(self) -> str:
+        return self.events if isinstance(self.events, str) else ""
+
+    @field_validator("events", mode="before")
+    @classmethod
+    def _events_as_text(cls, given: object) -> object:
+        """The cells of inline events are read later, as those of a file are."""
+        if isinstance(given, str):
+            return hide_secrets(given)
+        entries = given if isinstance(given, list | tuple) else [given]
+        if not all(isinstance(entry, dict) and {"name", "start"} <= entry.keys() for entry in entries):
+            raise ValueError('give a file, or a list of tables such as { name = "Sale", start = 2025-07-08 }')
+        return [{key: _as_text(cell) for key, cell in entry.items()} for entry in entries]
 
     @field_validator("closed", mode="before")
     @classmethod
@@ -140,6 +158,16 @@ def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]
     """A column such as dep.delay arrives as a table within the table."""
     for name, item in table.items():
         yield from _dotted(item, f"{prefix}{name}.") if isinstance(item, dict) else [(prefix + name, item)]
+
+
+def _as_text(cell: object) -> object:
+    return (
+        [_as_text(each) for each in cell]
+        if isinstance(cell, list | tuple)
+        else ""
+        if cell is None
+        else str(cell)
+    )
 
 
 def _subdivision(country: str, part: str) -> str:

@@ -1,3 +1,4 @@
+from ._events import with_events as with_events
 from ._files import find_files as find_files
 from ._files import is_data_file as is_data_file
 from ._files import natural_order as natural_order
@@ -5,6 +6,7 @@ from ._frames import read_frame as read_frame
 from ._guessing import Guess as Guess
 from ._join_guessing import guess_tables as guess_tables
 from ._joining import observe_tables as observe_tables
+from ._joining import without as without
 from ._ledger import Ledger as Ledger
 from ._observations import Observations as Observations
 from ._parts import CHUNK_ROWS as CHUNK_ROWS

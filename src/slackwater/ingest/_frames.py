@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from slackwater.core import InputError, is_url
+from slackwater.ingest._events import with_events
 from slackwater.ingest._files import find_files
 from slackwater.ingest._joining import observe_tables
 from slackwater.ingest._observations import Observations
@@ -21,13 +22,18 @@ _SOURCE = "The DataFrame"
 
 def read_frame(frame: pd.DataFrame, settings: Settings) -> Observations:
     """Columns may be typed or text, and the levels of the index count among them if they have names."""
-    path = settings.source.join.path
+    observations = observe_tables(
+        [Table(_SOURCE, partial(_parts, frame))], _local(settings.source.join.path), settings
+    )
+    return with_events(observations, _local(settings.calendar.events_path), settings)
+
+
+def _local(path: str) -> list[Table]:
     if is_url(path):
         raise InputError(
-            f"A DataFrame can be joined only to local files, and not to {path}. Download it first."
+            f"With a DataFrame, only local files can be read, and not {path}. Download it first."
         )
-    joined = [Table.of_file(file) for file in find_files(path)] if path else []
-    return observe_tables([Table(_SOURCE, partial(_parts, frame))], joined, settings)
+    return [Table.of_file(file) for file in find_files(path)] if path else []
 
 
 def _parts(frame: pd.DataFrame, request: Request) -> Generator[Part, None, None]:

@@ -6,6 +6,7 @@ from ._loading import declared as declared
 from ._loading import dotted as dotted
 from ._loading import explicit as explicit
 from ._loading import load_settings as load_settings
+from ._loading import local_paths as local_paths
 from ._loading import parse_assignment as parse_assignment
 from ._members import FORECASTERS as FORECASTERS
 from ._pipeline import Settings as Settings

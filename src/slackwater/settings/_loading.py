@@ -16,6 +16,8 @@ from slackwater.settings._pipeline import Settings
 Config = Settings | Mapping[str, Any] | str | os.PathLike[str]
 """Settings, a nested mapping of them, or the path of a TOML file."""
 
+_PATHS = ("source.path", "source.join.path", "calendar.events", "run.out")
+
 
 def load_settings(config: Config | None, *overrides: Mapping[str, Any]) -> Settings:
     """Validate `config` with each of `overrides` laid over it."""
@@ -95,17 +97,25 @@ def _read_toml(path: Path) -> dict[str, Any]:
     given.setdefault("run", {})
     if isinstance(given["run"], dict):
         given["run"].setdefault("out", Settings().run.out)
-    source = given.get("source")
-    join = source.get("join") if isinstance(source, dict) else None
-    for table, key in ((source, "path"), (join, "path"), (given["run"], "out")):
+    for table, key in local_paths(given):
+        table[key] = str(path.absolute().parent / Path(table[key]).expanduser())
+    return given
+
+
+def local_paths(given: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """The table and the key of each of these nested settings that names a file or folder on this machine."""
+    for name in _PATHS:
+        *sections, key = name.split(".")
+        table: Any = given
+        for section in sections:
+            table = table.get(section) if isinstance(table, dict) else None
         if (
             isinstance(table, dict)
             and isinstance(table.get(key), str)
             and table[key]
             and not is_url(table[key])
         ):
-            table[key] = str(path.absolute().parent / Path(table[key]).expanduser())
-    return given
+            yield table, key
 
 
 def _merge(into: dict[str, Any], layer: Mapping[str, Any], prefix: str = "") -> None:
