@@ -111,15 +111,18 @@ def _store_groups(
 ) -> dict[str, IndexEntry]:
     """An index entry for each group. Only those that changed are written."""
     meaning, store = _meaning(workspace.settings), workspace.store
+    calendar = workspace.settings.calendar
+    # These decide which periods are closed, and so a group's share of gaps.
+    closures = repr((calendar.closed, calendar.holidays, calendar.exclude_dates, calendar.ignore_events))
     entries: dict[str, IndexEntry] = {}
     changed: dict[str, int] = {}
     for key, raw in groups.items():
-        fingerprint = digest(encode(raw), meaning, code_version())
+        fingerprint = digest(encode(raw), meaning, closures, code_version())
         old, in_source = store.entries[INGEST].get(key), key not in vanished
         if old and old.fingerprint == fingerprint and old.details["in_source"] == in_source:
             entries[key] = old
         else:
-            facts = asdict(replace(GroupFacts.of(raw), in_source=in_source))
+            facts = asdict(replace(GroupFacts.of(raw, calendar), in_source=in_source))
             entries[key] = IndexEntry(fingerprint, context=meaning, n_rows=len(raw.period), details=facts)
             changed[key] = len(raw.period)
     for keys in batches(changed, 1):

@@ -17,14 +17,21 @@ MIN_VALUES = 4
 
 def complete_group(raw: RawGroup, settings: CalendarSettings) -> StageResult:
     """Give the group every period from its first row to its last, and fill and mark the gaps."""
-    sampled = ~np.isnan(raw.high)
-    samples = Samples(raw.period[sampled], raw.low[sampled], raw.high[sampled])
-    n_values = len(np.unique(samples.period))
+    n_values = len(np.unique(raw.period[~np.isnan(raw.high)]))
     if n_values < MIN_VALUES:
         raise Skipped(f"needs {MIN_VALUES} values; has {n_values}")
+    series = series_of(raw, settings)
+    tables = {"calendar": _table(series)} | ({"categories": _levels(series)} if series.categories else {})
+    return StageResult(tables, carry=series, reason=series.closures().description)
+
+
+def series_of(raw: RawGroup, settings: CalendarSettings) -> GroupSeries:
+    """The series of a group that has at least one value."""
+    sampled = ~np.isnan(raw.high)
+    samples = Samples(raw.period[sampled], raw.low[sampled], raw.high[sampled])
     n = int(raw.period[-1]) + 1
     reported = np.where(np.isinf(samples.high), samples.low, samples.high)
-    series = GroupSeries(
+    return GroupSeries(
         key=raw.key,
         freq=Frequency(raw.freq, "end" if raw.is_binned else settings.week_label),
         ts=pd.date_range(raw.start, periods=n, freq=raw.freq, unit="us"),
@@ -36,7 +43,6 @@ def complete_group(raw: RawGroup, settings: CalendarSettings) -> StageResult:
         categories={name: _spread_text(raw.period, column, n) for name, column in raw.categories.items()},
         rules=CalendarRules.of(settings, raw.events),
     )
-    return StageResult({"calendar": _table(series)}, carry=series, reason=series.closures().description)
 
 
 def _spread(period: Ints, cells: Floats, n: int) -> Floats:
@@ -51,6 +57,13 @@ def _spread_text(period: Ints, cells: NDArray[np.object_], n: int) -> NDArray[np
     text = np.full(n, "", dtype=object)
     text[period[cells != ""]] = cells[cells != ""]
     return text
+
+
+def _levels(series: GroupSeries) -> Columns:
+    cells = np.stack(list(series.categories.values()))
+    column, period = np.nonzero(cells != "")
+    names = np.array(list(series.categories), dtype=object)
+    return {"ts": series.ts[period], "covariate": names[column], "level": cells[column, period]}
 
 
 def _table(series: GroupSeries) -> Columns:

@@ -23,17 +23,22 @@ _SOURCE = "The DataFrame"
 def read_frame(frame: pd.DataFrame, settings: Settings) -> Observations:
     """Columns may be typed or text, and the levels of the index count among them if they have names."""
     observations = observe_tables(
-        [Table(_SOURCE, partial(_parts, frame))], _local(settings.source.join.path), settings
+        [Table(_SOURCE, partial(_parts, frame))],
+        _local(settings.source.join.path, "source.join.path"),
+        settings,
     )
-    return with_events(observations, _local(settings.calendar.events_path), settings)
+    return with_events(observations, _local(settings.calendar.events_path, "calendar.events"), settings)
 
 
-def _local(path: str) -> list[Table]:
+def _local(path: str, setting: str) -> list[Table]:
     if is_url(path):
         raise InputError(
             f"With a DataFrame, only local files can be read, and not {path}. Download it first."
         )
-    return [Table.of_file(file) for file in find_files(path)] if path else []
+    try:
+        return [Table.of_file(file) for file in find_files(path)] if path else []
+    except InputError as error:
+        raise InputError(str(error).replace("source.path", setting)) from None
 
 
 def _parts(frame: pd.DataFrame, request: Request) -> Generator[Part, None, None]:

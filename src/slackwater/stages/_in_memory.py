@@ -82,7 +82,7 @@ def analyse(
         elif POOLINGS[step].is_wanted(settings):
             pools[step], trouble = attempt_pooling(step, groups, settings, None)
             notes += [trouble] if trouble else []
-    facts = {raw.key: GroupFacts.of(raw) for raw in observations.groups}
+    facts = {raw.key: GroupFacts.of(raw, settings.calendar) for raw in observations.groups}
     states = {
         key: {
             stage: StageState(by[key].status, by[key].reason, facts[key].last if by[key].choices else None)

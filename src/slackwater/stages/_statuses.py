@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from slackwater.calendar import RawGroup
+from slackwater.calendar import CalendarSettings, RawGroup, series_of
 from slackwater.stages._attempts import Status
 from slackwater.stages._order import ANALYSES, reported_as
 from slackwater.tables import GROUPS, STAGE_STATUS, Table, keyed_schema
@@ -27,12 +27,13 @@ class GroupFacts:
     in_source: bool = True
 
     @classmethod
-    def of(cls, raw: RawGroup) -> "GroupFacts":
+    def of(cls, raw: RawGroup, calendar: CalendarSettings) -> "GroupFacts":
         seen = np.unique(raw.period[~np.isnan(raw.high)])
         if raw.last is None or not len(seen):
             return cls(list(raw.labels), raw.freq, 0, 0, None, None, None)
         first = raw.start + int(seen[0]) * pd.tseries.frequencies.to_offset(raw.freq)
-        filled = 1 - len(seen) / int(seen[-1] - seen[0] + 1)
+        has_gaps = len(seen) <= seen[-1] - seen[0]
+        filled = series_of(raw, calendar).filled_share if has_gaps else 0.0
         n_periods = int(raw.period[-1]) + 1
         return cls(
             list(raw.labels), raw.freq, n_periods, len(seen), filled, first.isoformat(), raw.last.isoformat()

@@ -31,6 +31,17 @@ CALENDAR = Table(
     ),
 )
 
+CATEGORIES = Table(
+    "categories",
+    "The cells of the text covariates that are not empty.",
+    key=("ts", "covariate"),
+    columns=(
+        TS,
+        Column("covariate", "VARCHAR", "The source's column."),
+        Column("level", "VARCHAR", "Its text."),
+    ),
+)
+
 EVENTS = Table(
     "events",
     "Each group's holidays, declared events, learned events and closed dates.",
@@ -51,4 +62,4 @@ EVENTS = Table(
     ),
 )
 
-TABLES: tuple[Table, ...] = (CALENDAR, EVENTS)
+TABLES: tuple[Table, ...] = (CALENDAR, CATEGORIES, EVENTS)

@@ -17,7 +17,10 @@ def with_covariates(table: Table, covariates: tuple[str, ...]) -> Table:
     if table.name != "calendar":
         return table
     names = _free_names(covariates, table, "covariate")
-    added = (Column(name, "DOUBLE", "A covariate, as the source gave it.") for name in names)
+    added = (
+        Column(name, "DOUBLE", "A covariate, as the source gave it. One of text is in `categories`.")
+        for name in names
+    )
     return replace(table, columns=(*table.columns, *added))
 
 

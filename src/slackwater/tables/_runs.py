@@ -11,7 +11,7 @@ GROUPS = Table(
         Column("reason", "VARCHAR", "Why it was excluded or failed."),
         Column("freq", "VARCHAR", "Its spacing, as a pandas frequency."),
         Column("n_observed", "BIGINT", "Periods that have a value."),
-        Column("filled_share", "DOUBLE", "The share of gaps between its first value and its last."),
+        Column("filled_share", "DOUBLE", "The share of gaps in its open periods, from first value to last."),
         Column("first_ts", "TIMESTAMP", "The period of its first value."),
         Column("last_ts", "TIMESTAMP", "The period of its last value."),
         Column(
