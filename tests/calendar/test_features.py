@@ -29,7 +29,7 @@ GOOD_FRIDAY_IS_IN = {
 
 @pytest.mark.parametrize(("freq", "label"), GOOD_FRIDAY_IS_IN.items())
 def test_a_holiday_and_an_excluded_date_land_in_the_period_that_holds_them(freq, label):
-    ts = pd.date_range("2023-06-01", "2024-12-31", freq=freq, unit="us")
+    ts = pd.date_range("2023-07-01", "2024-12-31", freq=freq, unit="us")
     features = series_on(ts, sales(ts), holidays="DE", exclude_dates=["2024-03-29"]).features()
     assert list(ts[features.is_excluded]) == [pd.Timestamp(label)]
     [holiday] = [event for event in features.events if event.name == "Good Friday"]
@@ -78,7 +78,7 @@ def declared(name, *starts, length=2):
 def test_a_declared_event_is_measured_and_a_new_one_is_unprecedented():
     ts, past = days(1), ["2023-02-07", "2023-06-17"]
     listed = declared("Sale", *past, "2023-10-02") + declared("Opening", "2023-10-10")
-    series = series_on(ts, sales(ts, 1 + 0.5 * around(ts, past, 0, 1)), listed)
+    series = series_on(ts, sales(ts, 1 + 0.5 * around(ts, past, 0, 1), noise=0.02), listed)
     found = events(series)
     assert found.loc["Sale"].tolist() == [
         "declared",

@@ -19,6 +19,18 @@ def paid_before_the_weekend(ts):
     return ts.isin([pd.offsets.BDay().rollback(day) for day in ts[ts.day == 25]])
 
 
+def last_working_day(ts):
+    return ts.isin(pd.date_range(ts[0], ts[-1], freq="BME"))
+
+
+def second(ts, weekday):
+    return (ts.day_of_week == weekday) & ((ts.day - 1) // 7 == 1)
+
+
+def spring_festival(ts):
+    return around(ts, LUNAR_NEW_YEARS, -1, 5)
+
+
 @pytest.mark.parametrize(
     ("name", "years", "holds", "effect", "next_ts"),
     [
@@ -26,16 +38,16 @@ def paid_before_the_weekend(ts):
         ("the 15th of the month", 3, lambda t: t.day == 15, 0.08, "2023-10-15"),
         ("the 1st to 4th of the month", 2, lambda t: t.day <= 4, 0.2, "2023-10-01"),
         ("the 25th of the month, or the working day before", 2, paid_before_the_weekend, 0.3, "2023-09-25"),
-        ("the last working day of the month", 2, lambda t: t.isin(pd.date_range(t[0], t[-1], freq="BME")), 0.3, "2023-09-29"),
-        ("the second Tuesday of the month", 2, lambda t: (t.day_of_week == 1) & ((t.day - 1) // 7 == 1), -0.3, "2023-10-10"),
+        ("the last working day of the month", 2, last_working_day, 0.3, "2023-09-29"),
+        ("the second Tuesday of the month", 2, lambda t: second(t, 1), -0.3, "2023-10-10"),
         ("14 February", 2, lambda t: (t.month == 2) & (t.day == 14), 1.5, "2024-02-14"),
         ("17 August", 3, lambda t: (t.month == 8) & (t.day == 17), 0.5, "2024-08-17"),
-        ("the second Sunday of May", 4, lambda t: (t.month == 5) & (t.day_of_week == 6) & ((t.day - 1) // 7 == 1), 0.5, "2024-05-12"),
+        ("the second Sunday of May", 4, lambda t: (t.month == 5) & second(t, 6), 0.5, "2024-05-12"),
         ("the day before Easter", 4, lambda t: around(t, easters(t), -1, -1), 0.7, "2024-03-30"),
-        ("the 7 days around the lunar new year", 4, lambda t: around(t, LUNAR_NEW_YEARS, -1, 5), -0.8, "2024-02-09"),
+        ("the 7 days around the lunar new year", 4, spring_festival, -0.8, "2024-02-09"),
         ("Ramadan", 4, lambda t: around(t, RAMADANS, 0, 29), -0.25, "2024-03-11"),
     ],
-)  # fmt: skip
+)
 def test_each_kind_of_event_is_found_alone(name, years, holds, effect, next_ts):
     ts = days(years)
     found = events(series_on(ts, sales(ts, 1 + effect * np.asarray(holds(ts)))))
@@ -46,7 +58,7 @@ def test_each_kind_of_event_is_found_alone(name, years, holds, effect, next_ts):
 
 def test_a_holiday_lasts_as_long_as_the_data_show():
     ts = days(4)
-    series = series_on(ts, sales(ts, 1 - 0.8 * around(ts, LUNAR_NEW_YEARS, -1, 5)), holidays="CN")
+    series = series_on(ts, sales(ts, 1 - 0.8 * spring_festival(ts)), holidays="CN")
     ahead = pd.date_range("2024-02-07", "2024-02-17")
     expected = np.where((ahead >= "2024-02-09") & (ahead <= "2024-02-15"), 0.2, 1.0)
     assert series.features(ahead).factor == pytest.approx(expected, abs=0.09)

@@ -35,6 +35,8 @@ class Cycle:
     """The fewest turns in a row that make a slot closed which has been open before."""
     special_openings: float
     """The share of its periods in which a closed slot may be open, as on the Sundays before Christmas."""
+    families: int = 1
+    """Slots that are a multiple of this apart are alike, as one hour is on the seven days of the week."""
 
 
 def closed_in_cycle(cycle: Cycle, size: Floats, counts: Bools) -> tuple[Bools, Bools]:
@@ -68,7 +70,17 @@ def closed_in_cycle(cycle: Cycle, size: Floats, counts: Bools) -> tuple[Bools, B
     rate = ((seen - active)[~always].sum() - set_aside + 1) / (seen[~always].sum() - set_aside + 2)
     if rate > _MOST_IDLE:
         return np.zeros(n, dtype=bool), np.zeros(n_slots, dtype=bool)
-    always &= bdtrc((seen - active - 1).clip(min=0), seen, rate) * n_slots < _LEVEL
+    # Where like slots mostly have a trickle of sales, as at night, one may well have had none by chance.
+    family, is_trickle = (
+        np.arange(n_slots) % cycle.families,
+        ~always & ~is_full & (active < _MOST_IDLE * seen),
+    )
+    n_always, n_trickles, n_seen, n_active = (
+        np.bincount(family, part)[family]
+        for part in (always, is_trickle, seen * is_trickle, active * is_trickle)
+    )
+    null = np.where(n_trickles >= n_always.clip(min=1), 1 - n_active / n_seen.clip(min=1), rate)
+    always &= bdtrc((seen - active - 1).clip(min=0), seen, null) * n_slots < _LEVEL
     is_long &= is_reliable[of_run] & (np.maximum(own_rate[of_run], rate) ** length * len(rows) < 10 * _LEVEL)
 
     # A slot that had a value in three of its last four periods has opened again.

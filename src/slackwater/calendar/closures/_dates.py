@@ -65,7 +65,7 @@ def closed_dates(
     closed, unexplained = [], is_idle.copy()
     for each in suspects:
         own = days.at(each.days)
-        if np.count_nonzero(unexplained[own]) >= min(each.run, 2):
+        if each.is_holiday or np.count_nonzero(unexplained[own]) >= 2:
             unexplained[own] = False
             closed.append(each)
     return tuple(each for each in _joined(closed) if not rules.ignores(each.name))

@@ -80,7 +80,8 @@ def _cycles(periods: Periods) -> list[Cycle]:
     time = periods.start % DAY_MICROS // step
     # An hour that is open on one day of the week must not pass as closed on all, with special openings.
     daily = Cycle(time, periods.day - periods.day[0], 14, 0.0)
-    return [daily, Cycle(periods.weekday * (int(time.max()) + 1) + time, week, 6, _SPECIAL_OPENINGS)]
+    n_times = int(time.max()) + 1
+    return [daily, Cycle(periods.weekday * n_times + time, week, 6, _SPECIAL_OPENINGS, n_times)]
 
 
 def _describe(periods: Periods, cycle: Cycle, closed: Bools, country: str) -> list[str]:
