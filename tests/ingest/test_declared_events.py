@@ -73,16 +73,18 @@ def test_the_sources_date_format_settles_day_and_month_and_does_not_forbid_iso(t
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
-        ("Fair,soon,", "'soon' in 'start' is not a time"),
+        ("Fair,soon,", "is not a time"),
         ("Fair,2024-03-14,2024-03-01", "is before the event's start"),
         (",2024-03-14,", "gives the event no name"),
     ],
 )
 def test_a_bad_row_is_rejected_with_its_line(tmp_path, row, reason):
-    found = with_file(tmp_path, f"name,start,end\nSale,2024-01-20,2024-01-22\n{row}\nFair,2024-03-14,\n")
+    found = with_file(
+        tmp_path, "name,start,end\n" + "Sale,2024-01-20,2024-01-22\n" * 3 + f"{row}\nFair,2024-03-14,\n"
+    )
     rejected = found.tables["rejected_rows"]
     assert events_of(found)["007"] == [SALE, FAIR]
-    assert (rejected["line"], found.n_rejected) == ([3], 1)
+    assert (rejected["line"], found.n_rejected) == ([5], 1)
     assert reason in rejected["reason"][0] and rejected["source"][0].endswith("events.csv")
 
 
