@@ -76,7 +76,7 @@ class CalendarSettings(Section):
 
     @field_validator("events", mode="before")
     @classmethod
-    def _events_as_text(cls, given: object) -> object:
+    def _events_as_text(cls, given: Any) -> Any:
         """The cells of inline events are read later, as those of a file are."""
         if isinstance(given, str):
             return hide_secrets(given)

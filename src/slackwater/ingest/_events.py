@@ -81,11 +81,13 @@ def _inline(
 ) -> Generator[Part, None, None]:
     """The settings' list as a table, with a row for each label where an entry lists several."""
     header = list(dict.fromkeys(key for entry in entries for key in entry))
-    rows, lines = [], []
+    rows: list[tuple[str, ...]] = []
+    lines: list[int] = []
     for number, entry in enumerate(entries, start=1):
         cells = [entry.get(key, "") for key in header]
         own = list(product(*([cell] if isinstance(cell, str) else cell for cell in cells)))
-        rows, lines = rows + own, lines + [number] * len(own)
+        rows += own
+        lines += [number] * len(own)
     chosen = request.choose(header, _INLINE)
     columns = {name: pa.array([row[at] for row in rows], pa.string()) for name, at in chosen.items()}
     yield Part(_INLINE, columns, np.array(lines))
