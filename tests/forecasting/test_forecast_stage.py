@@ -221,7 +221,7 @@ def test_choices_last_until_the_series_changes():
         ({"model": "arima"}, "choose one of auto"),
         ({"quantiles": [0.5, 1]}, "below 1"),
         ({"bounds": [1, 0]}, "then a higher one"),
-        ({"auto": {"members": ["auto"]}}, "cannot be a member"),
+        ({"auto": {"members": ["arima"]}}, "cannot be a member"),
     ],
 )
 def test_wrong_settings_name_the_remedy(section, message):

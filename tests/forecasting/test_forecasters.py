@@ -39,7 +39,7 @@ def test_running_means_resist_an_outlier():
     assert running_means(values, np.ones(41), 0.1, limit=2.0)[-1, 0] < 1
 
 
-def plain_holt_winters(z, weight, start, rates, horizon, usual):
+def plain_holt_winters(z, weight, precision, start, rates, horizon, usual):
     alpha, beta, gamma, phi, drift = rates.T
     adjusted = (z - np.resize(start, len(z)))[:31][::-1]
     level, slope = np.full(len(rates), adjusted[0]), np.zeros(len(rates))
@@ -53,19 +53,21 @@ def plain_holt_winters(z, weight, start, rates, horizon, usual):
         level, slope = level + phi * slope + drift, phi * slope
         forecasts.append(level + shape[:, t % len(start)])
         if t < len(z) and weight[t]:
-            error = z[t] - forecasts[-1]
-            tamed = error.clip(-4 * size, 4 * size)
-            loss += weight[t] * (error**2 - (error - tamed) ** 2)
+            root = precision[t] ** 0.5
+            error = (z[t] - forecasts[-1]) * root
+            clipped = error.clip(-4 * size, 4 * size)
+            loss += weight[t] * (error**2 - (error - clipped) ** 2)
             size = 0.85 * size + 0.15 * np.minimum(abs(error), 8 * size) + 0.002 * usual
-            level, slope = level + alpha * tamed, slope + beta * tamed
-            shape[:, t % len(start)] += gamma * tamed
+            clipped = clipped * min(root, 1 / root)
+            level, slope = level + alpha * clipped, slope + beta * clipped
+            shape[:, t % len(start)] += gamma * clipped
     return loss, np.array(forecasts[-horizon:]).T
 
 
 def test_smoothing_kernel_matches_its_plain_twin():
     rng = np.random.default_rng(1)
     z, weight = rng.standard_t(2, 60).cumsum(), rng.uniform(size=60) * (rng.random(60) > 0.1)
-    arguments = (z, weight, rng.normal(size=4), rng.uniform(0, 0.6, (8, 5)), 6, 1.0)
+    arguments = (z, weight, rng.uniform(0.2, 2, 60), rng.normal(size=4), rng.uniform(0, 0.6, (8, 5)), 6, 1.0)
     for found, expected in zip(smooth(*arguments), plain_holt_winters(*arguments), strict=True):
         np.testing.assert_allclose(found, expected)
 

@@ -51,6 +51,8 @@ class Problem:
     """What was learned across the groups of this frequency, or None."""
     weight: Floats | None = None
     """For a rate: the n denominators, over their mean."""
+    stretch: Floats | None = None
+    """For each step, the factor on `auto`'s spread that the errors of earlier nights call for."""
 
     def latest(self, periods: int) -> "Problem":
         """The same problem with at most this many periods of history."""

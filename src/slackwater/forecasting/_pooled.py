@@ -1,21 +1,29 @@
-"""A linear autoregression pooled over groups."""
+"""A linear autoregression pooled over groups: a global model, with a direct forecast for each step.
+
+See Montero-Manso and Hyndman (2021), "Principles and algorithms for forecasting groups of time series".
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from slackwater.calendar import Frequency
 from slackwater.core import Floats, Skipped
+from slackwater.forecasting._adjustment import adjusted_for_events
 from slackwater.forecasting._distribution import from_marginals, student_scores
 from slackwater.forecasting._model import Prediction, Problem
+from slackwater.forecasting._window import precisions
 from slackwater.forecasting.ensemble._shared import PooledFit
+from slackwater.stats import solve_ridge
 
 MIN_GROUPS = 4
 _MAX_ROWS = 100
+"""The latest origins that a series contributes."""
 _PENALTY = 100.0
 _PRIOR_ROWS = 10
+"""In a series' spread, the error of all groups counts for this many of its own."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,15 @@ class Windows:
     level: float
     unit: float
     is_root: bool
+    """Whether the values' square roots were taken."""
+    weights: Floats
+    """The relative precision of each row's latest season, which differs from 1 only for a rate."""
+
+    def before(self, offset: int) -> "Windows":
+        """Without the outcomes of the last `offset` periods."""
+        rows, steps = self.outcomes.shape
+        is_known = np.arange(rows)[:, None] + np.arange(1, steps + 1) < rows - offset
+        return replace(self, outcomes=np.where(is_known, self.outcomes, np.nan))
 
 
 def pooled_season(freq: Frequency) -> int:
@@ -63,7 +80,10 @@ def make_windows(problem: Problem) -> Windows:
     growth = (level - z[:season].mean()) * season / np.arange(len(z) - rows + 1, len(z) + 1)[:, None]
     lags = np.hstack([past - level, np.ones((rows, 1)), growth])
     outcomes = sliding_window_view(known, problem.horizon)[-rows:] - level
-    return Windows(np.hstack([lags * trait for trait in traits]), outcomes, level[-1, 0], unit, is_root)
+    precision = np.concatenate([np.ones(season), np.where(problem.observed, precisions(problem), 1.0)])
+    weights = 1 / sliding_window_view(1 / precision, season)[-rows:].mean(axis=1)
+    columns = np.hstack([lags * trait for trait in traits])
+    return Windows(columns, outcomes, level[-1, 0], unit, is_root, weights)
 
 
 def fit_pooled(groups: Sequence[Windows], freq: Frequency) -> PooledFit | None:
@@ -73,16 +93,21 @@ def fit_pooled(groups: Sequence[Windows], freq: Frequency) -> PooledFit | None:
     known = ~np.isnan(outcomes)
     if known.sum(axis=0).min() < lags.shape[1]:
         return None
-    gram = lags.T @ lags + _PENALTY * np.eye(lags.shape[1])
-    moments = lags.T @ np.nan_to_num(outcomes)
+    root = np.sqrt(np.concatenate([windows.weights for windows in groups]))[:, None]
+    design = lags * root
+    moments = design.T @ np.nan_to_num(outcomes * root)
+    gram, used = np.zeros((lags.shape[1], lags.shape[1])), np.zeros(len(lags), bool)
     coefficients = np.empty_like(moments)
-    for step in range(outcomes.shape[1]):
-        unused = lags[~known[:, step]]
-        coefficients[:, step] = np.linalg.solve(gram - unused.T @ unused, moments[:, step])
+    for step, wanted in enumerate(known.T):
+        # Neighbouring steps know the outcomes of nearly the same rows.
+        added, dropped, used = design[wanted & ~used], design[used & ~wanted], wanted
+        gram += added.T @ added - dropped.T @ dropped
+        coefficients[:, step] = solve_ridge(gram, moments[:, step], _PENALTY).coefficients
     errors = np.nanmean(np.abs(outcomes - lags @ coefficients), axis=0)
     return PooledFit(pooled_season(freq), coefficients, errors)
 
 
+@adjusted_for_events
 def forecast(problem: Problem) -> Prediction:
     """Apply the coefficients of all groups to this one's lags; the spread is mostly its own."""
     fit = None if problem.shared is None else problem.shared.pooled

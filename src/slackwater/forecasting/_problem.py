@@ -11,6 +11,7 @@ from slackwater.core import Floats, Skipped
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting._running_total import as_increments, is_running_total
 from slackwater.forecasting._silence import with_silence_as_zeros
+from slackwater.forecasting.ensemble._adaptive import adaptive_stretch
 from slackwater.group import DriverEffect, Group
 from slackwater.whitening import find_seasons
 
@@ -89,6 +90,8 @@ class Prepared:
     history: History
     total: float | None
     """The last value of a running total."""
+    published: GroupSeries
+    """The series in the units of the published forecasts: a running total as it came."""
 
 
 def prepare(group: Group) -> Prepared:
@@ -102,7 +105,7 @@ def prepare(group: Group) -> Prepared:
         )
     if calendar.fill == "zero":
         group = with_silence_as_zeros(group)
-    total = None
+    total, published = None, group.series
     if is_running_total(group):
         total, group = float(series.value[series.last]), as_increments(group)
     if (count := int(group.series.learnable.sum())) < MIN_VALUES:
@@ -111,7 +114,7 @@ def prepare(group: Group) -> Prepared:
     _features(group, group.series.last, _horizon(group))
     effect = usable_effect(group)
     adjusted = None if effect is None else effect.remove(group.series.value)
-    return Prepared(group, effect, read_history(group, values=adjusted), total)
+    return Prepared(group, effect, read_history(group, values=adjusted), total, published)
 
 
 def make_problem(group: Group, horizon: int = 0) -> Problem:
@@ -160,6 +163,9 @@ def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
         is_count=_is_count(values),
         shared=(group.shared or {}).get(series.freq.alias),
         weight=None if series.denominator is None else _weights(series.denominator[span]),
+        stretch=adaptive_stretch(group.issued, prepared.published, history, horizon)
+        if group.issued
+        else None,
     )
 
 

@@ -16,7 +16,7 @@ def running_means(
 ) -> Floats:
     """After each period (row), the weighted mean of each label's (column's) values so far.
 
-    Earlier weights shrink by `rate` with each new value. A surprise counts for at most `limit` times the
+    Earlier weights shrink by `rate` with each new value. An error counts for at most `limit` times the
     mean size of recent ones. Each mean begins at 0, with the weight `start`.
 
     >>> running_means(np.array([2.0, 4.0, 9.0]), np.array([1.0, 1.0, 0.0]), 0.0).ravel()
@@ -40,8 +40,8 @@ def _run(
                 means[t, label] = means[t - 1, label]
         if weight[t] > 0:
             label = labels[t]
-            surprise = values[t] - means[t, label]
+            error = values[t] - means[t, label]
             seen += 1.0
-            size += max(0.1, 1.0 / seen) * (abs(surprise) - size)
+            size += max(0.1, 1.0 / seen) * (abs(error) - size)
             mass[label] = (1 - rate) * mass[label] + weight[t]
-            means[t, label] += weight[t] / mass[label] * min(max(surprise, -limit * size), limit * size)
+            means[t, label] += weight[t] / mass[label] * min(max(error, -limit * size), limit * size)

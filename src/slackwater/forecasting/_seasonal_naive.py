@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.special import ndtri
 
+from slackwater.forecasting._adjustment import adjusted_for_events
 from slackwater.forecasting._model import Prediction, Problem
 
 
+@adjusted_for_events
 def forecast(problem: Problem) -> Prediction:
     """Repeat the last season, and let each of its periods walk at random from one season to the next."""
     y, horizon = problem.y, problem.horizon

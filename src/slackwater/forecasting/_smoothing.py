@@ -1,4 +1,8 @@
-"""What ETS and Theta share: a seasonal decomposition, and smoothing averaged over a grid of rates."""
+"""What ETS and Theta share: a seasonal decomposition, and smoothing averaged over a grid of rates.
+
+Errors are clipped before they update a state, as in Gelper, Fried and Croux (2010), "Robust forecasting with
+exponential and Holt-Winters smoothing".
+"""
 
 from dataclasses import dataclass
 
@@ -48,17 +52,19 @@ def seasonal_means(z: Floats, season: int, weights: Floats) -> Floats:
 
 @njit(cache=True)
 def smooth(
-    z: Floats, weight: Floats, start: Floats, rates: Floats, horizon: int, usual: float
+    z: Floats, weight: Floats, precision: Floats, start: Floats, rates: Floats, horizon: int, usual: float
 ) -> tuple[Floats, Floats]:
     """Additive Holt-Winters for each row of `rates`: the Huber loss of its one-step errors, and its forecast.
 
     A row holds the rates of the level, slope and season, the damping, and a constant drift. `start` is the
     first season. The first level and slope come from smoothing backwards. A weight of 0 marks a gap.
-    `usual` is a first guess at the size of an error.
+    A value of low `precision` has its error scaled down, and moves the states less. `usual` is a first guess
+    at the size of an error.
     """
     n, season = len(z), len(start)
     squares, forecasts = np.zeros(len(rates)), np.zeros((len(rates), horizon))
-    shape = np.zeros(season)
+    shape, root = np.zeros(season), np.sqrt(precision)
+    gain = np.minimum(root, 1 / np.maximum(root, 1.0))
     for row in range(len(rates)):
         alpha, beta, gamma = rates[row, 0], rates[row, 1], rates[row, 2]
         phi, drift = rates[row, 3], rates[row, 4]
@@ -78,13 +84,13 @@ def smooth(
             slope *= phi
             level += slope + drift
             if weight[t] > 0:
-                error = z[t] - level - shape[phase]
-                tamed = min(max(error, -_OUTLIER * size), _OUTLIER * size)
-                total += weight[t] * tamed * (2 * error - tamed)
+                error = (z[t] - level - shape[phase]) * root[t]
+                clipped = min(max(error, -_OUTLIER * size), _OUTLIER * size)
+                total += weight[t] * clipped * (2 * error - clipped)
                 size += 0.15 * (min(abs(error), 2 * _OUTLIER * size) - size) + 0.002 * usual
-                level += alpha * tamed
-                slope += beta * tamed
-                shape[phase] += gamma * tamed
+                level += alpha * clipped * gain[t]
+                slope += beta * clipped * gain[t]
+                shape[phase] += gamma * clipped * gain[t]
             phase = phase + 1 if phase + 1 < season else 0
         squares[row] = total
         for step in range(horizon):
@@ -101,9 +107,11 @@ class Smoothed:
     centre: Floats
     sd: Floats
     response: Floats
-    """What is left of a shock after 0, 1, 2... steps."""
-    log_evidence: float
+    """The impulse response: what is left of a shock after 0, 1, 2... steps."""
+    log_likelihood: float
+    """Marginal over the grid."""
     freedom: float
+    """The degrees of freedom of the errors' Student's t."""
 
 
 def error_weights(problem: Problem) -> Floats:
@@ -114,17 +122,28 @@ def error_weights(problem: Problem) -> Floats:
     return weight
 
 
+def reliability(precision: Floats) -> Floats:
+    """Weights for a seasonal mean. The stand-in in a gap counts like an average value."""
+    return np.where(precision > 0, precision, 1.0)
+
+
 def average_smoothers(
-    z: Floats, weight: Floats, start: Floats, rates: Floats, log_prior: Floats, horizon: int
+    z: Floats,
+    weight: Floats,
+    precision: Floats,
+    start: Floats,
+    rates: Floats,
+    log_prior: Floats,
+    horizon: int,
 ) -> Smoothed:
     """Run `smooth`, and average. The smoothers' disagreement is part of the spread."""
     usual = float(np.abs(np.diff(z - np.resize(start, len(z)))).mean())
-    squares, forecasts = smooth(z, weight, start, rates, horizon, usual)
+    squares, forecasts = smooth(z, weight, precision, start, rates, horizon, usual)
     count = float(weight.sum())
     variance = squares / count + 1e-20
     score = log_prior - 0.5 * count * np.log(variance)
     share = np.exp(score - score.max())
-    log_evidence = float(score.max() + np.log(share.sum()))
+    log_likelihood = float(score.max() + np.log(share.sum()))
     kept = share > 1e-3
     share, forecasts, variance = share[kept] / share[kept].sum(), forecasts[kept], variance[kept]
     alpha, beta, gamma, phi = rates[kept, :4].T[:, :, None]
@@ -138,4 +157,4 @@ def average_smoothers(
     fitted = 1 + (len(start) - 1) * bool(start.any())
     freedom = min(max(seen - fitted, 3), 8)
     spread *= seen / max(seen - fitted, 0.5 * seen) * 0.75  # the t's own variance makes up the rest
-    return Smoothed(centre, np.sqrt(spread), share @ response, log_evidence, freedom)
+    return Smoothed(centre, np.sqrt(spread), share @ response, log_likelihood, freedom)

@@ -30,7 +30,7 @@ class AutoSettings(Section):
     """The combination of forecasters."""
 
     members: tuple[str, ...] = ()
-    """The forecasters to combine. Empty: those suited to each series."""
+    """The forecasters to combine. Empty: those suited to each series, for which "auto" stands in a list."""
     origins: int = Field(0, ge=0, le=50)
     """The earlier origins at which members are compared. 0: suited to the frequency."""
     selectivity: float = Field(
@@ -38,14 +38,13 @@ class AutoSettings(Section):
     )
     """How strongly the weights follow those origins' losses. 0: not at all."""
     calibrate: bool = Field(True, json_schema_extra={"tune": {"choices": [True, False]}})
-    """Whether the spread is corrected by how often those origins' intervals held."""
+    """Whether the spread is corrected by how often the intervals of those origins and of past nights held."""
 
     @field_validator("members")
     @classmethod
     def _known_members(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        allowed = [name for name in FORECASTERS if name != "auto"]
-        if wrong := [name for name in names if name not in allowed]:
-            raise ValueError(f"{wrong[0]!r} cannot be a member; choose among {', '.join(allowed)}")
+        if wrong := [name for name in names if name not in FORECASTERS]:
+            raise ValueError(f"{wrong[0]!r} cannot be a member; choose among {', '.join(FORECASTERS)}")
         return names
 
 

@@ -91,6 +91,16 @@ FORECAST_WEIGHTS = Table(
         ),
         Column("n_origins", "BIGINT", "The number of earlier origins at which the members were compared."),
         Column("chosen_at", "TIMESTAMP", "The group's last value when they were compared."),
+        Column(
+            "stretch",
+            "DOUBLE",
+            "The factor by which calibration widened the combination, as a geometric mean over the steps.",
+        ),
+        Column(
+            "borrowed_seasons",
+            "VARCHAR",
+            "The seasons (day, week, year) that a young group took from the others. Empty for none.",
+        ),
     ),
 )
 

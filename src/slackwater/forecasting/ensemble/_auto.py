@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from slackwater.core import Columns, Floats, Skipped
+from slackwater.forecasting._borrowing import borrowed_seasons
 from slackwater.forecasting._distribution import even_levels, quantile_function, reorder_like, uniform_ranks
 from slackwater.forecasting._model import Prediction, Problem
-from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting.ensemble._calibration import find_stretch, stretch_quantiles
-from slackwater.forecasting.ensemble._members import EXACT
+from slackwater.forecasting.ensemble._combination import clipping_limit, combine
+from slackwater.forecasting.ensemble._members import EXACT, run_member
 from slackwater.forecasting.ensemble._validation import Validation, cross_validate, is_current, weigh
 
 _NEGLIGIBLE = 0.02
@@ -19,6 +20,8 @@ _NEGLIGIBLE = 0.02
 
 @dataclass(frozen=True)
 class AutoChoices:
+    """What is remembered from night to night."""
+
     validation: Validation
     members: dict[str, Any]
     """Each member's own choices."""
@@ -36,13 +39,17 @@ def forecast(problem: Problem) -> Prediction:
     shares /= shares.sum()
     readers = [quantile_function(member, problem.bounds) for member in members.values()]
 
+    limit = clipping_limit(np.array([read(np.array([0.1, 0.9])) for read in readers]), shares)
+
     def mean_quantiles(levels: Floats) -> Floats:
-        return np.tensordot(shares, [read(levels) for read in readers], 1).clip(*problem.bounds)
+        return combine(np.array([read(levels) for read in readers]), shares, limit).clip(*problem.bounds)
 
     median = mean_quantiles(np.array([0.5]))[0]
     stretch = np.ones(problem.horizon)
     if problem.settings.auto.calibrate and validation.coverage.any():
         stretch = find_stretch(validation.coverage, problem.shared, problem.horizon)
+        if problem.stretch is not None:
+            stretch *= problem.stretch[: problem.horizon]
 
     def quantiles(levels: Floats) -> Floats:
         return stretch_quantiles(mean_quantiles(levels), median, stretch, problem.bounds)
@@ -55,7 +62,9 @@ def forecast(problem: Problem) -> Prediction:
     if any(member.choices is not choices.members.get(name) for name, member in members.items()):
         choices = AutoChoices(validation, {name: member.choices for name, member in members.items()})
     tables = {name: rows for member in members.values() for name, rows in member.tables.items()}
-    tables["forecast_weights"] = _weight_rows(problem, validation, dict(zip(members, shares, strict=True)))
+    tables["forecast_weights"] = _weight_rows(
+        problem, validation, dict(zip(members, shares, strict=True)), stretch
+    )
     return Prediction(
         reorder_like(quantiles(even_levels(problem.n_paths)), ranks), quantiles, choices, tables
     )
@@ -74,7 +83,7 @@ def _run_members(
         most = weights[name] / (sum(so_far) + weights[name])
         paths = min(int(most * problem.n_paths) + 2, problem.n_paths) if name in EXACT else problem.n_paths
         try:
-            members[name] = forecaster(name)(replace(problem, n_paths=paths, choices=choices.get(name)))
+            members[name] = run_member(name, replace(problem, n_paths=paths, choices=choices.get(name)))
         except Skipped as refusal:
             refusals.append(f"{name}: {refusal}")
     if not members:
@@ -82,7 +91,9 @@ def _run_members(
     return members
 
 
-def _weight_rows(problem: Problem, validation: Validation, shares: dict[str, float]) -> Columns:
+def _weight_rows(
+    problem: Problem, validation: Validation, shares: dict[str, float], stretch: Floats
+) -> Columns:
     names = [name for name in validation.prior if name in shares or name in validation.log_loss]
     log_loss = np.array([validation.log_loss.get(name, np.nan) for name in names])
     return {
@@ -92,4 +103,6 @@ def _weight_rows(problem: Problem, validation: Validation, shares: dict[str, flo
         "relative_loss": np.exp(log_loss - min(validation.log_loss.values(), default=0.0)),
         "n_origins": validation.n_origins,
         "chosen_at": validation.chosen_at,
+        "stretch": float(np.exp(np.log(stretch).mean())),
+        "borrowed_seasons": ", ".join(borrowed_seasons(problem)),
     }

@@ -1,4 +1,8 @@
-"""Widen or narrow a forecast by how far outcomes fell from it at earlier origins."""
+"""Widen or narrow a forecast, so that its 80% interval would have held 80% of the earlier outcomes.
+
+This is conformal calibration with the error over the interval's half-width as the score. The few scores of
+one group are pooled with those of the others, and shrunk toward what an exact forecast would have given.
+"""
 
 from collections.abc import Sequence
 
@@ -12,26 +16,30 @@ LEVELS = np.arange(1, 10) / 10
 """At which earlier forecasts are scored."""
 
 _STRETCHES = np.geomspace(0.4, 3.0, 25)
+"""The factors on the interval's width at which the coverage is counted."""
 _ANCHORS = np.log([1.0, 4.0, 16.0, 64.0])
 """The steps at which the stretch is estimated. Those between are interpolated."""
 _NOMINAL = 2 * ndtr(ndtri(0.9) * _STRETCHES) - 1
-_PRIOR_OUTCOMES = 25.0
-_SHARED_OUTCOMES = 30.0
+"""The coverage of an exact normal forecast at each stretch."""
+_PRIOR_OUTCOMES = 15.0
+"""The exact forecast counts for this many independent outcomes."""
+_SHARED_OUTCOMES = 50.0
+"""All groups count for at most this many, since they share their shocks."""
 
 
-def count_coverage(trials: Sequence[tuple[Floats, Floats]]) -> Floats:
+def count_coverage(folds: Sequence[tuple[Floats, Floats]]) -> Floats:
     """For each anchor step, the outcomes inside the 80% interval at each stretch; last, all outcomes.
 
-    A trial is the outcomes by step, NaN in gaps, and the quantiles at `LEVELS`.
+    A fold is the outcomes by step, NaN in gaps, and the quantiles at `LEVELS`.
     """
     counts = np.zeros((len(_ANCHORS), len(_STRETCHES) + 1))
-    for outcome, quantiles in trials:
+    for outcome, quantiles in folds:
         error = outcome - quantiles[4]
         half_width = np.abs(np.where(error > 0, quantiles[-1], quantiles[0]) - quantiles[4])
         inside = np.abs(error)[:, None] <= half_width[:, None] * _STRETCHES
         # Neighbouring errors of one origin are alike, the more so the further ahead.
-        worth = (half_width > 0) * ~np.isnan(outcome) / np.arange(1, len(outcome) + 1) ** 0.6
-        counts += (_nearness(len(outcome)) * worth) @ np.column_stack([inside, np.ones(len(outcome))])
+        weight = (half_width > 0) * ~np.isnan(outcome) / np.arange(1, len(outcome) + 1) ** 0.6
+        counts += (_anchor_weights(len(outcome)) * weight) @ np.column_stack([inside, np.ones(len(outcome))])
     return counts
 
 
@@ -44,7 +52,7 @@ def find_stretch(coverage: Floats, shared: Shared | None, horizon: int) -> Float
     if shared is not None and shared.coverage is not None:
         counts += shared.coverage * _SHARED_OUTCOMES / (shared.coverage[:, -1:] + _SHARED_OUTCOMES)
     stretches = [np.interp(0.8, row[:-1] / row[-1], np.log(_STRETCHES)) for row in counts]
-    return np.exp(stretches @ _nearness(horizon))
+    return np.exp(stretches @ _anchor_weights(horizon))
 
 
 def stretch_quantiles(
@@ -65,6 +73,6 @@ def stretch_quantiles(
     return stretched
 
 
-def _nearness(horizon: int) -> Floats:
+def _anchor_weights(horizon: int) -> Floats:
     steps = np.log(np.arange(1, horizon + 1))
     return np.array([np.interp(steps, _ANCHORS, unit) for unit in np.eye(len(_ANCHORS))])

@@ -16,12 +16,25 @@ class PooledFit:
 
 
 @dataclass(frozen=True)
+class SharedSeason:
+    """A season that a young group may borrow."""
+
+    profile: Floats
+    """The lenders' mean log ratio to the trend, in each bin of the season's phase."""
+    loading: float
+    variance: float
+    """The mean and the variance of the prior of the multiple of `profile` that a group has."""
+
+
+@dataclass(frozen=True)
 class Shared:
     pooled: PooledFit | None = None
-    halves: tuple[PooledFit | None, PooledFit | None] = (None, None)
-    """The same model from each half of the groups, so that a group can try it without being in it."""
+    pooled_earlier: tuple[PooledFit | None, ...] = ()
+    """The same model as fitted at each origin of the cross-validation, the latest first."""
+    seasons: dict[str, SharedSeason] = field(default_factory=dict)
+    """By name: day, week or year."""
     log_loss: dict[str, float] = field(default_factory=dict)
-    """Each member's mean log loss at earlier origins, less that of a group's members together."""
+    """The mean of each member's `Validation.log_loss` over the groups."""
     n_groups: int = 0
     """The groups behind `log_loss` and `coverage`."""
     coverage: Floats | None = None

@@ -1,15 +1,17 @@
-"""The calendar regression."""
+"""The calendar regression: a robust dynamic harmonic regression, with direct multi-step forecasts."""
 
 import numpy as np
 
 from slackwater.core import Floats, Skipped
 from slackwater.forecasting._distribution import from_marginals
 from slackwater.forecasting._model import Prediction, Problem
-from slackwater.forecasting._scale import Scale, candidate_scales
+from slackwater.forecasting._transforms import candidate_transforms
+from slackwater.forecasting._window import precisions, recent
+from slackwater.forecasting.regression._fit import fit_robust
 from slackwater.forecasting.regression._remainder import forecast_remainder
-from slackwater.forecasting.regression._ridge import fit_robust
 from slackwater.forecasting.regression._spread import fit_spread
-from slackwater.forecasting.regression._terms import make_terms, recent
+from slackwater.forecasting.regression._terms import make_terms
+from slackwater.stats import Transform
 
 MIN_VALUES = 14
 _LOG_PREFERENCE = 0.15
@@ -17,39 +19,39 @@ _LOG_PREFERENCE = 0.15
 
 
 def forecast(problem: Problem) -> Prediction:
-    """Regress on seasons, holidays and covariates, and forecast the remainder from its own past."""
-    problem = recent(problem)
-    if problem.observed.sum() < MIN_VALUES:
-        raise Skipped(f"needs {MIN_VALUES} values; has {problem.observed.sum()}")
-    scale = _choose_scale(problem)
-    z = scale.forward(problem.y)
-    middle, unit = z.mean(), z.std()
-    if not unit:
+    """Regress on seasons, events and covariates, and forecast the remainder from its own past."""
+    window = recent(problem)
+    if window.observed.sum() < MIN_VALUES:
+        raise Skipped(f"needs {MIN_VALUES} values; has {window.observed.sum()}")
+    if not np.ptp(window.y):
         raise Skipped("needs values that vary; the latest are all the same")
-    z = (z - middle) / unit
+    transform = _choose_transform(problem, window).standardised(window.y)
     terms = make_terms(problem)
-    fit = fit_robust(z, problem.observed, terms)
-    remainder = forecast_remainder(z, problem.observed, fit, terms)
+    z, precision = transform.forward(problem.y[terms.past]), precisions(problem)[terms.past]
+    fit = fit_robust(z, precision, terms)
+    z, precision = z[terms.n_older :], precision[terms.n_older :]
+    remainder = forecast_remainder(z, precision, fit, terms)
     spread = fit_spread(z, remainder, fit.noise, terms)
 
     def quantiles(levels: Floats) -> Floats:
-        return scale.inverse(middle + unit * (remainder.centre + spread.quantiles(levels)))
+        return transform.inverse(remainder.centre + spread.quantiles(levels))
 
     return from_marginals(problem, quantiles, spread.response)
 
 
-def _choose_scale(problem: Problem) -> Scale:
-    """The log, unless changes from one season to the next are clearly more even without it."""
-    scales = candidate_scales(problem, problem.settings.regression.scale)
-    if _has_scattered_zeros(problem):
-        return scales[-1]
-    lag = next((round(season) for season in problem.seasons if season <= min(len(problem.y) / 3, 300)), 1)
+def _choose_transform(problem: Problem, window: Problem) -> Transform:
+    """The log, unless the recent changes from one season to the next are clearly likelier without it."""
+    candidates, y = candidate_transforms(problem, problem.settings.regression.scale), window.y
+    if _has_scattered_zeros(window):
+        return candidates[-1]
+    lag = next((round(season) for season in problem.seasons if season <= min(len(y) / 3, 300)), 1)
 
-    def cost(scale: Scale) -> float:
-        z = scale.forward(problem.y)
-        return float(np.log(np.abs(z[lag:] - z[:-lag]).mean() + 1e-12) - scale.log_slope(problem.y).mean())
+    def log_likelihood(transform: Transform) -> float:
+        z = transform.forward(y)
+        return float(transform.log_jacobian(y).mean() - np.log(np.abs(z[lag:] - z[:-lag]).mean() + 1e-12))
 
-    return scales[-1] if cost(scales[-1]) < cost(scales[0]) - _LOG_PREFERENCE else scales[0]
+    is_linear = log_likelihood(candidates[-1]) > log_likelihood(candidates[0]) + _LOG_PREFERENCE
+    return candidates[-1] if is_linear else candidates[0]
 
 
 def _has_scattered_zeros(problem: Problem) -> bool:
