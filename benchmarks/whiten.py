@@ -28,6 +28,7 @@ from statsmodels.tools.sm_exceptions import InterpolationWarning
 from statsmodels.tsa import stattools
 
 import slackwater
+from slackwater.calendar import CalendarRules
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.core._threads import one_thread
@@ -62,10 +63,9 @@ def seconds(works: list[Callable[[], Any]], repeats: int) -> np.ndarray:
 
 def as_group(value: np.ndarray, freq: str, holidays: str = "", **covariates: np.ndarray) -> Group:
     ts = pd.date_range("2011-01-01", periods=len(value), freq=freq, unit="us")
-    series = GroupSeries(
-        "a", Frequency(freq), ts, value, covariates, Samples(np.arange(len(ts)), value, value)
-    )
-    return Group(series, slackwater.Settings.model_validate({"calendar": {"holidays": holidays}}))
+    settings = slackwater.Settings.model_validate({"calendar": {"holidays": holidays}})
+    samples, rules = Samples(np.arange(len(ts)), value, value), CalendarRules.of(settings.calendar)
+    return Group(GroupSeries("a", Frequency(freq), ts, value, covariates, samples, rules=rules), settings)
 
 
 def wander(rng: np.random.Generator, n: int, memory: float) -> np.ndarray:

@@ -168,7 +168,7 @@ SHAPES = {
     "constant": lambda n: np.full(n, 0.1),
     "zero": np.zeros,
     "line": lambda n: np.arange(n) - 4.0,
-    "exact season": weekly,
+    "exact season": lambda n: 1 + weekly(n),
     "rare": lambda n: 1.0 * (noise(n) > 1.5),
     "skewed": lambda n: np.exp(3 * noise(n)),
     "walk": lambda n: noise(n, memory=1.0),

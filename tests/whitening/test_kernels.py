@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.signal import lfilter
 from whitening_runs import noise
 
-from slackwater.whitening._filters import autoregress, follow, running_average
-from slackwater.whitening.model._drift import drifting_echo
-from slackwater.whitening.model._scale import slot_factors
+from slackwater.whitening._filters import autoregress, exponential_smoothing, running_average
+from slackwater.whitening.model._adaptive import adaptive_autoregression
+from slackwater.whitening.model._variance import slot_factors
 
 
 def test_running_average():
@@ -33,7 +33,7 @@ def test_autoregress():
 def test_follow():
     values = noise(90, memory=0.9)
     values[[0, 33]] = np.nan
-    expected = follow(values, 4, 0.1, 0.2, 1.5)
+    expected = exponential_smoothing(values, 4, 0.1, 0.2, 1.5)
     errors = np.nan_to_num(values - expected).clip(-1.5, 1.5)
     level = np.cumsum(errors * np.maximum(0.1, 1 / np.cumsum(~np.isnan(values)).clip(1)))
     steps = errors * np.maximum(0.2, 1 / (np.arange(90) // 4 + 3))
@@ -47,7 +47,7 @@ def test_drifting_echo():
     fading = [0, 1], [1, 1 / 168 - 1]
     gram = lfilter(*fading, past[:, :, None] * past[:, None], axis=0) + 40 * np.eye(3)
     strengths = np.linalg.solve(gram, lfilter(*fading, past * scores[:, None], axis=0)[..., None])[..., 0]
-    echo = drifting_echo(scores, np.full(400, 3.0), [7.0, 365.25])
+    echo = adaptive_autoregression(scores, np.full(400, 3.0), [7.0, 365.25])
     np.testing.assert_allclose(echo, (strengths * past).sum(axis=1), atol=5e-3)
 
 

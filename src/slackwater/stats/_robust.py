@@ -21,12 +21,15 @@ def normal_limit(rate: float) -> float:
     return -NormalDist().inv_cdf(rate / 2)
 
 
-def robust_scale(errors: Floats, quantile: float = 0.8) -> float:
+def robust_scale(errors: Floats, quantile: float = 0.8, *, lower: bool = False) -> float:
     """The standard deviation of the normal law whose absolute values have the same `quantile` as `errors`.
 
     The errors are not centred, and NaN is ignored. A share of up to 1 - `quantile` may be outliers, and at
     0.5 this is the scaled median absolute deviation. A higher quantile is more efficient and stays positive
     among more ties. The result is 0 if there are no errors, or if that share of them is 0.
+
+    A quantile between two errors is read at about the nearer one. With `lower` it is read at the smaller,
+    which in a short sample leaves room for one more outlier.
 
     >>> round(robust_scale(np.array([-1.0, 1.0, np.nan, 1.0, -1.0, 500.0]), 0.5), 2)
     1.48
@@ -34,7 +37,7 @@ def robust_scale(errors: Floats, quantile: float = 0.8) -> float:
     sizes = np.abs(errors[~np.isnan(errors)])
     if not len(sizes):
         return 0.0
-    rank = int(quantile * len(sizes))
+    rank = int(quantile * (len(sizes) - lower))
     sizes.partition(rank)
     return float(sizes[rank]) / normal_limit(1 - quantile)
 

@@ -1,9 +1,12 @@
-"""Autocorrelation, partial autocorrelation and cross-correlation, of series that may have gaps."""
+"""Autocorrelation, partial autocorrelation and cross-correlation, of series that may have gaps.
+
+The definitions are those of Brockwell and Davis (2016), "Introduction to Time Series and Forecasting".
+"""
 
 import numpy as np
-from numpy.fft import irfft, rfft
-from scipy.fft import next_fast_len
+from scipy.signal import correlate
 from scipy.special import chdtrc
+from statsmodels.tsa.stattools import acovf, q_stat
 
 from slackwater.core import Floats, Ints
 
@@ -14,7 +17,7 @@ def band(n: int) -> float:
 
 
 def unit_centred(values: Floats) -> Floats:
-    """Less their mean and of length 1, with 0 in gaps, so that a gap adds nothing to a product.
+    """The values less their mean and scaled to length 1, with 0 in gaps, which then add nothing to a product.
 
     A constant series becomes all 0.
     """
@@ -33,15 +36,16 @@ def acf(values: Floats, last_lag: int) -> Floats:
     >>> acf(np.array([1.0, -1.0, 1.0, -1.0]), 2).round(2)
     array([ 1.  , -0.75,  0.5 ])
     """
-    size = next_fast_len(len(values) + last_lag + 1, real=True)
-    transform = rfft(unit_centred(values), size)
-    correlations = irfft(transform.real**2 + transform.imag**2, size)[: last_lag + 1]
+    padded = np.append(unit_centred(values), np.zeros(max(last_lag + 1 - len(values), 0)))
+    correlations = len(padded) * acovf(padded, demean=False, nlag=last_lag)
     correlations[0] = 1.0
     return correlations
 
 
 def pacf(correlations: Floats) -> Floats:
     """The partial autocorrelations from lag 0, by the Levinson-Durbin recursion.
+
+    statsmodels' takes a step of Python for each pair of lags, which is too slow for data by the minute.
 
     >>> pacf(0.5 ** np.arange(4))
     array([1. , 0.5, 0. , 0. ])
@@ -58,9 +62,13 @@ def pacf(correlations: Floats) -> Floats:
 
 
 def ljung_box(correlations: Floats, n: int, lags: Ints, freedom: Ints) -> tuple[Floats, Floats]:
-    """The statistic and p-value of the test that all autocorrelations up to each of `lags` are 0."""
-    terms = correlations[1:] ** 2 / np.maximum(n - np.arange(1, len(correlations)), 1)
-    statistics = n * (n + 2) * np.cumsum(terms)[lags - 1]
+    """The statistic and p-value of the test that all autocorrelations up to each of `lags` are 0.
+
+    See Ljung and Box (1978), "On a measure of lack of fit in time series models". Of `n` values, only the
+    first n - 1 lags count.
+    """
+    cumulative = np.append(0.0, q_stat(correlations[1:n], n)[0])
+    statistics = cumulative[np.minimum(lags, len(cumulative) - 1)]
     return statistics, chdtrc(freedom, statistics)
 
 
@@ -71,6 +79,4 @@ def cross_correlation(y: Floats, x: Floats, last_lag: int) -> Floats:
     >>> int(cross_correlation(np.roll(x, 3), x, 5).argmax()) - 5
     -3
     """
-    size = next_fast_len(len(y) + last_lag + 1, real=True)
-    products = irfft(rfft(unit_centred(y), size).conj() * rfft(unit_centred(x), size), size)
-    return products[np.arange(-last_lag, last_lag + 1)]
+    return correlate(np.pad(unit_centred(x), last_lag), unit_centred(y), mode="valid")

@@ -1,4 +1,4 @@
-"""The recursions of whitening. Each output at t uses nothing later than t."""
+"""The compiled recursions of whitening. Each output at t uses nothing later than t."""
 
 import numpy as np
 from numba import njit
@@ -8,7 +8,10 @@ from slackwater.core import Floats
 
 @njit(cache=True)
 def running_average(values: Floats, stride: int, rate: float, start: float) -> Floats:
-    """An exponential average of the values `stride` apart, each new one counting `rate`, skipping gaps."""
+    """An exponentially weighted average of the values `stride` apart, with weight `rate` on the newest.
+
+    Gaps are skipped.
+    """
     averages = np.empty(len(values))
     for t in range(len(values)):
         before = averages[t - stride] if t >= stride else start
@@ -24,7 +27,7 @@ def autoregress(values: Floats, coefficients: Floats, limits: Floats) -> tuple[F
     Before the first period the series stands at its first value.
     """
     filled, errors = np.empty(len(values)), np.empty(len(values))
-    largest, doubted = 0.0, False
+    largest, is_replaced = 0.0, False
     start = 0.0 if np.isnan(values[0]) else values[0]
     for t in range(len(values)):
         prediction = 0.0
@@ -35,17 +38,19 @@ def autoregress(values: Floats, coefficients: Floats, limits: Floats) -> tuple[F
             # An explosive fit must not run away in a long gap.
             filled[t] = min(max(prediction, -largest), largest)
         else:
-            doubted = abs(errors[t]) > limits[t] and not doubted
-            filled[t] = prediction if doubted else values[t]
+            is_replaced = abs(errors[t]) > limits[t] and not is_replaced
+            filled[t] = prediction if is_replaced else values[t]
             largest = max(largest, abs(filled[t]))
     return filled, errors
 
 
 @njit(cache=True)
-def follow(values: Floats, period: int, level_rate: float, season_rate: float, limit: float) -> Floats:
-    """Each period as exponential smoothing of a level and a season expects it, from the periods before.
+def exponential_smoothing(
+    values: Floats, period: int, level_rate: float, season_rate: float, limit: float
+) -> Floats:
+    """The one-step forecasts of additive Holt-Winters smoothing with a level and a season, and no trend.
 
-    Both start as plain means of what has come so far. No error moves them by more than `limit` would.
+    Both start as plain means of what has come so far. Errors are clipped to `limit` before they update them.
     """
     expected, season = np.empty(len(values)), np.zeros(period)
     level, count = 0.0, 0

@@ -9,10 +9,10 @@ from slackwater.calendar import fill_gaps
 from slackwater.core import Columns, Floats, StageResult
 from slackwater.decanting import effect_as_of
 from slackwater.group import DriverEffect, Group, Rhythm
-from slackwater.whitening._record import Record, Whitened, make_record, require_values
+from slackwater.whitening._data import Whitened, WhiteningData, make_data, require_values
+from slackwater.whitening._lag_limits import last_lag
 from slackwater.whitening.diagnostics._dependence import FEWEST_SHARED, Comparison, compare, comparison_tables
 from slackwater.whitening.diagnostics._diagnosis import diagnose
-from slackwater.whitening.diagnostics._reach import last_lag
 from slackwater.whitening.model._auto import Model, fit_auto
 from slackwater.whitening.model._choice import choose_model, choose_plain_model
 from slackwater.whitening.model._collinearity import screen_covariates
@@ -21,7 +21,7 @@ from slackwater.whitening.model._pilot import fit_pilot
 from slackwater.whitening.model._results import covariate_rows, fit_tables
 
 _DRIFT = 4.0
-"""Standard errors by which the size or the mean of new errors must be off."""
+"""Standard errors by which the variance or the mean of new errors must be off for a new choice of model."""
 _MOST_GROWTH = 0.25
 """The share by which a record may grow before its model is chosen again."""
 
@@ -43,27 +43,31 @@ class Choices:
 
 @dataclass(frozen=True)
 class _Task:
+    """The series that the stage fits for one group."""
+
     group: Group
-    whole: Record
+    whole: WhiteningData
     """The value alone, with nothing held out."""
-    record: Record
+    data: WhiteningData
     """What the design is fitted to."""
     covariates: dict[str, Floats]
     """Those with enough values to be compared with the value."""
 
     @property
     def inputs(self) -> tuple[bool, tuple[str, ...], tuple[str, ...]]:
-        return self.record.effect is not None, tuple(self.record.covariates), tuple(self.covariates)
+        return self.data.effect is not None, tuple(self.data.covariates), tuple(self.covariates)
 
     @property
-    def compared(self) -> list[Record]:
+    def compared(self) -> list[WhiteningData]:
         """The value and then each covariate, to be whitened without one another."""
-        others = [replace(self.whole, value=column) for column in self.covariates.values()]
+        others = [replace(self.whole, value=column, raw=column) for column in self.covariates.values()]
         return [self.whole, *others] if others else []
 
 
 @dataclass(frozen=True)
 class _Fits:
+    """The design's fit, and the fit of each of `_Task.compared`."""
+
     choices: Choices
     design: Whitened
     plain: list[Whitened]
@@ -72,20 +76,26 @@ class _Fits:
 def whiten_group(group: Group) -> StageResult:
     """The stage. It carries the group's `Rhythm` to the later ones."""
     settings, series = group.settings, group.series
-    whole = make_record(series, settings.calendar.holidays)
-    n_train = len(whole.value) - round(settings.whiten.holdout * len(whole.value))
-    require_values(replace(whole, n_train=n_train), settings.calendar.max_filled)
+    whole = make_data(series)
+    n_held_out = min(round(settings.whiten.holdout * len(whole.value)), len(whole.value) - 1)
+    data = make_data(series, n_held_out) if n_held_out else whole
+    require_values(data, settings.calendar.max_filled)
     covariates = {name: column[series.span] for name, column in series.covariates.items()}
-    screened = screen_covariates(covariates, n_train, settings.whiten.max_vif, settings.calendar.max_filled)
-    record = replace(whole, n_train=n_train, covariates=screened.kept, effect=_effect(group, n_train))
+    screened = screen_covariates(
+        covariates, data.is_expected[: data.n_train], settings.whiten.max_vif, settings.calendar.max_filled
+    )
+    data = replace(data, covariates=screened.kept, effect=_effect(group, data.n_train))
+    covariates = {name: np.where(whole.is_expected, column, np.nan) for name, column in covariates.items()}
     comparable = {
         name: c for name, c in covariates.items() if np.count_nonzero(~np.isnan(c)) >= FEWEST_SHARED
     }
-    task = _Task(group, whole, record, comparable)
+    task = _Task(group, whole, data, comparable)
     fits = _refit(task, group.choices) or _choose(task)
-    filled = fill_gaps(whole.value, settings.calendar.fill)
+    closures = series.closures()
+    is_shut = closures.is_closed[series.span] & np.isnan(whole.raw)
+    filled = fill_gaps(np.where(is_shut, closures.value, whole.raw), settings.calendar.fill)
     tables = {
-        **fit_tables(settings.whiten, record, fits.design, fits.choices.through),
+        **fit_tables(settings.whiten, data, fits.design, fits.choices.through),
         "whitening_covariates": covariate_rows(list(covariates), screened),
         **diagnose(whole, filled, fits.choices.rhythm, fits.design, settings.whiten),
         **comparison_tables(_comparisons(task, covariates, fits.plain)),
@@ -104,29 +114,28 @@ def _effect(group: Group, n_train: int) -> DriverEffect | None:
 
 
 def _choose(task: _Task) -> _Fits:
-    record, settings = task.record, task.group.settings
+    """Find the seasons and choose every model afresh."""
+    data, settings = task.data, task.group.settings
     rhythm = task.whole.find_seasons()
     model = None
     if settings.whiten.design == "auto":
-        held_out = record.n_train < len(record.value)
-        known = record.find_seasons() if held_out else rhythm
-        model, pilot = choose_model(record, known.periods)
+        held_out = data.n_train < len(data.value)
+        known = data.find_seasons() if held_out else rhythm
+        model, pilot = choose_model(data, known.periods)
         design = fit_auto(pilot, model)
     else:
-        design = fit_named(record, settings.whiten, settings.calendar.fill)
+        design = fit_named(data, settings.whiten, settings.calendar.fill)
     own = [
         rhythm.periods,
         *(other.find_seasons().periods for other in task.compared[1:]),
     ]
     # A season that is clear in one series may be too faint to find in another, and still be shared.
-    shared = {period for periods in own for period in periods if period in record.freq.seasons}
+    shared = {period for periods in own for period in periods if period in data.freq.seasons}
     plain = [
         choose_plain_model(one, tuple(sorted({*periods, *shared})))
         for one, periods in zip(task.compared, own, strict=False)
     ]
-    choices = Choices(
-        record.ts[record.n_train - 1], task.inputs, rhythm, model, tuple(one for one, _ in plain)
-    )
+    choices = Choices(data.ts[data.n_train - 1], task.inputs, rhythm, model, tuple(one for one, _ in plain))
     return _Fits(choices, design, [fit_auto(pilot, one) for one, pilot in plain])
 
 
@@ -135,27 +144,27 @@ def _refit(task: _Task, choices: Choices | None) -> _Fits | None:
     if choices is None or choices.inputs != task.inputs:
         return None
 
-    def fit(record: Record, model: Model) -> Whitened:
-        return fit_auto(fit_pilot(record, model.footing, record.n_train), model)
+    def fit(data: WhiteningData, model: Model) -> Whitened:
+        return fit_auto(fit_pilot(data, model.spec, data.n_train), model)
 
-    record, settings = task.record, task.group.settings
+    data, settings = task.data, task.group.settings
     design = (
-        fit(record, choices.model)
+        fit(data, choices.model)
         if choices.model
-        else fit_named(record, settings.whiten, settings.calendar.fill)
+        else fit_named(data, settings.whiten, settings.calendar.fill)
     )
-    if _has_drifted(record, design, choices.through):
+    if _has_drifted(data, design, choices.through):
         return None
     return _Fits(choices, design, [fit(*both) for both in zip(task.compared, choices.plain, strict=True)])
 
 
-def _has_drifted(record: Record, whitened: Whitened, through: pd.Timestamp) -> bool:
+def _has_drifted(data: WhiteningData, whitened: Whitened, through: pd.Timestamp) -> bool:
     """Whether the periods since the choices are too many, or their errors too large or one-sided."""
-    old = int(record.ts.searchsorted(through, side="right"))
-    if not 0 <= record.n_train - old <= _MOST_GROWTH * old:
+    old = int(data.ts.searchsorted(through, side="right"))
+    if not 0 <= data.n_train - old <= _MOST_GROWTH * old:
         return True
     # No single error, however large, is drift.
-    new = whitened.standardized[old : record.n_train].clip(-2.5, 2.5)
+    new = whitened.learned[old : data.n_train].clip(-2.5, 2.5)
     new = new[~np.isnan(new)]
     limit = _DRIFT * np.sqrt(len(new))
     return bool(abs(new.sum()) > limit or (new @ new - len(new)) / np.sqrt(2) > limit)
@@ -165,13 +174,12 @@ def _comparisons(
     task: _Task, covariates: dict[str, Floats], plain: list[Whitened]
 ) -> list[tuple[Columns, Comparison]]:
     settings, value = task.group.settings.whiten, task.whole.value
-    reach = last_lag(task.whole.freq, len(value), settings.max_lag)
+    max_lag = last_lag(task.whole.freq, len(value), settings.max_lag)
     white = {
-        name: (plain[0].standardized, fit.standardized)
-        for name, fit in zip(task.covariates, plain[1:], strict=True)
+        name: (plain[0].learned, fit.learned) for name, fit in zip(task.covariates, plain[1:], strict=True)
     }
     return [
-        ({"covariate": name}, compare(y, x, basis, reach, settings.copula_bins))
+        ({"covariate": name}, compare(y, x, basis, max_lag, settings.copula_bins))
         for name, column in covariates.items()
         # A covariate with too few values to whiten has too few to compare, and `compare` says so.
         for basis, (y, x) in (("raw", (value, column)), ("whitened", white.get(name, (value, column))))

@@ -1,4 +1,4 @@
-"""The values of a series by hour, weekday and month."""
+"""Box plots of a series by hour, weekday and month, as in Tukey (1977), "Exploratory Data Analysis"."""
 
 import numpy as np
 import pandas as pd
@@ -37,8 +37,8 @@ def box_plots(values: Floats, slots: Ints) -> Columns:
     q1, median, q3 = np.interp(
         starts + np.outer([0.25, 0.5, 0.75], counts - 1), np.arange(len(ranked)), ranked
     )
-    reach = 1.5 * (q3 - q1)
-    inside = (ranked >= np.repeat(q1 - reach, counts)) & (ranked <= np.repeat(q3 + reach, counts))
+    margin = 1.5 * (q3 - q1)
+    inside = (ranked >= np.repeat(q1 - margin, counts)) & (ranked <= np.repeat(q3 + margin, counts))
     return {
         "slot": names,
         "n": counts,

@@ -1,4 +1,9 @@
-"""How two series move together: their rank copula and their cross-correlation."""
+"""How two series move together: their empirical copula and their cross-correlation.
+
+Independence is tested on the cross-correlations of the two series' whitened residuals, following Haugh
+(1976), "Checking the independence of two covariance-stationary time series". Here the largest of them is
+tested, with a Bonferroni correction for the number of lags.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +17,9 @@ from slackwater.whitening._rows import stack
 
 FEWEST_SHARED = 8
 _LEVEL = 0.01
+"""The significance level of the test of independence, over all lags together."""
 _CLIP = 4.0
+"""Standardized residuals are clipped to this size for that test."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,7 @@ class Comparison:
 
 
 def no_comparison(basis: str, n: int, reason: str) -> Comparison:
+    """The row that says why two series cannot be compared."""
     figures = ("spearman", "peak_lag", "peak_correlation", "band", "share_outside_band", "is_dependent")
     return Comparison({"basis": basis, "n": n, **dict.fromkeys(figures), "reason": reason})
 

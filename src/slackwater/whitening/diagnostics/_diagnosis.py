@@ -7,11 +7,11 @@ from slackwater.core import Columns, Floats
 from slackwater.group import Rhythm
 from slackwater.settings import WhitenSettings
 from slackwater.whitening._correlation import acf, band, ljung_box, pacf
-from slackwater.whitening._record import Record, Whitened
+from slackwater.whitening._data import Whitened, WhiteningData
+from slackwater.whitening._lag_limits import burg_order, last_lag
 from slackwater.whitening._rows import stack
 from slackwater.whitening.diagnostics._box_plots import box_plots, calendar_slots
 from slackwater.whitening.diagnostics._poles import burg, poles
-from slackwater.whitening.diagnostics._reach import burg_order, last_lag
 from slackwater.whitening.diagnostics._spectrum import spectrum
 from slackwater.whitening.diagnostics._stationarity import Lags, adf, kpss, verdict
 
@@ -19,19 +19,19 @@ _PEAKS = 10
 
 
 def diagnose(
-    record: Record, filled: Floats, rhythm: Rhythm, whitened: Whitened, settings: WhitenSettings
+    data: WhiteningData, filled: Floats, rhythm: Rhythm, whitened: Whitened, settings: WhitenSettings
 ) -> dict[str, Columns]:
-    """`filled` is the record's value without gaps."""
+    """The rows of each diagnostic table. `filled` is the raw value without gaps."""
     boxes = [
-        {"profile": name, **box_plots(record.value, slots)}
-        for name, slots in calendar_slots(record.clock, record.freq).items()
+        {"profile": name, **box_plots(data.raw, slots)}
+        for name, slots in calendar_slots(data.clock, data.freq).items()
     ]
     return {
-        "seasons": _seasons(rhythm, record.freq),
-        **_correlograms(filled, whitened, record.freq, settings.max_lag),
-        "poles": _poles(filled, burg_order(record.freq, len(filled), settings.burg_order)),
+        "seasons": _seasons(rhythm, data.freq),
+        **_correlograms(filled, whitened, data.freq, settings.max_lag),
+        "poles": _poles(filled, burg_order(data.freq, len(filled), settings.burg_order)),
         "stationarity": _stationarity(filled, settings.stationarity_lags),
-        **_spectra(filled, record),
+        **_spectra(filled, data),
         "seasonal_profiles": stack("seasonal_profiles", boxes),
     }
 
@@ -53,7 +53,7 @@ def _correlograms(filled: Floats, whitened: Whitened, freq: Frequency, wanted: i
     tested = np.unique([lag for lag in (10, *map(round, freq.seasons), last) if lag <= last])
     fitted = np.array([term.lag for term in whitened.terms if term.is_lag])
     correlograms, tests = [], []
-    for basis, values, spent in (("raw", filled, fitted[:0]), ("whitened", whitened.standardized, fitted)):
+    for basis, values, model_lags in (("raw", filled, fitted[:0]), ("whitened", whitened.learned, fitted)):
         n = int(np.count_nonzero(~np.isnan(values)))
         correlations = acf(values, last)
         correlograms.append(
@@ -65,7 +65,7 @@ def _correlograms(filled: Floats, whitened: Whitened, freq: Frequency, wanted: i
                 "band": band(n),
             }
         )
-        freedom = np.maximum(tested - (np.unique(spent) <= tested[:, None]).sum(axis=1), 1)
+        freedom = np.maximum(tested - (np.unique(model_lags) <= tested[:, None]).sum(axis=1), 1)
         statistic, p_value = ljung_box(correlations, n, tested, freedom)
         tests.append(
             {
@@ -113,7 +113,7 @@ def _stationarity(filled: Floats, lags: Lags) -> Columns:
     return stack("stationarity", rows)
 
 
-def _spectra(filled: Floats, record: Record) -> dict[str, Columns]:
+def _spectra(filled: Floats, data: WhiteningData) -> dict[str, Columns]:
     found = spectrum(filled)
     peaks = found.peaks(_PEAKS)
     return {
@@ -121,7 +121,7 @@ def _spectra(filled: Floats, record: Record) -> dict[str, Columns]:
         "spectrum_peaks": {
             "peak": np.arange(1, len(peaks) + 1),
             **{name: column[peaks] for name, column in vars(found).items()},
-            "origin": record.ts[0],
+            "origin": data.ts[0],
             "mean": filled.mean(),
         },
     }

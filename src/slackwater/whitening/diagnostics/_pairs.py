@@ -12,9 +12,9 @@ from slackwater.calendar import Frequency
 from slackwater.core import Floats, InputError, Pool, Skipped
 from slackwater.group import Group, Groups
 from slackwater.settings import Settings, WhitenSettings
-from slackwater.whitening._record import make_record, require_values
+from slackwater.whitening._data import make_data, require_values
+from slackwater.whitening._lag_limits import last_lag
 from slackwater.whitening.diagnostics._dependence import Comparison, compare, comparison_tables, no_comparison
-from slackwater.whitening.diagnostics._reach import last_lag
 from slackwater.whitening.model._auto import fit_auto
 from slackwater.whitening.model._choice import choose_plain_model
 
@@ -23,6 +23,8 @@ _BASES = ("raw", "whitened")
 
 @dataclass(frozen=True)
 class _Member:
+    """One group of a pair, with its raw and its whitened values."""
+
     freq: Frequency
     ts: pd.DatetimeIndex
     by_basis: dict[str, Floats]
@@ -54,15 +56,15 @@ def _require_groups(keys: list[str], known: Sequence[str]) -> None:
 
 
 def _member(group: Group) -> _Member:
-    record = make_record(group.series, group.settings.calendar.holidays)
+    data = make_data(group.series)
     try:
-        require_values(record, group.settings.calendar.max_filled)
+        require_values(data, group.settings.calendar.max_filled)
     except Skipped as skipped:
-        return _Member(record.freq, record.ts, {"raw": record.value}, str(skipped))
-    rhythm = group.rhythm or record.find_seasons()
-    model, pilot = choose_plain_model(record, rhythm.periods)
+        return _Member(data.freq, data.ts, {"raw": data.value}, str(skipped))
+    rhythm = group.rhythm or data.find_seasons()
+    model, pilot = choose_plain_model(data, rhythm.periods)
     whitened = fit_auto(pilot, model)
-    return _Member(record.freq, record.ts, {"raw": record.value, "whitened": whitened.standardized})
+    return _Member(data.freq, data.ts, {"raw": data.value, "whitened": whitened.learned})
 
 
 def _compare(
@@ -77,7 +79,7 @@ def _compare(
     if first.freq.seconds != second.freq.seconds:
         return no_comparison(basis, 0, f"the frequencies differ: {first.freq.alias} and {second.freq.alias}")
     _, here, there = np.intersect1d(first.ts.to_numpy(), second.ts.to_numpy(), return_indices=True)
-    reach = last_lag(first.freq, len(here), settings.max_lag)
+    max_lag = last_lag(first.freq, len(here), settings.max_lag)
     return compare(
-        first.by_basis[basis][here], second.by_basis[basis][there], basis, reach, settings.copula_bins
+        first.by_basis[basis][here], second.by_basis[basis][there], basis, max_lag, settings.copula_bins
     )

@@ -1,31 +1,31 @@
-"""The poles of a long autoregression: each is a cycle, and its radius says how long the cycle lasts."""
+"""The poles of a long autoregression: each is a cycle, and its radius says how slowly the cycle dies away."""
 
 import numpy as np
+from statsmodels.tsa.stattools import levinson_durbin_pacf, pacf_burg
 
 from slackwater.core import Floats
 from slackwater.whitening._correlation import unit_centred
 
+_EXACT = 1e-12
+"""An autoregression that leaves less than this share of the variance is exact."""
+
 
 def burg(values: Floats, order: int) -> Floats:
-    """Autoregressive coefficients that make forward and backward errors least, one order at a time.
+    """Autoregressive coefficients by Burg's method, which minimises the forward and backward errors.
 
     There are fewer than `order` if fewer predict the series exactly.
 
     >>> burg(np.tile([1.0, -1.0], 10), 5)
     array([-1.])
     """
-    forward = backward = unit_centred(values)
-    coefficients = np.zeros(order)
-    for done in range(order):
-        forward, backward = forward[1:], backward[:-1]
-        energy = forward @ forward + backward @ backward
-        if energy < 1e-20:
-            return coefficients[:done]
-        reflection = 2 * (forward @ backward) / energy
-        coefficients[:done] -= reflection * coefficients[:done][::-1]
-        coefficients[done] = reflection
-        forward, backward = forward - reflection * backward, backward - reflection * forward
-    return coefficients
+    centred = unit_centred(values)
+    if not centred.any():
+        return np.empty(0)
+    with np.errstate(all="ignore"):
+        partial, variances = pacf_burg(centred, order, demean=False)
+    # Past an exact fit the recursion divides rounding errors by each other.
+    is_exact = ~(len(values) * variances[1:] > _EXACT)
+    return levinson_durbin_pacf(partial, 1 + int(is_exact.argmax()) if is_exact.any() else order)[0]
 
 
 def poles(coefficients: Floats) -> tuple[Floats, Floats]:

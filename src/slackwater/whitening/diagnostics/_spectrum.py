@@ -1,4 +1,4 @@
-"""A series as a sum of sinusoids."""
+"""The discrete Fourier transform of a series, as amplitudes and phases."""
 
 from dataclasses import dataclass
 
@@ -38,6 +38,6 @@ def spectrum(values: Floats) -> Spectrum:
     modulus = np.abs(transform)
     amplitude = 2 * modulus / n
     if n % 2 == 0:
-        # A period of 2 has no mirror image to share its amplitude with.
+        # A period of 2 has no negative frequency to share its amplitude with.
         amplitude[-1] /= 2
     return Spectrum(n / np.arange(1, len(transform) + 1), amplitude, modulus**2 / n, np.angle(transform))

@@ -1,23 +1,29 @@
-"""The ADF and KPSS tests, and what they say together.
+"""The augmented Dickey-Fuller (ADF) and KPSS tests, and what they say together.
 
-The figures are statsmodels'. Its `adfuller` fits one regression for each number of lags; here one Cholesky
-factor holds them all, and one matrix of cross-products serves both the constant and the trend.
+KPSS is statsmodels' test of Kwiatkowski, Phillips, Schmidt and Shin (1992), "Testing the null hypothesis of
+stationarity against the alternative of a unit root". ADF gives the figures of statsmodels' `adfuller`, with
+the p-values of MacKinnon (1994), "Approximate asymptotic distribution functions for unit-root and
+cointegration tests". The library fits a regression for each number of lags; here one Cholesky factor holds
+them all.
 """
 
+import warnings
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from statsmodels.tools.sm_exceptions import InterpolationWarning
+from statsmodels.tsa import stattools
+from statsmodels.tsa.adfvalues import mackinnonp
 
 from slackwater.core import Floats
-from slackwater.whitening._correlation import acf, unit_centred
+from slackwater.whitening._correlation import unit_centred
 
 Regression = Literal["c", "ct"]
+"""The deterministic terms: a constant, or a constant and a trend."""
 Lags = int | Literal["auto"]
 
-_KPSS_LEVELS = (0.1, 0.05, 0.025, 0.01)
-_KPSS_CRITICAL = {"c": (0.347, 0.463, 0.574, 0.739), "ct": (0.119, 0.146, 0.176, 0.216)}
 _VERDICTS = {
     (True, False): "stationary",
     (True, True): "difference-stationary",
@@ -27,6 +33,7 @@ _VERDICTS = {
 _NO_NOISE = 1e-10
 """A regression that leaves less than this share of the variance is exact."""
 _BLOCK = 4096
+"""The rows of the ADF regression that are in memory at once."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,8 @@ def verdict(unit_root: Outcome, stationary: Outcome) -> str:
 def kpss(values: Floats, regression: Regression, lags: Lags = "auto") -> Outcome:
     """Test stationarity: the partial sums of a stationary series' deviations stay small.
 
+    The p-value is read from a table, and so stays between 0.01 and 0.1.
+
     >>> round(kpss(np.array([20.0, 22, 19, 21, 18]), "c", 0).statistic, 4)
     0.18
     """
@@ -58,25 +67,22 @@ def kpss(values: Floats, regression: Regression, lags: Lags = "auto") -> Outcome
         errors = errors - (errors @ time) * time
     if errors @ errors < _NO_NOISE**2:
         return Outcome(np.nan, np.nan, 0)
-    correlations = acf(errors, n - 1)
-    count = min(_bartlett_lags(correlations) if lags == "auto" else lags, n - 1)
-    long_run = 1 + 2 * correlations[1 : count + 1] @ (1 - np.arange(1, count + 1) / (count + 1))
-    sums = np.cumsum(errors)
-    statistic = float(sums @ sums / (n * (errors @ errors) * long_run))
-    return Outcome(statistic, float(np.interp(statistic, _KPSS_CRITICAL[regression], _KPSS_LEVELS)), count)
-
-
-def _bartlett_lags(correlations: Floats) -> int:
-    n = len(correlations)
-    first = correlations[1 : int(n ** (2 / 9)) + 1]
-    ratio = abs(2 * first @ np.arange(1, len(first) + 1)) / max(abs(1 + 2 * first.sum()), 1e-12)
-    return int(1.1447 * ratio ** (2 / 3) * n ** (1 / 3))
+    with (
+        warnings.catch_warnings(action="ignore", category=InterpolationWarning),
+        np.errstate(divide="ignore"),
+    ):
+        try:
+            found = stattools.kpss(
+                errors, regression, lags if lags == "auto" else min(lags, n - 1), result_object=True
+            )
+        except OverflowError:
+            # The automatic bandwidth is infinite where the first autocovariances cancel the variance.
+            found = stattools.kpss(errors, regression, n - 1, result_object=True)
+    return Outcome(float(found.statistic), float(found.pvalue), int(found.lags))
 
 
 def adf(values: Floats, lags: Lags = "auto") -> dict[Regression, Outcome]:
     """Test for a unit root: without one, a high level pulls the next step down."""
-    from statsmodels.tsa.adfvalues import mackinnonp
-
     n = len(values)
     level = unit_centred(values)
     wanted = int(np.ceil(12 * (n / 100) ** 0.25)) if lags == "auto" else lags
@@ -98,17 +104,17 @@ def adf(values: Floats, lags: Lags = "auto") -> dict[Regression, Outcome]:
         if lags == "auto":
             unexplained = np.cumsum(factor(count, regression, False)[::-1] ** 2)[::-1][fixed:]
             count = int(np.argmin((n - 1 - count) * np.log(unexplained) + 2 * np.arange(count + 1)))
-        *_, pull, noise = factor(count, regression, True)
+        *_, level_part, noise = factor(count, regression, True)
         if noise**2 < _NO_NOISE:
             outcomes[regression] = Outcome(np.nan, np.nan, count)
         else:
-            statistic = float(pull / noise * np.sqrt(n - 1 - 2 * count - fixed))
+            statistic = float(level_part / noise * np.sqrt(n - 1 - 2 * count - fixed))
             outcomes[regression] = Outcome(statistic, float(mackinnonp(statistic, regression)), count)
     return outcomes
 
 
 def _cross_products(level: Floats, count: int) -> Floats:
-    """Of the constant, the time, the last level, `count` earlier steps, and the step itself."""
+    """The Gram matrix of the constant, the time, the last level, `count` earlier differences and this one."""
     steps = sliding_window_view(np.diff(level), count + 1)
     gram = np.zeros((count + 4, count + 4))
     for start in range(0, len(steps), _BLOCK):

@@ -1,11 +1,11 @@
-"""How much the columns of a regression repeat one another. Each column is given as a row."""
+"""Collinearity among a regression's columns, by variance inflation factors. Columns are given as rows."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from slackwater.calendar import Fill, fill_gaps
-from slackwater.core import Floats
+from slackwater.core import Bools, Floats
 
 _EXACT = 1e-10
 """A column is a combination of others if they leave less than this share of its variance."""
@@ -68,13 +68,17 @@ def fill_without_held_out(values: Floats, n_train: int, method: Fill) -> Floats:
 
 
 def screen_covariates(
-    covariates: dict[str, Floats], n_train: int, max_vif: float, max_filled: float
+    covariates: dict[str, Floats], is_expected: Bools, max_vif: float, max_filled: float
 ) -> Screened:
-    """Leave out those that are too gappy, constant or redundant. Of two alike, the first listed stays."""
+    """Leave out those that are too gappy, constant or redundant. Of two alike, the first listed stays.
+
+    `is_expected` has an entry for each training period, and marks those in which a missing cell is a gap.
+    """
+    n_train = len(is_expected)
     usable, reasons = {}, {}
     for name, column in covariates.items():
-        known = column[:n_train][~np.isnan(column[:n_train])]
-        missing = 1 - len(known) / n_train
+        known = column[:n_train][is_expected & ~np.isnan(column[:n_train])]
+        missing = 1 - len(known) / is_expected.sum()
         if not len(known) or missing > max_filled:
             reasons[name] = (
                 f"missing in {missing:.0%} of periods; calendar.max_filled allows {max_filled:.0%}"

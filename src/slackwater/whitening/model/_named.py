@@ -9,9 +9,9 @@ import numpy as np
 from slackwater.calendar import Fill
 from slackwater.core import Bools, Floats, Ints, Skipped
 from slackwater.settings import WhitenSettings
-from slackwater.whitening._record import CONSTANT, Record, Regressor, Whitened
+from slackwater.stats import fit_ridge, fourier
+from slackwater.whitening._data import CONSTANT, Regressor, Whitened, WhiteningData
 from slackwater.whitening.model._collinearity import fill_without_held_out, independent
-from slackwater.whitening.seasons._cycles import least_squares
 
 _MOST_SEARCHED = 200
 """Harmonics of one season among which the best are sought."""
@@ -19,6 +19,8 @@ _MOST_SEARCHED = 200
 
 @dataclass(frozen=True)
 class _Recipe:
+    """What a named design lags, how many seasons get harmonics, and how the seasonal means enter."""
+
     description: str
     lags: Literal["", "value", "deviation"]
     harmonic_seasons: int
@@ -42,32 +44,34 @@ _RECIPES = {
 }
 
 
-def fit_named(record: Record, settings: WhitenSettings, fill: Fill) -> Whitened:
+def fit_named(data: WhiteningData, settings: WhitenSettings, fill: Fill) -> Whitened:
     """Fit `settings.design` with the calendar's two shortest seasons that the record holds twice."""
     recipe = _RECIPES[settings.design]
-    seasons = [period for period in record.freq.seasons if 2 * period <= record.n_train][:2]
+    seasons = [period for period in data.freq.seasons if 2 * period <= data.n_train][:2]
     lags = sorted(set(settings.lags or (1, *map(round, seasons[:1])))) if recipe.lags else []
-    index = np.arange(len(record.value))
-    predicted = ~np.isnan(record.value) & (index >= max(lags, default=0))
-    train = predicted & (index < record.n_train)
+    index = np.arange(len(data.value))
+    predicted = (~np.isnan(data.value) | data.is_excluded) & (index >= max(lags, default=0))
+    train = predicted & ~data.is_excluded & (index < data.n_train)
     _require(settings.design, 2 + len(lags), train)
-    means = _seasonal_means(record, seasons)
+    means = _seasonal_means(data, seasons)
     offset = means if recipe.means == "offset" else np.zeros(len(index))
-    target = record.value - offset
+    target = data.value - offset
 
-    past = fill_without_held_out(record.value, record.n_train, fill)
+    past = fill_without_held_out(data.value, data.n_train, fill)
+    # Interpolating across a closure would put each opening period's own value into its lags.
+    past = past[np.maximum.accumulate(np.where(data.is_expected, index, 0))]
     past = past - means if recipe.lags == "deviation" else past
     columns = {Regressor(f"{recipe.lags}[t-{lag}]", "lag", lag): np.roll(past, lag) for lag in lags}
-    harmonics = _harmonics(record.ticks, seasons[: recipe.harmonic_seasons], settings, target, train)
+    harmonics = _harmonics(data.ticks, seasons[: recipe.harmonic_seasons], settings, target, train)
     columns |= harmonics
     if recipe.means in ("column", "orthogonal"):
         spanned = np.array([np.ones(len(index)), *harmonics.values()])
-        left = means - least_squares(spanned[:, train], means[train]) @ spanned
+        left = means - fit_ridge(spanned[:, train].T, means[train]).coefficients @ spanned
         if left[train].std() > 1e-6 * means[train].std() > 0:
             columns[Regressor("seasonal mean", "seasonal_mean")] = (
                 left if recipe.means == "orthogonal" else means
             )
-    columns |= {Regressor(f"{name}[t]", "covariate"): column for name, column in record.covariates.items()}
+    columns |= {Regressor(f"{name}[t]", "covariate"): column for name, column in data.covariates.items()}
     _require(settings.design, 2 + len(columns), train)
 
     rows = np.array(list(columns.values())).reshape(len(columns), len(index))
@@ -75,11 +79,12 @@ def fit_named(record: Record, settings: WhitenSettings, fill: Fill) -> Whitened:
     rows, terms = rows[kept], list(columns)
     coefficients, fitted = _regress(rows, target, train)
     fitted = np.where(predicted, fitted + offset, np.nan)
-    errors = record.value - fitted
-    scale = max(np.sqrt(np.mean(errors[train] ** 2)), 1e-9 * np.abs(record.value[train]).max()) or 1.0
+    errors = data.raw - fitted
+    scale = max(np.sqrt(np.mean(errors[train] ** 2)), 1e-9 * np.abs(data.value[train]).max()) or 1.0
     return Whitened(
         fitted=fitted,
         standardized=errors / scale,
+        is_excluded=data.is_excluded,
         terms=(CONSTANT, *(terms[k] for k in kept)),
         coefficients=coefficients,
         columns=rows[:, train],
@@ -97,26 +102,24 @@ def _regress(rows: Floats, target: Floats, train: Bools) -> tuple[Floats, Floats
     centre, size = rows[:, train].mean(axis=1), rows[:, train].std(axis=1)
     scored = (rows - centre[:, None]) / size[:, None]
     level = target[train].mean()
-    slopes = least_squares(scored[:, train], target[train] - level)
+    slopes = fit_ridge(scored[:, train].T, target[train] - level).coefficients
     return np.concatenate([[level - slopes / size @ centre], slopes / size]), level + slopes @ scored
 
 
-def _seasonal_means(record: Record, seasons: list[float]) -> Floats:
+def _seasonal_means(data: WhiteningData, seasons: list[float]) -> Floats:
     """The training mean of each place in the longest season of whole periods, or else in the shortest."""
     period = max((p for p in seasons if p == round(p)), default=min(seasons, default=1.0))
-    slots = (record.ticks % period / period * round(period) + 1e-9).astype(np.int64) % round(period)
-    seen = np.flatnonzero(~np.isnan(record.value[: record.n_train]))
-    level = record.value[seen].mean()
+    slots = (data.ticks % period / period * round(period) + 1e-9).astype(np.int64) % round(period)
+    seen = np.flatnonzero(~np.isnan(data.value[: data.n_train]))
+    level = data.value[seen].mean()
     counts = np.bincount(slots[seen], minlength=round(period))
-    return (
-        level + (np.bincount(slots[seen], record.value[seen] - level, round(period)) / counts.clip(1))[slots]
-    )
+    return level + (np.bincount(slots[seen], data.value[seen] - level, round(period)) / counts.clip(1))[slots]
 
 
 def _harmonics(
     ticks: Ints, seasons: list[float], settings: WhitenSettings, target: Floats, train: Bools
 ) -> dict[Regressor, Floats]:
-    """A frequency that two seasons share is taken once, and none is above a half."""
+    """The Fourier columns. A frequency that two seasons share is taken once, and none is above a half."""
 
     def up_to(count: int) -> dict[Fraction, str]:
         return {
@@ -130,12 +133,12 @@ def _harmonics(
         # Over whole cycles harmonics are orthogonal, so each explains what it would explain alone.
         centred = target[train] - target[train].mean()
         searched = up_to(_MOST_SEARCHED)
-        height = {f: abs(np.exp(2j * np.pi * float(f) * ticks[train]) @ centred) for f in searched}
+        height = {f: np.hypot(*centred @ fourier(ticks[train], float(1 / f), 1)) for f in searched}
         chosen = {f: searched[f] for f in sorted(searched, key=lambda f: -height[f])[: len(chosen)]}
     columns = {}
     for frequency in sorted(chosen):
-        angle = 2 * np.pi * float(frequency) * ticks
-        columns[Regressor(f"cos{chosen[frequency]}", "harmonic")] = np.cos(angle)
+        cosine, sine = fourier(ticks, float(1 / frequency), 1).T
+        columns[Regressor(f"cos{chosen[frequency]}", "harmonic")] = cosine
         if 2 * frequency < 1:
-            columns[Regressor(f"sin{chosen[frequency]}", "harmonic")] = np.sin(angle)
+            columns[Regressor(f"sin{chosen[frequency]}", "harmonic")] = sine
     return columns

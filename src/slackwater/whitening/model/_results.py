@@ -6,12 +6,13 @@ import pandas as pd
 from slackwater.core import Columns
 from slackwater.settings import WhitenSettings
 from slackwater.whitening._correlation import acf
-from slackwater.whitening._record import Record, Whitened
-from slackwater.whitening.diagnostics._reach import last_lag
+from slackwater.whitening._data import Whitened, WhiteningData
+from slackwater.whitening._lag_limits import last_lag
 from slackwater.whitening.model._collinearity import Screened, conditioning
 
 
 def covariate_rows(names: list[str], screened: Screened) -> Columns:
+    """The rows of `whitening_covariates`."""
     return {
         "covariate": names,
         "vif": [screened.vifs.get(name) for name in names],
@@ -21,29 +22,30 @@ def covariate_rows(names: list[str], screened: Screened) -> Columns:
 
 
 def fit_tables(
-    settings: WhitenSettings, record: Record, whitened: Whitened, through: pd.Timestamp
+    settings: WhitenSettings, data: WhiteningData, whitened: Whitened, through: pd.Timestamp
 ) -> dict[str, Columns]:
+    """The rows of `whitened`, `whitening_models` and `whitening_terms`."""
     terms = whitened.terms
-    residual = record.value - whitened.fitted
+    residual = data.raw - whitened.fitted
     condition, vifs = conditioning(whitened.columns)
 
     def judge(part: slice) -> tuple[float | None, float | None]:
-        errors = residual[part][~np.isnan(residual[part])]
+        scores = whitened.learned[part]
+        errors = residual[part][~np.isnan(scores)]
         if not len(errors):
             return None, None
-        scores = whitened.standardized[part]
-        correlations = acf(scores, last_lag(record.freq, len(scores), settings.max_lag))
+        correlations = acf(scores, last_lag(data.freq, len(scores), settings.max_lag))
         return float(np.sqrt(np.mean(errors**2))), float(np.abs(correlations[1:]).max())
 
-    rmse, max_acf = judge(slice(record.n_train))
-    holdout_rmse, holdout_max_acf = judge(slice(record.n_train, None))
+    rmse, max_acf = judge(slice(data.n_train))
+    holdout_rmse, holdout_max_acf = judge(slice(data.n_train, None))
     return {
         "whitened": {
-            "ts": record.ts,
+            "ts": data.ts,
             "fitted": whitened.fitted,
             "residual": residual,
             "standardized": whitened.standardized,
-            "is_holdout": np.arange(len(residual)) >= record.n_train,
+            "is_holdout": np.arange(len(residual)) >= data.n_train,
         },
         "whitening_models": {
             "design": settings.design,

@@ -1,7 +1,8 @@
-"""Stepwise selection of a regression's columns, from their cross-products alone.
+"""Forward selection and backward elimination of a regression's columns, from their Gram matrix alone.
 
-The k-th column taken from m candidates must gain about 2 log(m / k), which is what the k-th best of m
-useless ones would. So the first is dear, and a series with many real terms gets them cheaper.
+The k-th column taken from m candidates must lower the deviance by about 2 log(m / k), which is what the k-th
+best of m useless ones would. This is the penalty of Abramovich, Benjamini, Donoho and Johnstone (2006),
+"Adapting to unknown sparsity by controlling the false discovery rate".
 """
 
 import numpy as np
@@ -12,11 +13,12 @@ _REDUNDANT = 1e-3
 """A column is not taken if those in the model leave less than this share of it."""
 _EXACT = 1e-10
 _MOST_TERMS = 120
-_LOWEST_PRICE = 4.0
+_LEAST_PENALTY = 4.0
+"""Every column must lower the deviance by this much, as in a test at about 5%."""
 
 
 def select(gram: Floats, n: int, first: list[int], allowed: Bools, is_lag: Bools) -> list[int]:
-    """Add the best columns to `first`, stop where gains most exceed prices, and drop the needless.
+    """Add the best columns to `first`, stop at the lowest penalised deviance, and drop the needless.
 
     The last row and column of `gram` are the target's, and `first[0]` is never dropped.
 
@@ -28,9 +30,11 @@ def select(gram: Floats, n: int, first: list[int], allowed: Bools, is_lag: Bools
     size = np.sqrt(gram.diagonal()) + 1e-150
     unit = gram / np.outer(size, size)
     chosen, gains = _forward(unit, n, first, allowed, is_lag)
-    prices = np.maximum(2 * np.log(allowed.sum() / np.arange(1, len(gains) + 2)) - 1, _LOWEST_PRICE)
-    count = int(np.cumsum(np.append(0.0, gains - prices[:-1])).argmax())
-    return _pruned(unit, chosen[: len(chosen) - len(gains) + count], np.expm1(prices[max(count - 1, 0)] / n))
+    penalties = np.maximum(2 * np.log(allowed.sum() / np.arange(1, len(gains) + 2)) - 1, _LEAST_PENALTY)
+    count = int(np.cumsum(np.append(0.0, gains - penalties[:-1])).argmax())
+    return _pruned(
+        unit, chosen[: len(chosen) - len(gains) + count], np.expm1(penalties[max(count - 1, 0)] / n)
+    )
 
 
 def _forward(
@@ -53,14 +57,14 @@ def _forward(
     for column in first:
         if left[column] > _EXACT:
             take(column)
-    # White noise is to get no lag at all, so the first must beat the best that chance would offer.
-    first_lag = np.where(is_lag, 2 * np.log((allowed & is_lag).sum() + 1) + 4, _LOWEST_PRICE)
+    # White noise is to get no lag at all, so the first must beat the best of as many useless lags.
+    first_lag = np.where(is_lag, 2 * np.log((allowed & is_lag).sum() + 1) + 4, _LEAST_PENALTY)
     while len(chosen) < most and left[-1] > _EXACT:
         share = (
             allowed * (left[:-1] > _REDUNDANT) * shared[:-1] ** 2 / (np.maximum(left[:-1], _EXACT) * left[-1])
         )
         gain = -(n - len(chosen)) * np.log(np.maximum(1 - share, _EXACT))
-        gain *= gain >= (_LOWEST_PRICE if is_lag[chosen].any() else first_lag)
+        gain *= gain >= (_LEAST_PENALTY if is_lag[chosen].any() else first_lag)
         best = int(gain.argmax())
         if gain[best] == 0:
             break
@@ -70,6 +74,7 @@ def _forward(
 
 
 def _pruned(unit: Floats, chosen: list[int], least_gain: float) -> list[int]:
+    """Drop, one at a time, each column without which the squared error grows by less than this share."""
     while len(chosen) > 1:
         inverse = np.linalg.inv(unit[np.ix_(chosen, chosen)])
         coefficients = inverse @ unit[-1, chosen]

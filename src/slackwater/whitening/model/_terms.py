@@ -1,31 +1,38 @@
-"""The columns that `auto` chooses among. Each is a source, some periods back, times a carrier."""
+"""The candidate terms of the design `auto`.
+
+Each is a lag of some signal, and may be multiplied by a modifier. That makes its coefficient vary, as in a
+periodic autoregression.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from slackwater.calendar import DAY
-from slackwater.whitening._record import Kind, Regressor
-from slackwater.whitening.diagnostics._reach import last_lag
+from slackwater.whitening._data import Kind, Regressor
+from slackwater.whitening._lag_limits import last_lag
 from slackwater.whitening.model._pilot import Pilot
 
 Source = Literal["deviation", "residual", "score", "covariate", "squared", "holiday", "season", "effect"]
-Carrier = Literal["", "cos", "sin", "scale", "season", "step", "unrest", "day off"]
+"""A deviation is from the baseline, a residual is the pilot's, and a score is that over its scale. "holiday"
+is the baseline's effect of all holidays and events."""
+Modifier = Literal["", "cos", "sin", "scale", "season", "step", "volatility", "day off"]
 
-_CARRIERS = {
+_MODIFIER_NAMES = {
     "scale": "seasonal scale",
     "season": "seasonal mean",
     "step": "seasonal step",
-    "unrest": "log running scale",
+    "volatility": "log running scale",
     "day off": "day off",
 }
 _DENSE_LAGS = 200
+"""Up to this lag every one is a candidate, and beyond it only those beside a multiple of a season."""
 _PERIODS_A_HARMONIC = 150
 """The periods needed for each harmonic by which a coefficient may vary."""
 
 
 @dataclass(frozen=True)
 class Signal:
-    """A series that terms are cut from, or with a `rate` its running average over periods `stride` apart."""
+    """A series whose lags are terms, or with a `rate` its exponential average over periods `stride` apart."""
 
     source: Source
     covariate: str = ""
@@ -37,15 +44,18 @@ class Signal:
 
 @dataclass(frozen=True)
 class Term:
+    """One column of the regression."""
+
     kind: Kind
     signal: Signal
     lag: int
-    carrier: Carrier = ""
+    modifier: Modifier = ""
     """What the coefficient varies with: a harmonic of the shortest season, the errors' seasonal scale, the
     seasonal mean or its last step, the size of recent errors, or whether it is a day off."""
     harmonic: int = 0
 
     def regressor(self, shortest: float) -> Regressor:
+        """The term as `whitening_terms` names it. `shortest` is the period of the shortest season."""
         signal = self.signal
         name = {
             "covariate": f"covariate {signal.covariate}",
@@ -60,9 +70,9 @@ class Term:
         if signal.like_days:
             name += " on like days"
         if self.harmonic:
-            name += f" * {self.carrier}(2 pi {self.harmonic} t / {shortest:g})"
-        elif self.carrier:
-            name += f" * {_CARRIERS[self.carrier]}"
+            name += f" * {self.modifier}(2 pi {self.harmonic} t / {shortest:g})"
+        elif self.modifier:
+            name += f" * {_MODIFIER_NAMES[self.modifier]}"
         return Regressor(name, self.kind, self.lag)
 
 
@@ -71,18 +81,18 @@ DEVIATION, RESIDUAL, SCORE = Signal("deviation"), Signal("residual"), Signal("sc
 
 def candidates(pilot: Pilot, thorough: bool) -> list[Term]:
     """Every term worth trying. Unless `thorough`, only constant coefficients near the seasons' lags."""
-    record, n = pilot.record, pilot.n_train
+    data, n = pilot.data, pilot.n_train
     cycles = sorted(
-        {round(p) for p in (*pilot.footing.periods, *record.freq.seasons) if 3 * p <= n}
+        {round(p) for p in (*pilot.spec.periods, *data.freq.seasons) if 3 * p <= n}
         # A year of days comes round on the same weekday after 364.
-        | ({364} if record.freq.seconds == DAY and n >= 3 * 364 else set())
+        | ({364} if data.freq.seconds == DAY and n >= 3 * 364 else set())
     )
-    found = sorted({round(p) for p in pilot.footing.periods} & set(cycles))
-    reach = min(last_lag(record.freq, n), n // 4)
-    multiples = {k * cycle for cycle in cycles for k in range(1, 9) if k * cycle <= reach}
+    found = sorted({round(p) for p in pilot.spec.periods} & set(cycles))
+    max_lag = min(last_lag(data.freq, n), n // 4)
+    multiples = {k * cycle for cycle in cycles for k in range(1, 9) if k * cycle <= max_lag}
     multiples |= {k * cycle for cycle in cycles for k in (1, 2, 3) if 4 * k * cycle <= n} | set(cycles)
     seasonal = sorted({lag + step for lag in multiples for step in (-1, 0, 1)} | {1, 2, 3})
-    dense = range(1, min(reach, _DENSE_LAGS if thorough else 26) + 1)
+    dense = range(1, min(max_lag, _DENSE_LAGS if thorough else 26) + 1)
 
     terms = [
         Term("lag", DEVIATION, lag)
@@ -95,19 +105,19 @@ def candidates(pilot: Pilot, thorough: bool) -> list[Term]:
         Term("lagged_residual", RESIDUAL, lag) for lag in sorted({*dense[:26], *seasonal}) if lag < n // 2
     ]
     averages = [Signal("residual", stride=c, rate=r) for c in cycles for r in (0.3, 0.1) if r * n > 6 * c]
-    if thorough and record.freq.is_subdaily and found and found[0] * record.freq.seconds == DAY:
+    if thorough and data.freq.is_subdaily and found and found[0] * data.freq.seconds == DAY:
         averages += [Signal("residual", stride=found[0], rate=r, like_days=True) for r in (0.5, 0.2, 0.07)]
     terms += [Term("lagged_residual", s, s.stride + step) for s in averages for step in (-1, 0, 1, 2)]
-    if pilot.baseline.holiday.any():
-        per_day = max(1, round(DAY / record.freq.seconds))
+    if pilot.baseline.events.any():
+        per_day = max(1, round(DAY / data.freq.seconds))
         terms += [Term("holiday", Signal("holiday"), lag) for lag in sorted({-per_day, 0, 1, per_day})]
-    if pilot.footing.periods:
+    if pilot.spec.periods:
         terms += [Term("seasonal_mean", Signal("season"), lag) for lag in (0, 1)]
-    for name in record.covariates:
+    for name in data.covariates:
         plain, squared = Signal("covariate", name), Signal("squared", name)
         terms += [Term("covariate", plain, lag) for lag in sorted({0, 1, 2, 3, 4, *found[:1]}) if 8 * lag < n]
         terms += [Term("covariate", squared, lag) for lag in (0, 1, 2) if n >= 50]
-    if record.effect and not pilot.footing.uses_effect:
+    if data.effect and not pilot.spec.uses_effect:
         terms += [Term("covariate", Signal("effect"), lag) for lag in (0, 1, 2)]
     if thorough and found and n >= _PERIODS_A_HARMONIC:
         terms += [Term("varying_lag", SCORE, lag, "scale") for lag in dense]
@@ -117,11 +127,11 @@ def candidates(pilot: Pilot, thorough: bool) -> list[Term]:
 
 def _varying(pilot: Pilot, found: list[int], averages: list[Signal]) -> list[Term]:
     """Coefficients that change through the shortest season: the morning follows the night only loosely."""
-    shortest = pilot.footing.periods[0]
+    shortest = pilot.spec.periods[0]
     count = min(int(shortest // 2), pilot.n_train // _PERIODS_A_HARMONIC)
 
-    def carriers(most: int) -> list[tuple[Carrier, int]]:
-        names: tuple[Carrier, ...] = ("cos", "sin")
+    def modifiers(most: int) -> list[tuple[Modifier, int]]:
+        names: tuple[Modifier, ...] = ("cos", "sin")
         orders = range(1, min(count, most) + 1)
         waves = [(name, k) for k in orders for name in names if name == "cos" or 2 * k < shortest]
         return [("season", 0), ("step", 0), *waves]
@@ -130,14 +140,14 @@ def _varying(pilot: Pilot, found: list[int], averages: list[Signal]) -> list[Ter
     lags = [(DEVIATION, 1, 8), (RESIDUAL, 1, 6), (RESIDUAL, 2, 3), (level, 1, 6)]
     lags += [(RESIDUAL, cycle, 3) for cycle in found if cycle > 2]
     lags += [(signal, signal.stride, 2) for signal in averages]
-    terms = [Term("varying_lag", signal, lag, *c) for signal, lag, most in lags for c in carriers(most)]
+    terms = [Term("varying_lag", signal, lag, *c) for signal, lag, most in lags for c in modifiers(most)]
     # An unusual stretch, such as a storm or a bridge day, persists more than ordinary noise does.
-    states: list[Carrier] = ["unrest", "day off"] if pilot.record.freq.seconds <= DAY else ["unrest"]
+    states: list[Modifier] = ["volatility", "day off"] if pilot.data.freq.seconds <= DAY else ["volatility"]
     recent = [(DEVIATION, 1), (DEVIATION, 2), (RESIDUAL, 1), (Signal("deviation", rate=0.3), 1)]
     recent += [(signal, signal.stride) for signal in averages]
     terms += [Term("varying_lag", signal, lag, state) for signal, lag in recent for state in states]
-    for name in pilot.record.covariates:
+    for name in pilot.data.covariates:
         terms += [
-            Term("covariate", Signal("covariate", name), lag, *c) for lag in (0, 1) for c in carriers(2)
+            Term("covariate", Signal("covariate", name), lag, *c) for lag in (0, 1) for c in modifiers(2)
         ]
     return terms

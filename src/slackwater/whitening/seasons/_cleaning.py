@@ -4,17 +4,15 @@ import numpy as np
 
 from slackwater.calendar import fill_gaps
 from slackwater.core import Floats, Ints
+from slackwater.stats import robust_scale
 
 _MOST_SHIFTS = 3
+"""A series with more large steps than this is taken to move in steps, and keeps them."""
 
 
-def robust_spread(errors: Floats) -> float:
-    """A standard deviation that a tenth of outliers does not move. 0 if nine in ten errors are 0."""
-    sizes = np.abs(errors[~np.isnan(errors)])
-    if not len(sizes):
-        return 0.0
-    rank = int(0.9 * (len(sizes) - 1))
-    return float(np.partition(sizes, rank)[rank]) / 1.645
+def error_scale(errors: Floats) -> float:
+    """Whitening's robust scale. It is read at the 90% quantile, so that a weekly peak is usual variation."""
+    return robust_scale(errors, 0.9, lower=True)
 
 
 def is_multiplicative(values: Floats) -> bool:
@@ -34,6 +32,8 @@ def is_multiplicative(values: Floats) -> bool:
 def without_spikes(values: Floats, periods: tuple[float, ...]) -> Floats:
     """Pull lone outliers back towards their neighbours. One that recurs a period away is a season.
 
+    An outlier is far from the running median of five values, as in a Hampel filter.
+
     >>> values = np.tile([1.0, 2.0, 4.0], 10)
     >>> values[13] = 90.0
     >>> bool(without_spikes(values, ())[13] < 10)
@@ -47,7 +47,7 @@ def without_spikes(values: Floats, periods: tuple[float, ...]) -> Floats:
     low = np.maximum(np.minimum(a, b), np.minimum(c, d))
     high = np.minimum(np.maximum(a, b), np.maximum(c, d))
     excess = values - np.clip(filled, np.minimum(low, high), np.maximum(low, high))
-    spread = robust_spread(np.diff(values)) / np.sqrt(2)
+    spread = error_scale(np.diff(values)) / np.sqrt(2)
     if spread == 0:
         return values
     spikes = _unrepeated(np.where(np.isnan(excess), 0.0, excess), 4 * spread, periods)
@@ -57,11 +57,11 @@ def without_spikes(values: Floats, periods: tuple[float, ...]) -> Floats:
 
 
 def without_shifts(values: Floats, periods: tuple[float, ...]) -> Floats:
-    """Close up the few steps that dwarf all others. Many such steps are the series' nature, and stay."""
+    """Remove level shifts: the few lasting steps that are far larger than all the others."""
     seen = np.flatnonzero(~np.isnan(values))
     steps = np.zeros(len(values))
     steps[seen[1:]] = np.diff(values[seen])
-    spread = robust_spread(steps[seen[1:]])
+    spread = error_scale(steps[seen[1:]])
     shifts = _unrepeated(steps, 4.5 * spread, periods)
     if spread == 0 or not 0 < len(shifts) <= _MOST_SHIFTS:
         return values
@@ -88,5 +88,5 @@ def _unrepeated(excess: Floats, limit: float, periods: tuple[float, ...]) -> Int
     lags = np.unique([(np.floor(period), np.ceil(period)) for period in periods]).astype(np.int64)
     others = found[:, None] + np.concatenate([-lags, lags])
     inside = (others >= 0) & (others < len(excess))
-    echo = excess[others * inside] * inside / excess[found, None]
-    return found[echo.max(axis=1) < 0.4]
+    recurrence = excess[others * inside] * inside / excess[found, None]
+    return found[recurrence.max(axis=1) < 0.4]

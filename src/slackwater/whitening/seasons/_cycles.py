@@ -7,28 +7,14 @@ from numpy.fft import ifft, rfft
 from numpy.typing import NDArray
 
 from slackwater.core import Floats, Ints
+from slackwater.stats import fit_ridge, fourier
 
 SMOOTH_HARMONICS = 10
+"""The harmonics of a season that is not a whole number of periods long."""
+_LEAST_PENALTY = 1e-9
+"""Keeps a column that is zero but for rounding, such as a sine at half the sampling rate, out of a fit."""
 _LONGEST_PROFILE = 2016
-"""A week of five-minute periods."""
-
-
-def waves(ticks: Floats | Ints, period: float, count: int) -> Floats:
-    """The cosine and then the sine of each of the first `count` harmonics, one row each."""
-    turn = np.exp(2j * np.pi / period * ticks)
-    rows = np.empty((2 * count, len(ticks)))
-    wave = turn
-    for k in range(count):
-        rows[2 * k], rows[2 * k + 1] = wave.real, wave.imag
-        wave = wave * turn
-    return rows
-
-
-def least_squares(rows: Floats, target: Floats) -> Floats:
-    """The coefficients of `target` on `rows`, which are of like size. Redundant rows share their part."""
-    gram = rows @ rows.T
-    gram.flat[:: len(gram) + 1] += 1e-11 * gram.trace() / max(len(gram), 1) + 1e-300
-    return np.asarray(np.linalg.solve(gram, rows @ target), dtype=np.float64)
+"""The longest season that gets a mean for each of its periods: a week of five-minute periods."""
 
 
 def has_profile(period: float) -> bool:
@@ -55,11 +41,11 @@ class Cycle:
         if has_profile(self.period):
             length = int(self.period)
             return ifft(np.append(0, self.amplitudes), length, norm="forward").real[ticks % length]
-        return self.amplitudes.conj().view(np.float64) @ waves(ticks, self.period, len(self.amplitudes))
+        return fourier(ticks, self.period, len(self.amplitudes)) @ self.amplitudes.conj().view(np.float64)
 
 
 def fit_cycle(values: Floats, period: float, ticks: Ints) -> tuple[Cycle, Floats, Floats]:
-    """A season, its part of `values`, and what neither it nor a parabola explains. Gaps stay NaN.
+    """A season, its part of `values`, and the residuals from it and a quadratic trend. Gaps stay NaN.
 
     >>> cycle, _, _ = fit_cycle(np.tile([3.0, 0.0, 0.0], 4) + np.arange(12), 3.0, np.arange(12))
     >>> cycle.at(np.arange(3)).round(6)
@@ -74,7 +60,7 @@ def fit_cycle(values: Floats, period: float, ticks: Ints) -> tuple[Cycle, Floats
         both = np.vstack([known, trend[1:]])
         means = np.array([np.bincount(slots, row, int(period)) for row in both]) / np.maximum(counts, 1)
         within = both - means.take(slots, axis=1)
-        slopes = least_squares(within[1:], within[0])
+        slopes = fit_ridge(within[1:].T, within[0], _LEAST_PENALTY).coefficients
         profile = means[0] - slopes @ means[1:]
         profile = np.where(counts > 0, profile - profile[counts > 0].mean(), 0.0)
         amplitudes = 2 * rfft(profile, norm="forward")[1:]
@@ -82,8 +68,8 @@ def fit_cycle(values: Floats, period: float, ticks: Ints) -> tuple[Cycle, Floats
             amplitudes[-1] /= 2
         shape, left = profile[slots], within[0] - slopes @ within[1:]
     else:
-        rows = np.vstack([trend, waves(ticks[seen], period, harmonic_count(period, len(seen)))])
-        coefficients = least_squares(rows, known)
+        rows = np.vstack([trend, fourier(ticks[seen], period, harmonic_count(period, len(seen))).T])
+        coefficients = fit_ridge(rows.T, known, _LEAST_PENALTY).coefficients
         amplitudes = coefficients[3::2] - 1j * coefficients[4::2]
         shape, left = coefficients[3:] @ rows[3:], known - coefficients @ rows
     season, rest = values.copy(), values.copy()
@@ -92,11 +78,11 @@ def fit_cycle(values: Floats, period: float, ticks: Ints) -> tuple[Cycle, Floats
 
 
 def detrended(values: Floats) -> Floats:
-    """What a parabola leaves."""
+    """The residuals from a quadratic trend."""
     seen = np.flatnonzero(~np.isnan(values))
     trend = _parabola(seen, len(values))
     rest = values.copy()
-    rest[seen] -= least_squares(trend, values[seen]) @ trend
+    rest[seen] -= fit_ridge(trend.T, values[seen]).coefficients @ trend
     return rest
 
 

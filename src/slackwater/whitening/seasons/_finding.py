@@ -1,7 +1,7 @@
 """Find the periods at which a series repeats.
 
 The calendar's seasons are tested first, shortest first, and taken out. Any other period must then stand out
-among all frequencies, which asks for more evidence.
+among all frequencies, which is a stricter test.
 """
 
 from dataclasses import dataclass, field
@@ -13,19 +13,25 @@ from slackwater.core import Floats
 from slackwater.group import Rhythm, Season
 from slackwater.whitening.seasons._cleaning import is_multiplicative, without_shifts, without_spikes
 from slackwater.whitening.seasons._cycles import detrended, fit_cycle, harmonic_count
-from slackwater.whitening.seasons._lines import Periodogram, chance, periodogram, surprises
+from slackwater.whitening.seasons._lines import Periodogram, line_significance, periodogram, season_p_value
 from slackwater.whitening.seasons._peaks import is_harmonic, propose_period
 
 _FEWEST_VALUES = 8
 _CALENDAR_CYCLES = 1.9
+"""The cycles of a day, week or year that the record must hold."""
 _CALENDAR_LEVEL = 0.01
+"""The significance level for each of those seasons."""
 _OTHER_LEVEL = 0.002
-"""Shared among all Fourier frequencies."""
+"""The level for any other period, shared among all Fourier frequencies. `benchmarks/whiten.py errors`
+measures the error rates that follow."""
 _OTHER_TRIES = 4
 _NEAR = 0.025
+"""A peak within this share of a calendar season's period is tried as that season first."""
 _MOST_HARMONICS = 84
+"""The harmonics of a season that are tested."""
 _WEAKEST_CALENDAR = 0.0005
 _WEAKEST_OTHER = 0.02
+"""The least share of the detrended variance that a season of each kind must explain."""
 
 
 @dataclass
@@ -54,18 +60,20 @@ class _Search:
         _, shape, rest = fit_cycle(self.rest, period, np.arange(n))
         removed = np.unique(np.concatenate([self.harmonics(p) for p in (*self.shapes, period)]).round(9))
         own = own[:_MOST_HARMONICS]
-        surprise = surprises(shape, rest, own, removed)
+        significance = line_significance(shape, rest, own, removed)
         if period in self.calendar:
-            if chance(surprise) > _CALENDAR_LEVEL or (may_split and _is_fraction(period, own, surprise, n)):
+            if season_p_value(significance) > _CALENDAR_LEVEL or (
+                may_split and _is_fraction(period, own, significance, n)
+            ):
                 return False
-        elif chance(surprise) > _OTHER_LEVEL / n:
+        elif season_p_value(significance) > _OTHER_LEVEL / n:
             return False
         self.shapes[period], self.rest = shape, rest
         return True
 
 
 def find_seasons(values: Floats, freq: Frequency) -> Rhythm:
-    """The seasons of evenly spaced `values`, which are NaN in gaps.
+    """The seasons of evenly spaced `values`, which are NaN in gaps and in closed periods.
 
     >>> noise = np.random.default_rng(0).normal(size=140)
     >>> find_seasons(noise + 3.0 * (np.arange(140) % 7 == 5), Frequency("D")).periods
@@ -127,14 +135,17 @@ def _prepared(values: Floats, periods: tuple[float, ...]) -> Floats | None:
     return rest / spread if spread > 1e-14 + 1e-8 * centred[seen].std() else None
 
 
-def _is_fraction(period: float, frequencies: Floats, surprise: Floats, n: int) -> bool:
-    """Whether the evidence is all for a half, a third... of the period, and enough to find that by itself."""
+def _is_fraction(period: float, frequencies: Floats, significance: Floats, n: int) -> bool:
+    """Whether only the harmonics of a half, a third... of the period are significant, and strongly so."""
     orders = np.rint(frequencies * period).astype(np.int64)
-    best = int(orders[surprise.argmax()])
+    best = int(orders[significance.argmax()])
     for part in range(2, best + 1):
         if best % part == 0 and (period % part == 0 or period / part > 10):
             own = orders % part == 0
-            if chance(surprise[own]) < _OTHER_LEVEL / n and chance(surprise[~own]) > _CALENDAR_LEVEL:
+            if (
+                season_p_value(significance[own]) < _OTHER_LEVEL / n
+                and season_p_value(significance[~own]) > _CALENDAR_LEVEL
+            ):
                 return True
     return False
 
@@ -142,13 +153,13 @@ def _is_fraction(period: float, frequencies: Floats, surprise: Floats, n: int) -
 def _with_strengths(
     shapes: dict[float, Floats], rest: Floats, calendar: tuple[float, ...]
 ) -> tuple[Season, ...]:
-    """The trend is a moving average over the longest season. Seasons too weak to matter are dropped."""
+    """Each season with its share of the variance about a moving average. Those too weak are dropped."""
     if not shapes:
         return ()
     seen = np.flatnonzero(~np.isnan(rest))
     sums = np.concatenate([[0.0], np.cumsum(fill_gaps(rest, "linear"))])
-    reach = max(3, round(max(shapes) / 2))
-    low, high = np.maximum(seen - reach, 0), np.minimum(seen + reach + 1, len(rest))
+    half_width = max(3, round(max(shapes) / 2))
+    low, high = np.maximum(seen - half_width, 0), np.minimum(seen + half_width + 1, len(rest))
     noise = np.var(rest[seen] - (sums[high] - sums[low]) / (high - low))
     variances = {period: shapes[period][seen].var() for period in sorted(shapes)}
     total = noise + sum(variances.values())

@@ -7,8 +7,9 @@ from slackwater.whitening.seasons._cycles import SMOOTH_HARMONICS, harmonic_coun
 from slackwater.whitening.seasons._lines import Periodogram, periodogram
 
 FEWEST_CYCLES = 3
-_CLEAR = 8.0
-"""A power this many times the floor around it is seldom chance at a frequency named beforehand."""
+"""The cycles of such a period that the record must hold."""
+_CLEAR_RATIO = 8.0
+"""At a frequency named beforehand, noise reaches this many times its mean power once in 3,000 times."""
 
 
 def propose_period(rest: Floats, whole: Periodogram, known: list[float], passed: list[float]) -> float | None:
@@ -18,7 +19,7 @@ def propose_period(rest: Floats, whole: Periodogram, known: list[float], passed:
     """
     n = len(rest)
     spectrum = periodogram(rest)
-    ratio = Periodogram(spectrum.power / _floor(spectrum, n), spectrum.size, 0.0)
+    ratio = Periodogram(spectrum.power / _noise_floor(spectrum, n), spectrum.size, 0.0)
     inner = spectrum.power[1:-1]
     is_peak = (inner > spectrum.power[:-2]) & (inner >= spectrum.power[2:])
     peaks = 1 + np.flatnonzero(is_peak & (ratio.power[1:-1] > np.log(n) + 3))
@@ -33,13 +34,13 @@ def propose_period(rest: Floats, whole: Periodogram, known: list[float], passed:
     if not fresh.any():
         return None
     peak = peaks[fresh][spectrum.unfiltered(frequencies[fresh]).argmax()]
-    frequency = _summit(spectrum, int(peak))
+    frequency = _peak_frequency(spectrum, int(peak))
     order = _order(frequency, ratio, n)
     # Three and a half standard errors of a sinusoid's frequency, and a little for leakage.
-    doubt = (1.4 / np.sqrt(ratio.power[peak]) + 0.03) / n
+    tolerance = (1.4 / np.sqrt(ratio.power[peak]) + 0.03) / n
     period = order / frequency
     whole_number = float(round(period))
-    return whole_number if abs(order / whole_number - frequency) < doubt else round(period, 4)
+    return whole_number if abs(order / whole_number - frequency) < tolerance else round(period, 4)
 
 
 def is_harmonic(period: float, longer: float, whole: Periodogram, is_calendar: bool) -> bool:
@@ -59,12 +60,12 @@ def is_harmonic(period: float, longer: float, whole: Periodogram, is_calendar: b
     return bool(whole.unfiltered(own).sum() < 0.75 * beside.sum())
 
 
-def _floor(spectrum: Periodogram, n: int) -> Floats:
+def _noise_floor(spectrum: Periodogram, n: int) -> Floats:
     """A running geometric mean, which lines hardly lift, scaled to the mean of a noise's power."""
     bin_width = spectrum.size / n
     index = np.arange(len(spectrum.power))
-    reach = np.minimum(1.5 * index + 6 * bin_width, 30 * bin_width).astype(np.int64)
-    low, high = np.maximum(index // 2, index - reach), np.minimum(index + reach, len(index))
+    half_width = np.minimum(1.5 * index + 6 * bin_width, 30 * bin_width).astype(np.int64)
+    low, high = np.maximum(index // 2, index - half_width), np.minimum(index + half_width, len(index))
     sums = np.concatenate([[0.0], np.cumsum(np.log(spectrum.power + 1e-9))])
     return np.exp((sums[high] - sums[low]) / (high - low) + np.euler_gamma)
 
@@ -77,12 +78,12 @@ def _belongs(frequencies: Floats, power: Floats, period: float, whole: Periodogr
     """Which peaks are a season's higher harmonics, or the side bands of a shape that drifts."""
     order = np.maximum(np.rint(frequencies * period), 1)
     fitted = order <= harmonic_count(period, n)
-    kin = np.max([whole.unfiltered((order + step).clip(1) / period) for step in (-2, -1, 1, 2)], axis=0)
-    kin = np.where(fitted, whole.unfiltered(order / period), 4 * kin)
-    return (_off_harmonic(frequencies, period) < max(2 / n, 0.06 / period)) & (power < kin)
+    related = np.max([whole.unfiltered((order + step).clip(1) / period) for step in (-2, -1, 1, 2)], axis=0)
+    related = np.where(fitted, whole.unfiltered(order / period), 4 * related)
+    return (_off_harmonic(frequencies, period) < max(2 / n, 0.06 / period)) & (power < related)
 
 
-def _summit(spectrum: Periodogram, peak: int) -> float:
+def _peak_frequency(spectrum: Periodogram, peak: int) -> float:
     """The frequency at the top of a parabola through a peak and its two neighbours."""
     if peak == len(spectrum.power) - 1:
         return 0.5
@@ -95,19 +96,20 @@ def _is_whole(order: int, frequency: float, n: int) -> bool:
 
 
 def _order(frequency: float, ratio: Periodogram, n: int) -> int:
-    """Which harmonic of its season a peak is: the comb that gathers most other lines, and few blanks."""
+    """Which harmonic of its season a peak is: the order whose other harmonics hold the most lines."""
     best, most = 1, 0.0
     for order in range(1, min(60, int(frequency * n / (FEWEST_CYCLES - 0.1))) + 1):
-        teeth = np.arange(1, min(int(0.5 * order / frequency + 0.01), 4 * order) + 1)
-        heights = ratio.at(teeth * frequency / order)
-        new = heights[teeth % (best if order % best == 0 else order) != 0]
-        gain = float((np.minimum(heights, 2 * _CLEAR) - 3).clip(-2).sum())
-        dense = (new > _CLEAR).sum() >= max(2, len(new) / 3) and gain > most
+        harmonics = np.arange(1, min(int(0.5 * order / frequency + 0.01), 4 * order) + 1)
+        heights = ratio.at(harmonics * frequency / order)
+        new = heights[harmonics % (best if order % best == 0 else order) != 0]
+        gain = float((np.minimum(heights, 2 * _CLEAR_RATIO) - 3).clip(-2).sum())
+        dense = (new > _CLEAR_RATIO).sum() >= max(2, len(new) / 3) and gain > most
         # A low order needs only one more line: its fundamental, or any if that makes the period whole.
-        rooted = heights[0] > 1.5 * _CLEAR and order % best == 0
+        has_fundamental = heights[0] > 1.5 * _CLEAR_RATIO and order % best == 0
         completes = (
-            _is_whole(order, frequency, n) > _is_whole(best, frequency, n) and (new > 1.5 * _CLEAR).any()
+            _is_whole(order, frequency, n) > _is_whole(best, frequency, n)
+            and (new > 1.5 * _CLEAR_RATIO).any()
         )
-        if order == 1 or dense or (order <= 6 and (rooted or completes)):
+        if order == 1 or dense or (order <= 6 and (has_fundamental or completes)):
             best, most = order, gain
     return best

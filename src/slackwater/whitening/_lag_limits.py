@@ -1,4 +1,4 @@
-"""How far back the diagnosis looks, by frequency."""
+"""The default number of lags in a correlogram and in the Burg autoregression, by frequency."""
 
 from slackwater.calendar import DAY, Frequency
 
@@ -7,7 +7,7 @@ _MOST_POLES = 400
 
 
 def last_lag(freq: Frequency, n: int, wanted: int = 0) -> int:
-    """The last lag of a correlogram of `n` periods: `wanted`, or past the longest season within reach.
+    """The last lag of a correlogram of `n` periods: `wanted`, or a little past a season.
 
     >>> [last_lag(Frequency(alias), 9999) for alias in ("h", "D", "W", "MS", "QS", "YS")]
     [200, 60, 60, 36, 12, 10]
@@ -25,6 +25,7 @@ def burg_order(freq: Frequency, n: int, wanted: int = 0) -> int:
 
 
 def _usual(freq: Frequency) -> tuple[int, int]:
+    """The last lag and the Burg order for a long record."""
     per_day = DAY / freq.seconds
     if per_day > 96:
         return round(per_day * 25 / 12), round(per_day * 9 / 8)
