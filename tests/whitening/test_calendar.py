@@ -9,7 +9,7 @@ from builders import frames, make_group, make_series
 from dateutil.easter import easter
 from whitening_runs import noise, weekly, whiten
 
-from slackwater.calendar import CalendarRules, DeclaredEvent
+from slackwater.calendar import CalendarRules, DeclaredEvent, Frequency
 from slackwater.whitening import whiten_group
 
 LONG_PERIODS = [*(f"W-{day}" for day in ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")), "MS", "ME"]
@@ -30,11 +30,14 @@ def test_a_holiday_and_an_excluded_date_land_in_their_period(freq, label):
 
     is_peak = holding([pd.Timestamp(easter(year)) - pd.Timedelta(days=2) for year in range(2001, 2017)])
     is_spoiled = holding(["2012-08-15"])
-    calendar = {"holidays": "GB", "exclude_dates": ["2012-08-15"], "week_label": label, "learn_events": False}
+    calendar = {"holidays": "GB", "exclude_dates": ["2012-08-15"], "learn_events": False}
     values = 100 + 40 * is_peak + noise(len(ts))
 
     def run(values):
-        return whiten(values, freq, calendar=calendar, start=ts[0], holdout=0.25)["whitened"]
+        series = replace(make_series(values, freq, ts[0]), freq=Frequency(freq, label))
+        return frames(whiten_group(make_group(series, calendar=calendar, whiten={"holdout": 0.25})))[
+            "whitened"
+        ]
 
     clean, spoiled = run(values), run(values + 500 * is_spoiled)
     assert clean.residual[clean.is_holdout].abs().max() < 12
