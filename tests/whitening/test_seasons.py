@@ -124,3 +124,9 @@ def test_real_transit_has_a_week_and_a_year(shared):
     data = pd.read_csv(shared / "anomaly/chicago_daily/data.csv", parse_dates=["date"])
     found = {periods(rows.set_index("date").value.asfreq("D"), "D") for _, rows in data.groupby("series")}
     assert found == {(7.0, 365.25)}
+
+
+def test_opening_hours_alone_make_no_season():
+    hours = np.arange(700)
+    is_open = (hours % 24 < 9) & (hours % 168 < 144)
+    assert hits(lambda rng: np.where(is_open, rng.normal(size=700), np.nan), "h", ()) >= 18

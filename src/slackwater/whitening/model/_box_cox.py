@@ -46,18 +46,3 @@ class BoxCox:
 
     def _curve(self, scaled: Floats) -> Floats:
         return np.log(scaled) if self.power == 0 else (scaled**self.power - 1) / self.power
-
-
-def can_bend(known: Floats) -> bool:
-    """Whether a power other than 1 makes sense: no value is negative, and few are zero."""
-    return bool(known.min() >= 0 and np.mean(known == 0) <= 0.2 and known.max() > 1.2 * known.min())
-
-
-def box_cox(known: Floats, power: float) -> BoxCox:
-    """The scale of that power for values like `known`, or the plain one if they cannot be bent."""
-    if power == 1 or not can_bend(known):
-        centre = float(np.median(known))
-        return BoxCox(1.0, centre, float(np.abs(known - centre).mean()) or abs(centre) or 1.0, 1.0, 1.0)
-    shift = float(known[known > 0].min()) if known.min() == 0 else 0.0
-    unit = float(np.median(known)) + shift
-    return BoxCox(power, -shift, unit, 0.5 * (known.min() + shift) / unit, 4 * (known.max() + shift) / unit)

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from slackwater.calendar import Frequency, fill_gaps
-from slackwater.core import Floats
+from slackwater.core import Floats, Ints
 from slackwater.group import Rhythm, Season
 from slackwater.whitening.seasons._cleaning import is_multiplicative, without_shifts, without_spikes
-from slackwater.whitening.seasons._cycles import detrended, fit_cycle, harmonic_count
+from slackwater.whitening.seasons._cycles import detrended, fit_cycle, harmonic_count, has_profile
 from slackwater.whitening.seasons._lines import Periodogram, line_significance, periodogram, season_p_value
 from slackwater.whitening.seasons._peaks import is_harmonic, propose_period
 
@@ -41,6 +41,7 @@ class _Search:
     rest: Floats
     n_observed: int
     calendar: tuple[float, ...]
+    open_share: float
     shapes: dict[float, Floats] = field(default_factory=dict)
 
     def harmonics(self, period: float) -> Floats:
@@ -61,12 +62,11 @@ class _Search:
         removed = np.unique(np.concatenate([self.harmonics(p) for p in (*self.shapes, period)]).round(9))
         own = own[:_MOST_HARMONICS]
         significance = line_significance(shape, rest, own, removed)
+        p_value = season_p_value(significance, self.open_share)
         if period in self.calendar:
-            if season_p_value(significance) > _CALENDAR_LEVEL or (
-                may_split and _is_fraction(period, own, significance, n)
-            ):
+            if p_value > _CALENDAR_LEVEL or (may_split and _is_fraction(period, own, significance, n)):
                 return False
-        elif season_p_value(significance) > _OTHER_LEVEL / n:
+        elif p_value > _OTHER_LEVEL / n:
             return False
         self.shapes[period], self.rest = shape, rest
         return True
@@ -90,7 +90,7 @@ def find_seasons(values: Floats, freq: Frequency) -> Rhythm:
     n = len(prepared)
     shortest = 2 * float(np.median(np.diff(seen)))
     calendar = tuple(p for p in freq.seasons if shortest <= p <= n / _CALENDAR_CYCLES)
-    search = _Search(prepared, len(seen), calendar)
+    search = _Search(prepared, len(seen), calendar, _open_share(seen, calendar))
     whole = periodogram(prepared)
     for period in calendar:
         search.attempt(period)
@@ -100,6 +100,12 @@ def find_seasons(values: Floats, freq: Frequency) -> Rhythm:
         owner = next((p for p in shapes if is_harmonic(period, p, whole, period in calendar)), period)
         shapes[owner] = shapes.get(owner, 0.0) + search.shapes[period]
     return Rhythm(_with_strengths(shapes, search.rest, calendar))
+
+
+def _open_share(seen: Ints, calendar: tuple[float, ...]) -> float:
+    """The share of the places in the week, or else in the day, that ever have a value."""
+    length = int(max((p for p in calendar if has_profile(p)), default=1))
+    return np.count_nonzero(np.bincount(seen % length)) / length
 
 
 def _search_others(search: _Search, whole: Periodogram, shortest: float) -> None:

@@ -82,15 +82,19 @@ def line_significance(season: Floats, rest: Floats, frequencies: Floats, removed
     return np.logaddexp.reduce(log_posterior, axis=0) - np.logaddexp.reduce(log_posterior + tail, axis=0)
 
 
-def season_p_value(significance: Floats) -> float:
+def season_p_value(significance: Floats, open_share: float = 1.0) -> float:
     """The p-value of a season, from the `line_significance` of its harmonics, lowest first.
 
     The first 1, 3, 9... are each combined by Fisher's method, and the best is given a Bonferroni correction.
+    Where only `open_share` of the season's places are ever observed, only that share of its harmonics are
+    independent.
     """
     if not len(significance):
         return 1.0
     counts: Ints = np.array([*(k for k in (1, 3, 9, 27) if k < len(significance)), len(significance)])
-    return min(1.0, len(counts) * float(gammaincc(counts, np.cumsum(significance.clip(0))[counts - 1]).min()))
+    independent = np.maximum(counts * open_share, 1)
+    means = np.cumsum(significance.clip(0))[counts - 1] / counts
+    return min(1.0, len(counts) * float(gammaincc(independent, independent * means).min()))
 
 
 def _lag_one(values: Floats) -> float:
