@@ -9,8 +9,8 @@ from slackwater.anomalies.calibrated import _kernels
 from slackwater.anomalies.calibrated._common import medians
 from slackwater.anomalies.calibrated._filter import Filter, Inputs, Layer
 from slackwater.anomalies.detectors._isolation_forest import mean_depths
-from slackwater.anomalies.detectors._lasso import solve_lasso
 from slackwater.anomalies.detectors._order_statistics import expanding_statistics
+from slackwater.anomalies.detectors._prophet import solve_lasso
 
 seeds = st.integers(0, 10_000)
 
@@ -99,7 +99,7 @@ def test_the_lasso_meets_its_optimality_conditions(seed, penalty):
     rng = np.random.default_rng(seed)
     design = rng.normal(size=(30, 8)).cumsum(axis=1)
     gram, moments = design.T @ design, design.T @ rng.normal(size=30)
-    x = solve_lasso(gram, moments, penalty, rng.normal(size=8))
+    x = solve_lasso(gram, moments, penalty)
     pull = moments - gram @ x
     assert pull[x != 0] == pytest.approx(penalty * np.sign(x[x != 0]), abs=1e-6)
     assert (np.abs(pull) <= penalty + 1e-4).all()

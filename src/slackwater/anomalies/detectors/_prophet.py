@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from slackwater.anomalies.detectors._detector import History, Learner, Vote, vote_by_limits
-from slackwater.anomalies.detectors._lasso import solve_lasso
 from slackwater.core import Floats
 from slackwater.stats import fourier, normal_limit, solve_ridge
 
@@ -104,15 +103,12 @@ def _posterior_mode(design: Floats, y: Floats, n_changes: int, prior: float) -> 
     sparse, rest = slice(n_changes), slice(n_changes, None)
     precision = np.where(np.arange(len(design) - n_changes) < 2, _TREND_PRIOR, _SEASON_PRIOR) ** -2.0
     sides = np.column_stack([gram[rest, sparse], moments[rest]])
-    changes, variance = np.zeros(n_changes), max(float(y.var()), _LEAST_VARIANCE)
+    variance = max(float(y.var()), _LEAST_VARIANCE)
     for _ in range(_MOST_ROUNDS):
         solved = solve_ridge(gram[rest, rest], sides, max(variance, 1e-9 * n) * precision).coefficients
         reduced = gram[sparse, rest] @ solved
         changes = solve_lasso(
-            gram[sparse, sparse] - reduced[:, :-1],
-            moments[sparse] - reduced[:, -1],
-            variance / prior,
-            changes,
+            gram[sparse, sparse] - reduced[:, :-1], moments[sparse] - reduced[:, -1], variance / prior
         )
         coefficients = np.concatenate([changes, solved[:, -1] - solved[:, :-1] @ changes])
         squares = float(np.square(y - coefficients @ design).sum())
@@ -121,6 +117,28 @@ def _posterior_mode(design: Floats, y: Floats, n_changes: int, prior: float) -> 
         if abs(variance / earlier - 1) < 1e-3:
             break
     return coefficients, float(np.sqrt(variance))
+
+
+def solve_lasso(gram: Floats, moments: Floats, penalty: float) -> Floats:
+    """Minimise x'Gx / 2 - m'x + penalty * |x|, for G = `gram` and m = `moments`, by least angle regression.
+
+    Coordinate descent would crawl, since neighbouring changepoints are nearly collinear.
+
+    >>> solve_lasso(np.eye(3), np.array([3.0, -0.5, -2.0]), 1.0).round(6)
+    array([ 2.,  0., -1.])
+    """
+    from sklearn import config_context
+    from sklearn.linear_model import lars_path_gram
+
+    if (np.abs(moments) <= penalty).all():
+        return np.zeros(len(moments))
+    gram = gram + 1e-11 * (1 + np.trace(gram)) * np.eye(len(gram))
+    # The library's tolerances are absolute, so it gets a penalty of 1. Its checks would outlast the solve.
+    with config_context(skip_parameter_validation=True):
+        _, _, solution = lars_path_gram(
+            moments / penalty, gram, n_samples=1, alpha_min=1.0, method="lasso", return_path=False
+        )
+    return penalty * solution
 
 
 detect = Learner(fit, vote)

@@ -105,7 +105,7 @@ def _prewhitened(
     rho = np.clip(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300), 0.0, _MOST_RHO)
     before = np.append(np.nan, values[:-1])
     # A value that follows a gap has its stationary variance (the Prais-Winsten transform).
-    own, lagged = np.where(np.isnan(before), [[np.sqrt(1 - rho**2)], [0.0]], [[1.0], [rho]])
+    own, lagged = np.where(np.isnan(before), np.sqrt(1 - rho**2), 1.0), rho * ~np.isnan(before)
     target = own * values - lagged * np.nan_to_num(before)
     place = np.full(len(values) + 1, len(rows))
     place[rows] = np.arange(len(rows))
