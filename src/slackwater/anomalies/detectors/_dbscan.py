@@ -7,7 +7,9 @@ never built. The score, which scikit-learn's DBSCAN does not give, is the least 
 would be in a cluster, over the radius in use.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -32,7 +34,7 @@ def fit(history: History, stop: int) -> tuple[DbscanFit, Vote]:
         raise Skipped(f"needs {settings.min_samples + 1} values; has {len(training)}")
     scale = training.std(axis=0)
     scale[scale <= 1e-12 * np.abs(training).max()] = np.inf
-    distances, neighbours = _nearest(training / scale, training / scale, settings.min_samples)
+    distances, neighbours = _neighbour_search(training / scale, settings.min_samples)(training / scale)
     radius = float(np.quantile(distances[:, -1], settings.core_share))
     if radius <= 1e-9:
         raise Skipped("nearly all points coincide, so the data give no radius")
@@ -52,19 +54,18 @@ def vote(history: History, fitted: DbscanFit, rows: slice) -> Vote:
 
 def _least_radius(history: History, fitted: DbscanFit, points: Floats) -> Floats:
     """The least radius at which each point would be in a cluster, if it alone joined the training points."""
-    training, others = (
-        history.training_features(fitted.stop) / fitted.scale,
-        history.settings.dbscan.min_samples - 1,
-    )
-    distances, neighbours = _nearest(training, points / fitted.scale, others)
-    core = _nearest(training, training[neighbours.ravel()], others)[0][:, -1].reshape(neighbours.shape)
+    training = history.training_features(fitted.stop) / fitted.scale
+    nearest = _neighbour_search(training, history.settings.dbscan.min_samples - 1)
+    distances, neighbours = nearest(points / fitted.scale)
+    core = nearest(training[neighbours.ravel()])[0][:, -1].reshape(neighbours.shape)
     return np.minimum(distances[:, -1], np.maximum(distances, core).min(axis=1))
 
 
-def _nearest(training: Floats, points: Floats, k: int) -> tuple[Floats, Ints]:
+def _neighbour_search(training: Floats, k: int) -> Callable[[Floats], tuple[Floats, Ints]]:
+    """A function that gives the distances and indices of each point's `k` nearest training points."""
     from scipy.spatial import KDTree
 
-    return KDTree(training, balanced_tree=False).query(points, k=range(1, k + 1))
+    return partial(KDTree(training, balanced_tree=False, compact_nodes=False).query, k=range(1, k + 1))
 
 
 detect = Learner(fit, vote)
