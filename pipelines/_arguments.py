@@ -15,7 +15,7 @@ Overrides = list[dict[str, Any]]
 
 
 def overrides_of(
-    time: str | None,
+    time: Sequence[str] | None,
     value: Sequence[str] | None,
     groups: Sequence[str] | None,
     covariates: Sequence[str] | None,
@@ -58,10 +58,13 @@ def output_folder(out: Path | None) -> Folder:
 
 def _with_guesses(settings: Settings) -> Settings:
     source = settings.source
-    if source.time and (source.value or settings.calendar.aggregate == "count"):
+    has_columns = source.time and (source.value or settings.calendar.aggregate == "count")
+    # Beside periods_across, the time and the value have default names, and the groups are still open.
+    if has_columns and (source.groups or not source.periods_across):
         return settings
     guess = guess_source(source.path, settings)
     for note in guess.notes:
         remark(note)
-    # The frequency stays to be inferred for each group.
-    return load_settings(settings, {"source": guess.settings["source"]})
+    # The frequency stays to be inferred for each group, unless it is the period that events are counted in.
+    is_log = "aggregate" in guess.settings["calendar"]
+    return load_settings(settings, guess.settings if is_log else {"source": guess.settings["source"]})

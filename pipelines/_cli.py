@@ -36,7 +36,12 @@ Source = Annotated[
         "Without it: the settings saved in --out, or else slackwater.toml.",
     ),
 ]
-Time = Annotated[str | None, typer.Option(metavar="COL", help="The column of dates. Guessed if left out.")]
+Time = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="COL", help="The column of dates; repeat it for year, month, day. Guessed if left out."
+    ),
+]
 Value = Annotated[
     list[str] | None,
     typer.Option(metavar="COL", help="A column to analyse; repeatable. Guessed if left out."),
@@ -206,7 +211,7 @@ def report(
 
 def _settings(
     source: str | None,
-    time: str | None,
+    time: list[str] | None,
     value: list[str] | None,
     group: list[str] | None,
     covariate: list[str] | None,

@@ -46,6 +46,7 @@ def write_config(source: str, overrides: Overrides, force: bool) -> None:
 def _lines(settings: Settings) -> Iterator[str]:
     """What was given or guessed, and the usual other settings commented out at their defaults."""
     given, every = dict(dotted(explicit(settings))), settings.model_dump(mode="json")
+    given |= {key.partition("aggregate.")[0] + "aggregate": None for key in given if ".aggregate." in key}
     shown = [(key, field) for key, field in declared() if key in given or key in _OFTEN_CHANGED]
     yield "# Settings for Slackwater. Paths are relative to this file. Lines with one # show defaults."
     for section, fields in groupby(
@@ -56,8 +57,16 @@ def _lines(settings: Settings) -> Iterator[str]:
             yield from textwrap.wrap(
                 field.description or "", 100, initial_indent="## ", subsequent_indent="## "
             )
-            value = tomlkit.item(reduce(dict.__getitem__, key.split("."), every)).as_string()
+            value = _as_toml(reduce(dict.__getitem__, key.split("."), every))
             yield f"{'' if key in given else '# '}{key.rpartition('.')[2]} = {value}"
+
+
+def _as_toml(value: object) -> str:
+    if not isinstance(value, dict):
+        return tomlkit.item(value).as_string()
+    table = tomlkit.inline_table()
+    table.update(value)
+    return table.as_string()
 
 
 def _order(key: str) -> tuple[int, str]:

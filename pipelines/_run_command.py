@@ -9,7 +9,7 @@ from slackwater.assets import build_assets
 from slackwater.examples import DEMO_FOLDER, EXAMPLES, write_example
 from slackwater.pipelines._instance import FOLDER_TAG, QUIET, dagster_home
 from slackwater.pipelines._jobs import nightly_job
-from slackwater.pipelines._summary import next_steps, summarise
+from slackwater.pipelines._summary import columns_used, next_steps, summarise
 from slackwater.pipelines._terminal import Terminal, say
 from slackwater.resources import Pipeline
 from slackwater.resources.store import Folder
@@ -33,7 +33,7 @@ def run_and_summarise(settings: Settings, wanted: Sequence[str], query: str = _F
     with pipeline.open():
         run_nightly(pipeline)
         lines, n_failed = summarise(pipeline.folder, terminal.failed_checks)
-    say("\n".join(["", *lines, "", *next_steps(pipeline.folder, query)]))
+    say("\n".join(["", columns_used(settings), *lines, "", *next_steps(pipeline.folder, query)]))
     return 1 if n_failed else 0
 
 

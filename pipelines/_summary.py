@@ -6,6 +6,7 @@ from pathlib import Path
 
 from slackwater.report import counted
 from slackwater.resources.store import Connection, Folder, read_warehouse
+from slackwater.settings import Settings
 
 _LISTED = 5
 
@@ -33,6 +34,33 @@ def summarise(folder: Folder, failed_checks: Mapping[str, str]) -> tuple[list[st
         f"Check {check} failed. {finding}" for check, finding in failed_checks.items() if check != "fresh"
     ]
     return lines, failed
+
+
+def columns_used(settings: Settings) -> str:
+    """One line that names the role of each column that was read."""
+    source, how = settings.source, settings.calendar.aggregate_of
+    values = [
+        f"{name!r}{'' if how(name) == 'none' else f' ({how(name)})'}" for name in source.value_columns
+    ] or ["a count of rows"]
+    times = list(map(repr, source.time_columns))
+    groups = list(map(repr, source.label_columns))
+    if source.periods_across:
+        values, times = ["the cells"], ["the headings", *(name for name in times if name != "'period'")]
+    elif source.wide:
+        values, groups = ["the cells"], [*groups, "the headings"]
+    roles = {
+        "time": times,
+        "value": values,
+        "denominator": [repr(source.denominator)] * bool(source.denominator),
+        "lower bound": [repr(source.value_low)] * bool(source.value_low),
+        "groups": groups or ["none"],
+        "covariates": list(map(repr, source.covariates)),
+    }
+    return (
+        "Columns used: "
+        + "; ".join(f"{role} {', '.join(names)}" for role, names in roles.items() if names)
+        + "."
+    )
 
 
 def next_steps(folder: Folder, query: str) -> list[str]:

@@ -11,7 +11,8 @@ from slackwater.calendar._stage import complete_group
 from slackwater.config import Settings
 from slackwater.core._errors import InputError
 from slackwater.ingest._frames import read_frame
-from slackwater.resources.sources._registry import read_source
+from slackwater.resources.sources._registry import guess_source, read_source
+from slackwater.settings import load_settings
 
 STORES = {"groups": ["store"], "covariates": ["ad_spend"]}
 
@@ -94,3 +95,10 @@ def everything_shown(error):
         chain += [repr(error), *traceback.format_exception(error, chain=False)]
         error = error.__cause__ or error.__context__
     return "".join(chain)
+
+
+def guess_and_read(path, **given):
+    """The source's settings as `init` guesses them, and what they read."""
+    given = load_settings({"source.path": str(path), **given})
+    settings = load_settings(given, guess_source(str(path), given).settings)
+    return settings.source, read_source(settings)

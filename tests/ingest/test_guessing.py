@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reading import one_series, stores, write
+from reading import guess_and_read, one_series, refusal, stores, write
 
 from slackwater.config import Settings
 from slackwater.core._errors import InputError
@@ -73,3 +73,63 @@ def test_what_a_run_would_refuse_is_said(tmp_path):
 def test_nothing_to_guess_from(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         guessed(tmp_path, text)
+
+
+def events(n=2000, unit="s", **columns):
+    rng = np.random.default_rng(0)
+    times = DAYS[0] + pd.to_timedelta(np.sort(rng.integers(0, 40 * 86_400, n)), unit="s")
+    return pd.DataFrame(
+        {"at": times.floor(unit)} | {name: rng.choice(cells, n) for name, cells in columns.items()}
+    )
+
+
+PEOPLE = [f"N{n}" for n in range(300)]
+AMOUNTS = np.arange(1, 400) / 4
+
+
+@pytest.mark.parametrize("unit", ["s", "h", "D"])
+@pytest.mark.parametrize(
+    "columns,value,groups,how",
+    [
+        (
+            {"customer": PEOPLE, "shop": ["n", "s"], "tax": AMOUNTS, "amount": AMOUNTS},
+            "amount",
+            ["shop"],
+            "sum",
+        ),
+        ({"dep_time": range(500, 2300), "tailnum": PEOPLE, "origin": ["A", "B"]}, None, ["origin"], "count"),
+        ({"level": ["info", "warn"]}, None, [], "count"),
+    ],
+)
+def test_a_log_of_events_is_counted_or_summed_by_day(tmp_path, unit, columns, value, groups, how):
+    table = events(unit=unit, **columns)
+    guess = guessed(tmp_path, table).settings
+    assert (guess["source"].get("value"), guess["source"]["groups"]) == (value, groups)
+    assert (guess["calendar"]["aggregate"], guess["calendar"]["freq"]) == (how, "D")
+    _, observations = guess_and_read(tmp_path / "data.csv")
+    assert sum(group.high.sum() for group in observations.groups) == (table[value].sum() if value else 2000)
+
+
+def test_readings_at_random_times_are_averaged(tmp_path):
+    assert guessed(tmp_path, events(latency=AMOUNTS)).settings["calendar"]["aggregate"] == "mean"
+
+
+@pytest.mark.parametrize("unit", ["h", "D"])
+def test_sparse_sales_are_no_log(tmp_path, unit):
+    table = events(unit=unit, sku=PEOPLE[:100], sales=range(1, 9)).drop_duplicates(["at", "sku"])
+    guess = guessed(tmp_path, table).settings
+    assert (guess["source"]["groups"], "aggregate" in guess["calendar"]) == (["sku"], False)
+
+
+def test_a_sensor_with_jitter_is_no_log(tmp_path):
+    times = pd.date_range("2024-01-01", periods=500, freq="5min") + pd.to_timedelta(
+        np.arange(500) % 17, unit="s"
+    )
+    assert guessed(tmp_path, one_series(times)).settings["calendar"] == {"freq": "5min"}
+
+
+def test_advice_on_the_lines_of_orders_is_true():
+    orders = events(400, total=AMOUNTS).assign(status="paid", name=lambda t: "#" + t.index.astype(str))
+    table = pd.concat([orders, orders[["at", "name"]]]).assign(quantity=1)
+    message = refusal(table, time="at", value="total", calendar={"freq": "D"})
+    assert ("calendar.aggregate" in message, "tell them apart" in message) == (True, False)

@@ -46,7 +46,7 @@ def read_clock(written: Ints, offset: Ints | None, zone: str) -> Clock:
         neighbour = np.searchsorted(written[~bare][order], written[bare]).clip(max=len(order) - 1)
         offset = offset.copy()
         offset[bare] = offset[~bare][order][neighbour]
-        return Clock(written, written - offset, _zone_of(written - offset, offset))
+        return Clock(written, written - offset, zone_of(written - offset, offset))
     utc = written - np.where(bare, 0, offset)
     # Midnights throughout are dates that a writer gave an offset, and must not move to the evening before.
     local = np.where(bare, written, to_local(utc, zone)) if (written % DAY).any() else written
@@ -90,7 +90,7 @@ def _is_second_pass(local: Ints) -> np.ndarray:
     return pd.Series(local).groupby(local).cumcount().to_numpy() % 2 == 1
 
 
-def _zone_of(utc: Ints, offset: Ints) -> str:
+def zone_of(utc: Ints, offset: Ints) -> str:
     """A zone whose clock shows these offsets, or else the smallest of them as a fixed one."""
     if (offset != offset[0]).any():
         order = np.argsort(utc, kind="stable")

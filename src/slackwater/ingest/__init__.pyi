@@ -1,7 +1,7 @@
 from ._events import with_events as with_events
-from ._files import find_files as find_files
-from ._files import is_data_file as is_data_file
-from ._files import natural_order as natural_order
+from ._folders import find_files as find_files
+from ._folders import is_data_file as is_data_file
+from ._folders import natural_order as natural_order
 from ._frames import read_frame as read_frame
 from ._guessing import Guess as Guess
 from ._join_guessing import guess_tables as guess_tables

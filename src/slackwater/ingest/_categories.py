@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from slackwater.core import Floats
 from slackwater.ingest._ledger import listing, quote
-from slackwater.ingest._numbers import ERROR_CELL, MISSING, is_text, read_number
+from slackwater.ingest._numbers import ERROR_CELL, MISSING, TRACE, is_text, read_number
 from slackwater.ingest._parts import Part, Request, distinct_cells, tidy
 
 # Both thresholds are judgements, and not tuned on a benchmark.
@@ -52,6 +52,8 @@ def read_categories(parts: Sequence[Part], name: str, request: Request) -> Categ
     filled = [at for at, cell in enumerate(cells) if counts[at] and cell.lower() not in absent]
     numbers = {at: bounds[1] for at in filled if (bounds := read_number(cells[at], "."))}
     words = [at for at in filled if at not in numbers and not ERROR_CELL.fullmatch(cells[at])]
+    if len(numbers) > 2:
+        words = [at for at in words if not TRACE.fullmatch(cells[at])]
     if {cells[at].lower() for at in filled} in ({"yes"}, {"true"}) and counts[filled].sum() < len(codes):
         words, numbers = filled, {}  # A tick on some rows: the others are "no", and not unknown.
     if not words:

@@ -94,7 +94,7 @@ def _detect(start: bytes, path: Path) -> str:
     for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
         if zeros.count(0) > 0.5 * len(zeros) and start.count(0) < 0.6 * len(start):
             return encoding
-    if sum(byte < 9 for byte in start.rstrip(b"\0")) > 0.005 * len(start):
+    if sum(byte < 9 for byte in start.rstrip(b"\0").replace(b"\1", b"")) > 0.005 * len(start):
         raise InputError(f"{path} is not a table. Give CSV or other text, Parquet, Excel or JSON lines.")
     return "utf-8"
 

@@ -20,7 +20,8 @@ from slackwater.ingest._ledger import Ledger
 from slackwater.ingest._marks import holds_plain_numbers
 from slackwater.ingest._parts import Part, Request
 
-_SEPARATORS = (",", ";", "\t", "|")
+_SEPARATORS = (",", ";", "\t", "|", "\x01")
+"""The last is Hive's."""
 SCAN_FROM = 4
 """The block from which a file is large enough to repay loading the compiled scanner."""
 _USUAL_HEAD = 40
@@ -41,7 +42,7 @@ def read_delimited(path: Path, request: Request) -> Iterator[Part]:
     # Few files have a long preamble, and a source may be thousands of files.
     for n in (_USUAL_HEAD, HEAD_ROWS):
         separator, header = _find_separator(head[:n], first, request)
-        if header.merit[1] and header.merit[0] == len(request.names) > 0:
+        if header.merit[1] and header.merit[0] == len(request.stored_names) > 0:
             head = head[: n + MAX_LINES_IN_CELL]
             break
     layout = Layout(str(path), header, request, separator[0])
@@ -58,7 +59,7 @@ def read_delimited(path: Path, request: Request) -> Iterator[Part]:
         else:
             lines = text.split("\n")[:-1]
             yield from layout.take(_records(lines, line, separator, (str(path), request.ledger)))
-    layout.finish()
+    layout.close()
 
 
 def _unwrap(block: str) -> str:
@@ -68,12 +69,12 @@ def _unwrap(block: str) -> str:
 def _find_separator(head: list[str], first: int, request: Request) -> tuple[str, Header]:
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', head[0], re.IGNORECASE)
     if declared:
-        return declared[1], find_header(list(_records(head[1:], first + 1, declared[1])), request.names)
+        return declared[1], find_header(list(_records(head[1:], first + 1, declared[1])), request)
     present = [separator for separator in _SEPARATORS if any(separator in line for line in head)]
-    headers = {one: find_header(list(_records(head, first, one)), request.names) for one in present or ","}
+    headers = {one: find_header(list(_records(head, first, one)), request) for one in present or ","}
     # Any title splits at spaces, so they are tried only when nothing else gives a table.
     if not any(header.merit[0] or header.merit[1] for header in headers.values()):
-        spaced = {gap: find_header(list(_records(head, first, gap)), request.names) for gap in _GAPS}
+        spaced = {gap: find_header(list(_records(head, first, gap)), request) for gap in _GAPS}
         headers |= {gap: header for gap, header in spaced.items() if header.merit[0] or header.merit[1]}
     return max(headers.items(), key=lambda item: (item[1].merit, item[0] != " " and len(item[1].names)))
 
@@ -81,15 +82,17 @@ def _find_separator(head: list[str], first: int, request: Request) -> tuple[str,
 def _is_machine_written(part: Part, request: Request) -> bool:
     """Whether a block shows that its file's numbers need no thought about marks."""
     source = request.source
-    if source.wide or request.everything or source.decimal == "," or part.separator not in (",", "\t", "|"):
+    if request.takes_all or source.decimal == "," or part.separator not in (",", "\t", "|"):
         return False
-    return all(holds_plain_numbers(part.columns[name]) for name in source.number_columns)
+    return all(
+        name in part.columns and holds_plain_numbers(part.columns[name]) for name in source.number_columns
+    )
 
 
 def _scan(text: str, line: int, separator: str, layout: Layout, request: Request) -> Part | None:
     from slackwater.ingest._scanner import scan
 
-    numbers = [layout.chosen[name] for name in request.source.number_columns]
+    numbers = [layout.chosen[name] for name in request.source.number_columns if name in layout.chosen]
     texts = [at for at in layout.chosen.values() if at not in numbers]
     columns = scan(text.encode(), separator, layout.width, numbers, texts)
     return layout.take_plain(columns, line) if columns else None
@@ -99,7 +102,7 @@ def _read_plain(text: str, line: int, separator: str, layout: Layout, request: R
     quoted = '"' in text
     if not text or separator in _GAPS or (quoted and f'{separator} "' in text):
         return None
-    repeated = {layout.chosen[name] for name in request.source.label_columns}
+    repeated = {layout.chosen[name] for name in request.source.label_columns if name in layout.chosen}
     types = {
         str(at): pa.dictionary(pa.int32(), pa.string()) if at in repeated else pa.string()
         for at in layout.chosen.values()

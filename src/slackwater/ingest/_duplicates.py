@@ -7,6 +7,7 @@ import numpy as np
 
 from slackwater.calendar import DAY_MICROS, HOUR
 from slackwater.ingest._grouping import Conflict, Grouping
+from slackwater.ingest._guessing_times import spread_date
 from slackwater.ingest._ledger import listing, place, quote
 from slackwater.ingest._parts import locate
 from slackwater.ingest._rows import Rows
@@ -21,10 +22,14 @@ def explain_duplicates(grouping: Grouping, sample: Sample, resolves: Callable[[d
     remedies = []
     changes: dict[str, Any] = {}
     when = source.time_columns
-    if not source.time_of_day and (clock := sample.time_of_day(source.time)):
+    is_sampled = set(when) <= sample.columns.keys() and not source.periods_across
+    if is_sampled and (finer := _finer_date_parts(sample)):
+        when = changes["time"] = (*source.date_columns, *finer)
+        remedies.append(f"The date goes on in {listing(finer)}: add that to source.time (--time).")
+    if is_sampled and not source.time_of_day and (clock := sample.time_of_day(when)):
         remedies.append(f"{quote(clock)} holds the time of day: name it in source.time_of_day.")
         changes["time_of_day"], when = clock, (*when, clock)
-    if forgotten := sample.telling_columns(when):
+    if forgotten := sample.telling_columns(when) if is_sampled else sample.labels_beside_periods(when):
         remedies.append(f"{listing(forgotten)} would tell them apart: add that to source.groups (--group).")
         changes["groups"] = (*forgotten, *source.groups)
     if changes and not resolves(changes):
@@ -42,6 +47,12 @@ def explain_duplicates(grouping: Grouping, sample: Sample, resolves: Callable[[d
         f"{n:,} period{'s have' if n > 1 else ' has'} duplicate rows that differ "
         f"(at the frequency {found[0].freq}): {examples}. {' '.join(remedies)}"
     )
+
+
+def _finer_date_parts(sample: Sample) -> list[str]:
+    named = sample.source.date_columns
+    spread = spread_date(sample)
+    return [name for name in spread if name not in named] if set(named) <= set(spread) else []
 
 
 def _example(conflict: Conflict, rows: Rows, grouped: bool) -> str:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from slackwater.core import InputError, is_url
 from slackwater.ingest._events import with_events
-from slackwater.ingest._files import find_files
+from slackwater.ingest._folders import find_files
 from slackwater.ingest._joining import observe_tables
 from slackwater.ingest._observations import Observations
 from slackwater.ingest._parts import Part, Request, as_text

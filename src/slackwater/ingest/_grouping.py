@@ -20,6 +20,7 @@ from slackwater.calendar import (
     partial_ends,
     place_groups,
     read_clock,
+    restore_midnights,
 )
 from slackwater.core import InputError, Ints
 from slackwater.ingest._ledger import Ledger, quote
@@ -68,6 +69,9 @@ class Grouping:
         members = self._members()
         live = [code for code, own in enumerate(members) if len(own)]
         clocks = [self._clock(members[code]) for code in live]
+        clocks, remark = restore_midnights(clocks, rows.times.offset is not None, calendar.timezone)
+        if remark:
+            self.ledger.note(remark)
         placements = place_groups(clocks, calendar, keep_dates=self._has_replicates)
         timely = [at for at, code in enumerate(live) if code not in rows.groups_ahead] or range(len(live))
         if self._how != "none":

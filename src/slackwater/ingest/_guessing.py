@@ -4,25 +4,17 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from slackwater.core import InputError
+from slackwater.ingest._event_logs import is_event_log, propose
+from slackwater.ingest._guessing_times import guess_times
 from slackwater.ingest._ledger import listing, quote
 from slackwater.ingest._observing import observe
 from slackwater.ingest._parts import Reader, Request, loosely
 from slackwater.ingest._sample import Sample
-from slackwater.settings import Settings, SourceSettings
-
-_TIME_WORDS = "date|time|timestamp|datetime|ts|ds|dt|day|week|month|quarter|year|period|datum|zeit|fecha"
-_VALUE_WORDS = (
-    "value|y|target|sales|revenue|amount|demand|count|orders|units|quantity|qty"
-    "|rate|conc|concentration|result(measure(value)?|va)?"
-)
-_DRIVER_WORDS = (
-    "spend|ads?|advertising|marketing|flow|discharge|q|price|promo|promotion|temp|temperature|load|driver"
-)
-_GROUP_WORDS = "(series|group|site|station|store|unique)(id|no|name)?"
-_LABEL_WORDS = (
-    "id|key|code|no|number|index|row|zip|sku|year|month|week|weekday|day|hour|lat|lon|latitude|longitude"
-)
+from slackwater.ingest._vocabulary import DRIVER_WORDS, GROUP_WORDS, LABEL_WORDS, VALUE_WORDS, is_named
+from slackwater.settings import Settings, load_settings
 
 
 @dataclass(frozen=True)
@@ -40,66 +32,59 @@ def guess(read: Reader, settings: Settings) -> Guess:
     if not sample.columns:
         raise InputError("The source is empty: it has no rows of data. Check the export, or source.path.")
     notes: list[str] = []
-    time = given.time or _time(sample, notes)
-    clock = given.time_of_day or sample.time_of_day(time)
-    if clock and not given.time_of_day:
-        notes.append(f"The time of day is {quote(clock)}: it parts the rows of one date.")
-    when = [time, clock] if clock else [time]
-    groups = list(given.groups) or _groups(sample, when, notes)
-    numbers = [
-        name
-        for name, column in sample.columns.items()
-        if column.is_number and name not in (*when, *groups, *given.number_columns)
-    ]
-    numbers = [name for name in numbers if not _is_named(name, _LABEL_WORDS, last=True)] or numbers
-    source: dict[str, Any] = {
-        "time": time,
-        **({"time_of_day": clock} if clock else {}),
-        "value": given.value,
-        "groups": groups,
-        "covariates": list(given.covariates),
-    }
+    source = guess_times(sample, notes)
+    when = [*np.atleast_1d(source["time"]).tolist(), *filter(None, [source.get("time_of_day")])]
+    calendar: dict[str, Any] = {}
+    if source.get("periods_across"):
+        source |= {"groups": list(given.groups) or _rows_as_groups(sample, when, notes)}
+    else:
+        about_groups: list[str] = []
+        groups = list(given.groups[:-1] if given.has_metrics else given.groups) or _groups(
+            sample, when, about_groups
+        )
+        held = [name for name in groups if name in sample.columns]
+        numbers = _numbers(sample, [*when, *held])
+        is_counted = "count" in map(settings.calendar.aggregate_of, given.value_columns or [""])
+        if is_counted or (
+            not given.wide and is_event_log(sample, when, held, [*given.value_columns, *numbers])
+        ):
+            columns, calendar = propose(sample, when, _numbers(sample, when), settings, notes)
+            source |= columns
+        else:
+            notes += about_groups
+            source |= _series(sample, groups, numbers, notes)
+    guessed = load_settings(settings, {"source": source, "calendar": calendar})
+    if freq := _frequency(read, guessed, notes):
+        calendar["freq"] = freq
+    return Guess({"source": source, "calendar": calendar}, tuple(notes))
+
+
+def _numbers(sample: Sample, taken: list[str]) -> list[str]:
+    """The columns that could be a value or a covariate. Ids and parts of a date are, if nothing else is."""
+    taken = [*taken, *sample.source.number_columns]
+    numbers = [name for name, column in sample.columns.items() if column.is_number and name not in taken]
+    return [name for name in numbers if not is_named(name, LABEL_WORDS, last=True)] or numbers
+
+
+def _series(sample: Sample, groups: list[str], numbers: list[str], notes: list[str]) -> dict[str, Any]:
+    given = sample.source
+    source: dict[str, Any] = {"value": given.value, "groups": groups, "covariates": list(given.covariates)}
     if given.wide:
-        source["wide"] = True
-    elif not given.value and not groups and _looks_wide(sample, numbers):
+        return source | {"wide": True}
+    if not given.value and not groups and _looks_wide(sample, numbers):
         notes.append(
             f"Each of {listing(numbers, 5)} is a group (source.wide): none of them stands out as the value."
         )
-        source |= {"wide": True, "groups": ["series"], "value": "value"}
-    else:
-        source |= _measures(sample, numbers, notes)
-    guessed = settings.model_copy(
-        update={"source": SourceSettings.model_validate(given.model_dump() | source)}
+        return source | {"wide": True, "groups": ["series"], "value": "value"}
+    return source | _measures(sample, numbers, notes)
+
+
+def _rows_as_groups(sample: Sample, when: list[str], notes: list[str]) -> list[str]:
+    groups = sample.labels_beside_periods(when)
+    notes.append(
+        f"The groups are {listing(groups)}: they tell the rows apart." if groups else "There is one group."
     )
-    freq = _frequency(read, guessed, notes)
-    return Guess({"source": source, "calendar": {"freq": freq} if freq else {}}, tuple(notes))
-
-
-def _is_named(name: str, words: str, last: bool = False) -> bool:
-    parts = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    return any(re.fullmatch(words, part) for part in (parts[-1:] if last else parts))
-
-
-def _time(sample: Sample, notes: list[str]) -> str:
-    found = {name: column for name, column in sample.columns.items() if column.is_time}
-    if not found:
-        raise InputError(
-            f"No column holds dates or times that can be read. The columns are {listing(sample.columns)}. "
-            "Name the time with --time, and say how it is written with source.date_format."
-        )
-    # Bare numbers may be anything, and a column of one date is the day of the export.
-    time = max(
-        found,
-        key=lambda name: (
-            found[name].n_distinct > 1,
-            _is_named(name, _TIME_WORDS) + 1.5 * (not found[name].is_number),
-        ),
-    )
-    others = [name for name in found if name != time and not found[name].is_number]
-    rivals = f"; so does {listing(others)}" if others else ""
-    example = quote(found[time].cells[0].removesuffix(".000000").removesuffix(" 00:00:00"))
-    notes.append(f"The time is {quote(time)}: it holds dates such as {example}{rivals}.")
-    return time
+    return groups
 
 
 def _groups(sample: Sample, when: list[str], notes: list[str]) -> list[str]:
@@ -107,7 +92,7 @@ def _groups(sample: Sample, when: list[str], notes: list[str]) -> list[str]:
         named = [
             name
             for name, column in sample.columns.items()
-            if re.fullmatch(_GROUP_WORDS, loosely(name)) and 10 * column.n_distinct <= len(column.codes)
+            if re.fullmatch(GROUP_WORDS, loosely(name)) and 10 * column.n_distinct <= len(column.codes)
         ]
         notes.append(
             f"The groups are {listing(named)}, by name: times do not repeat."
@@ -128,7 +113,7 @@ def _groups(sample: Sample, when: list[str], notes: list[str]) -> list[str]:
 
 
 def _looks_wide(sample: Sample, numbers: list[str]) -> bool:
-    telling = any(_is_named(name, f"{_VALUE_WORDS}|{_DRIVER_WORDS}") for name in numbers)
+    telling = any(is_named(name, f"{VALUE_WORDS}|{DRIVER_WORDS}") for name in numbers)
     return len(numbers) >= 3 and not telling and all(sample.columns[name].filled >= 0.25 for name in numbers)
 
 
@@ -142,8 +127,11 @@ def _measures(sample: Sample, numbers: list[str], notes: list[str]) -> dict[str,
         notes += [] if given.value_low else [f"The value's lower bound is {quote(lower)}, by its name."]
     others = [name for name in numbers if name not in (value, lower)]
     if others and not given.covariates:
-        sampled = sample.columns[value].filled < 0.5 and len(others) == 1
-        drivers = [name for name in others if sampled or _is_named(name, _DRIVER_WORDS)]
+        sampled = (
+            sample.columns[sample.source.value_columns[0] if given.value else value].filled < 0.5
+            and len(others) == 1
+        )
+        drivers = [name for name in others if sampled or is_named(name, DRIVER_WORDS)]
         found["covariates"] = drivers
         if drivers:
             why = "it is given between the samples" if sampled else "such names usually drive a value"
@@ -162,14 +150,14 @@ def _value(sample: Sample, numbers: list[str], notes: list[str]) -> str:
             "Name one with --value."
         )
     columns = sample.columns
-    passive = [name for name in numbers if not _is_named(name, f"{_DRIVER_WORDS}|low")] or numbers
+    passive = [name for name in numbers if not is_named(name, f"{DRIVER_WORDS}|low")] or numbers
     reasons = {
         "it is the only column of numbers": numbers if len(numbers) == 1 else [],
-        "its name says so": [name for name in passive if re.fullmatch(_VALUE_WORDS, loosely(name))],
+        "its name says so": [name for name in passive if re.fullmatch(VALUE_WORDS, loosely(name))],
         "it has results below a limit": [
             name for name in passive if any("<" in cell for cell in columns[name].cells)
         ],
-        "its name suggests it": [name for name in passive if _is_named(name, _VALUE_WORDS)],
+        "its name suggests it": [name for name in passive if is_named(name, VALUE_WORDS)],
         "it is sampled less often than the other numbers": [
             name for name in passive if columns[name].filled < 0.5
         ],

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from slackwater.ingest._parts import loosely
+from slackwater.ingest._parts import Request, loosely
+from slackwater.ingest._period_headings import period_headings
 from slackwater.ingest._spellings import looks_like_time
 
 Row = tuple[int, list[str]]
@@ -25,19 +26,22 @@ class Header:
     """How many wanted names it has, whether times stand below it, and the share of rows as wide as it."""
 
 
-def find_header(head: Sequence[Row], wanted: Sequence[str]) -> Header:
-    """The row with the most wanted names or, with none, the one above the first run of times."""
+def find_header(head: Sequence[Row], request: Request) -> Header:
+    """The row with the most wanted names or, with none, a row of periods or the one above a run of times."""
     rows = [(line, cells) for line, cells in head if _filled(cells)]
     if not rows:
         return Header([], 0, None, (0, False, 0))
-    keys = set(map(loosely, wanted))
+    keys = set(map(loosely, request.stored_names))
     least = int(len(keys) > 1 or any(len(cells) > 1 for _, cells in rows))
     matches = [len(keys.intersection(map(loosely, cells))) * (_filled(cells) > least) for _, cells in rows]
     start, time = _first_run_of_times(rows)
+    if (at := _row_of_periods(rows[: 50 if start is None else start + 1], rows, matches)) is not None:
+        return _header_of_periods(rows, at, matches[at])
     if any(matches):
         at = max(
             range(len(rows)), key=lambda i: (matches[i], not is_comment(rows[i][1]), _filled(rows[i][1]))
         )
+        at = _first_of_several_headers(rows, at, request)
         start, time = _first_run_of_times(rows, at + 1)
     elif start is None:
         at = max(range(min(len(rows), 20)), key=lambda i: (not is_comment(rows[i][1]), _filled(rows[i][1])))
@@ -57,6 +61,46 @@ def find_header(head: Sequence[Row], wanted: Sequence[str]) -> Header:
         names[time] = f"column{time + 1}"
     as_wide = [len(cells) == len(names) for _, cells in rows[at:]]
     return Header(names, line, time, (matches[at], start is not None, round(sum(as_wide) / len(as_wide), 1)))
+
+
+def _row_of_periods(top: Sequence[Row], rows: Sequence[Row], matches: Sequence[int]) -> int | None:
+    """The first row of `top` whose cells are labels and periods, with numbers under the periods."""
+    for at, (_, cells) in enumerate(top):
+        periods = period_headings(cells) if matches[at] == max(matches) else {}
+        others = (cell for position, cell in enumerate(cells[: min(periods, default=0)]))
+        if periods and not any(_is_number(cell) and not looks_like_time(cell) for cell in others):
+            below = (
+                row[position]
+                for _, row in rows[at + 1 : at + 50]
+                for position in periods
+                if position < len(row)
+            )
+            if any(re.search(r"\d", cell) for cell in below):
+                return at
+    return None
+
+
+def _header_of_periods(rows: Sequence[Row], at: int, n_matches: int) -> Header:
+    """Headings such as 2001 may also number the groups of a wide table, which then has a column of dates."""
+    line, cells = rows[at]
+    periods = period_headings(cells)
+    names = [cell if cell.strip() or n >= min(periods) else f"column{n + 1}" for n, cell in enumerate(cells)]
+    start, time = _first_run_of_times(rows[: at + 6], at + 1)
+    if start is not None and time is not None and (time in periods or _is_number(rows[start][1][time])):
+        time = None
+    as_wide = [len(cells) == len(names) for _, cells in rows[at:]]
+    return Header(names, line, time, (n_matches, True, round(sum(as_wide) / len(as_wide), 1)))
+
+
+def _first_of_several_headers(rows: Sequence[Row], best: int, request: Request) -> int:
+    """An earlier table that has the time and the labels, though not every wanted number, is read too."""
+    if request.everything or not request.source.label_columns:
+        return best
+    needed = set(map(loosely, request.verbatim))
+    for at, (_, cells) in enumerate(rows[:best]):
+        if needed.issubset(map(loosely, cells)) and _first_run_of_times(rows[:best], at + 1)[0] is not None:
+            return at
+    return best
 
 
 def is_comment(cells: Sequence[str]) -> bool:

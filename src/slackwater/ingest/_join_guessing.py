@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 from slackwater.core import InputError
-from slackwater.ingest._guessing import _DRIVER_WORDS, _LABEL_WORDS, _VALUE_WORDS, Guess, _is_named, guess
+from slackwater.ingest._guessing import Guess, guess
 from slackwater.ingest._join_plan import Preview, preview
 from slackwater.ingest._joining import observe_tables, without
 from slackwater.ingest._ledger import listing
 from slackwater.ingest._parts import loosely
 from slackwater.ingest._tables import Table, reader_of
+from slackwater.ingest._vocabulary import DRIVER_WORDS, LABEL_WORDS, VALUE_WORDS, is_named
 from slackwater.settings import Settings, SourceSettings, load_settings
 
 _FILES_COMPARED = 10
@@ -28,6 +29,7 @@ def guess_tables(tables: Sequence[Table], joined: Sequence[Table], settings: Set
     own = [name for name in source.covariates if name not in elsewhere]
     found = guess(reader_of(valued), load_settings(settings, {"source.covariates": own}))
     roles = found.settings["source"]
+    calendar = found.settings["calendar"] if "aggregate" in found.settings["calendar"] else {}
     # The frequency of the values alone is not that of the joined source.
     notes = [note for note in found.notes if "frequency" not in note]
     if source.covariates:
@@ -35,14 +37,16 @@ def guess_tables(tables: Sequence[Table], joined: Sequence[Table], settings: Set
     else:
         drivers = _drivers(others)
         roles["covariates"] = list(
-            {loosely(name): name for name in (*drivers, *roles["covariates"])}.values()
+            {loosely(name): name for name in (*drivers, *roles.get("covariates", own))}.values()
         )
         notes.append(f"{listing(drivers)} from {others[0].table.name} will explain the value.")
     try:
-        notes += observe_tables(tables, joined, load_settings(settings, {"source": roles})).notes
+        notes += observe_tables(
+            tables, joined, load_settings(settings, {"source": roles, "calendar": calendar})
+        ).notes
     except InputError as error:
         notes.append(f"Read this way, the source needs attention. {error}")
-    return Guess({"source": roles, "calendar": {}}, tuple(dict.fromkeys(notes)))
+    return Guess({"source": roles, "calendar": calendar}, tuple(dict.fromkeys(notes)))
 
 
 def _split(tables: Sequence[Table], source: SourceSettings) -> tuple[Sequence[Table], list[Preview]]:
@@ -62,8 +66,8 @@ def _split(tables: Sequence[Table], source: SourceSettings) -> tuple[Sequence[Ta
             bool(names),
             bool(table.held(source.value_columns))
             or (not table.held(source.covariates) and not source.value),
-            any(_is_named(name, _VALUE_WORDS) for name in names),
-            not all(_is_named(name, _DRIVER_WORDS) for name in names),
+            any(is_named(name, VALUE_WORDS) for name in names),
+            not all(is_named(name, DRIVER_WORDS) for name in names),
             -len(next(iter(table.columns.values())).codes),
         )
 
@@ -76,7 +80,7 @@ def _measurements(table: Preview) -> list[str]:
     return [
         name
         for name, column in table.columns.items()
-        if column.is_number and not _is_named(name, f"{_LABEL_WORDS}|date|time", last=True)
+        if column.is_number and not is_named(name, f"{LABEL_WORDS}|date|time", last=True)
     ]
 
 
@@ -89,6 +93,6 @@ def _drivers(tables: Sequence[Preview]) -> list[str]:
     chosen: dict[str, str] = {}
     for table in tables:
         names = _measurements(table)
-        for name in [name for name in names if _is_named(name, _DRIVER_WORDS)] or names[:1]:
+        for name in [name for name in names if is_named(name, DRIVER_WORDS)] or names[:1]:
             chosen.setdefault(loosely(name), name)
     return list(chosen.values())

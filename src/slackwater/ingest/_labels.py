@@ -38,17 +38,21 @@ def read_labels(parts: Sequence[Part], request: Request) -> tuple[Codes, list[tu
         if request.ledger.guessed_code_page:
             _check_code_page(labels, codes, parts)
         groups = [(*groups[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs.tolist()]
-    blank = np.array(["" in labels for labels in groups])
-    if blank.any():
-        rows = np.flatnonzero(blank[group])
-        what = f"Rows with an empty group cell, which are given the label {BLANK}"
-        request.ledger.tally(what, place(*locate(parts, int(rows[0]))), len(rows))
     # Cells that differ only in what tidying removes are one label.
     numbers: dict[tuple[str, ...], int] = {}
     merged = [
         numbers.setdefault(tuple(label or BLANK for label in labels), len(numbers)) for labels in groups
     ]
     return group if len(numbers) == len(groups) else np.array(merged)[group], list(numbers)
+
+
+def note_blank_labels(
+    parts: Sequence[Part], group: Codes, labels: Sequence[tuple[str, ...]], dated: Bools, request: Request
+) -> None:
+    blank = np.array([BLANK in own for own in labels])
+    if blank.any() and len(rows := np.flatnonzero(blank[group] & dated)):
+        what = f"Rows with an empty group cell, which are given the label {BLANK}"
+        request.ledger.tally(what, place(*locate(parts, int(rows[0]))), len(rows))
 
 
 def _pair(left: Codes, n_left: int, right: Codes, n_right: int) -> tuple[Codes, Ints]:

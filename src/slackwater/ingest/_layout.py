@@ -8,13 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from slackwater.core import InputError, Ints
 from slackwater.ingest._header import Header, Row, is_comment
 from slackwater.ingest._ledger import place, quote
-from slackwater.ingest._numbers import read_number
-from slackwater.ingest._parts import TOTAL, Part, Request, loosely
+from slackwater.ingest._numbers import ERROR_CELL, read_number
+from slackwater.ingest._parts import MissingColumn, Part, Request, loosely, missing_column, position_of
+from slackwater.ingest._period_headings import period_headings
 from slackwater.ingest._remark_columns import is_annotation
 from slackwater.ingest._spellings import looks_like_time
 from slackwater.ingest._times import as_timestamps, follow_format
+from slackwater.ingest._vocabulary import TIME_WORDS, names_total
 
 _MEANT_AS_TIME = r"^\s*\d[^A-Za-z]{3,}(?:[A-Za-z]{1,3}[^A-Za-z]+)*[A-Za-z]{0,3}$"
 """Starts with figures and has no long word. Whether it is a valid time is decided later."""
@@ -37,18 +40,77 @@ class Layout:
         # Text without a time is a title or a footer, unless data follows it.
         self._prose: list[Row] = []
         self._untimed_total: Row | None = None
-        self._use_header(header.names)
+        self._next_header: Row | None = None
+        self._data: list[Row] = []
+        self._first_names: list[str] = []
+        # Where groups have a table each, the first need not hold every column of numbers.
+        self._use_header(header.names, may_lack=bool(request.source.label_columns) and not request.everything)
+        self._first_names = list(self.chosen) if request.everything else []
+        self._never_found = {name: missing_column(name, header.names, source) for name in self._lacking}
 
-    def _use_header(self, names: list[str]) -> None:
+    def _use_header(self, names: list[str], may_lack: bool) -> None:
+        request, source = self._request, self._request.source
         self.width = len(names)
-        self.chosen = self._request.choose(names, self._source)
-        self.time = self.chosen.get(self._request.source.time, self._known_time)
-        self._headings = set(map(loosely, self._request.names or self.chosen))
-        self._labels = [self.chosen[name] for name in self._request.source.label_columns]
-        self.verbatim = {self.time, *(self.chosen[name] for name in self._request.verbatim)}
+        self.chosen = request.choose(names, self._source, source.number_columns if may_lack else ())
+        for name in self._first_names:
+            if (at := position_of(name, names, self._source)) is not None:
+                self.chosen = {one: own for one, own in self.chosen.items() if own != at} | {name: at}
+        expected = (
+            *(name for name in source.number_columns if name in request.stored_names),
+            *self._first_names,
+        )
+        self._lacking = [name for name in expected if name not in self.chosen]
+        self.time = self._time_position(names)
+        self._time_heading = "" if self.time is None or self.time >= len(names) else names[self.time]
+        self._headings = set(map(loosely, request.stored_names or self.chosen))
+        self._labels = [self.chosen[name] for name in source.label_columns if name in self.chosen]
+        self.verbatim = {self.time, *(self.chosen.get(name) for name in request.verbatim)}
         self._numbers = [
             at for name, at in self.chosen.items() if at not in self.verbatim and not is_annotation(name)
         ]
+
+    def _time_position(self, names: list[str]) -> int | None:
+        """None where rows have no time of their own: their folder gives it, or the headings do."""
+        request = self._request
+        if request.source.periods_across and period_headings(names):
+            return None
+        if request.source.date_columns:
+            return self.chosen.get(request.source.date_columns[0])
+        if self._first_names and self._time_heading:
+            return position_of(self._time_heading, names, self._source)
+        return None if any(map(looks_like_time, request.partition.values())) else self._known_time
+
+    def _change_header(self, line: int, names: list[str]) -> None:
+        before = self.chosen, self._lacking
+        try:
+            self._use_header(names, may_lack=bool(self._request.source.label_columns))
+        except MissingColumn as error:
+            raise InputError(
+                f"The header changes at {place(self._source, line)}. From there on, {error} Give each table "
+                "a file of its own, or all the same headings."
+            ) from None
+        self._never_found = {
+            name: error for name, error in self._never_found.items() if name in self._lacking
+        }
+        is_same = before == (self.chosen, self._lacking)
+        what = (
+            "Repeated headers passed over" if is_same else "Changed headers, each read for the rows below it"
+        )
+        self._request.ledger.tally(what, place(self._source, line))
+
+    def _is_header(self, cells: list[str]) -> bool:
+        """Whether a row without a time has the wanted names, or heads a column of times and has no number."""
+        if self._headings.issubset(map(loosely, cells)):
+            return True
+        filled = [cell for cell in cells if cell.strip()]
+        if not self._started or len(filled) < 2 or is_comment(cells) or any(map(_holds_number, filled)):
+            return False
+        # A footer such as "Date, as exported" is narrower than a table, or has a sentence in it.
+        is_wide = len(filled) >= len(self._request.stored_names) and max(map(len, filled)) < 60
+        return is_wide and any(
+            loosely(cell) == loosely(self._time_heading) or re.fullmatch(TIME_WORDS, loosely(cell))
+            for cell in filled
+        )
 
     def check_above(self, rows: Sequence[Row]) -> None:
         """Rows above the header are titles, but a run of data there must not vanish."""
@@ -58,6 +120,8 @@ class Layout:
 
     def take_plain(self, columns: dict[int, pa.Array], first_line: int) -> Part | None:
         """Accept a batch of full rows at once, if every one has a time. `columns` is by position."""
+        if self._untimed_total or self._next_header:
+            return None
         if self.time is not None and self.time in columns:
             times = self._as_times(columns[self.time])
             if times is None:
@@ -66,31 +130,41 @@ class Layout:
         self._data_follows()
         chosen = {name: columns[at] for name, at in self.chosen.items()}
         n = len(next(iter(columns.values())))
-        return Part(self._source, chosen, np.arange(first_line, first_line + n), self._separator)
+        return self._completed(chosen, np.arange(first_line, first_line + n))
 
     def take(self, rows: Iterable[Row]) -> list[Part]:
         """Sort a batch row by row."""
         parts: list[Part] = []
-        data: list[Row] = []
         for row in rows:
             line, cells = row
+            if self._next_header and not is_comment(cells) and any(map(self._reads_as_time, cells)):
+                # Only the data below it shows that a row was a header, and not a footer.
+                self._change_header(*self._next_header)
+                self._next_header = None
             if self._separator == " " and len(cells) < self.width == len(words := " ".join(cells).split()):
                 cells[:] = words  # A wide cell has closed the gap between two columns to one space.
             if self._is_dated(cells):
                 self._data_follows()
                 if len(cells) == self.width or self._fit(line, cells):
-                    data.append(row)
-            elif self._headings.issubset(map(loosely, cells)):
-                parts += self._part(data)
-                data = []
-                self.finish()
-                self._request.ledger.tally("Repeated headers passed over", place(self._source, line))
-                self._use_header(cells)
+                    self._data.append(row)
+            elif self._is_header(cells):
+                parts += self._part()
+                self._finish()
+                self._next_header = None if self.time is None else row
+                if self.time is None:
+                    self._change_header(*row)
             else:
                 self._sort_undated(line, cells)
-        return parts + self._part(data)
+        return parts + self._part()
 
-    def finish(self) -> None:
+    def close(self) -> None:
+        """The file ends here."""
+        self._prose += [self._next_header] if self._next_header else []
+        self._finish()
+        for error in self._never_found.values():
+            raise error
+
+    def _finish(self) -> None:
         """The table ends here, so what was held back stands below it, unless it is data in another form."""
         figures = {line for line, cells in self._prose if re.search(r"\d", "".join(cells))}
         for line, cells in self._prose:
@@ -124,7 +198,10 @@ class Layout:
 
     def _is_dated(self, cells: list[str]) -> bool:
         if self.time is None:
-            return any(cells)
+            if self._request.source.periods_across:
+                return any(re.search(r"\d", cells[at]) for at in self._numbers if at < len(cells))
+            is_header = self._headings.issubset(map(loosely, cells))
+            return any(cells) and not is_header and not (len(cells) != self.width and is_comment(cells))
         return self.time < len(cells) and self._reads_as_time(cells[self.time])
 
     def _reads_as_time(self, cell: str) -> bool:
@@ -133,10 +210,10 @@ class Layout:
 
     def _data_follows(self) -> None:
         if not self._started:
-            self.finish()
+            self._finish()
             self._started = True
         if self._untimed_total:
-            self._reject_undated(*self._untimed_total)
+            self._pass_on(*self._untimed_total)
             self._untimed_total = None
         while self._prose:
             self._reject_undated(*self._prose.pop())
@@ -161,17 +238,26 @@ class Layout:
             return
         cells = cells + [""] * (self.width - len(cells))
         numbers = [cells[at] for at in self._numbers if cells[at].strip()]
-        has_number = any((bounds := read_number(cell, ".")) and not np.isnan(bounds[0]) for cell in numbers)
-        if is_comment(cells) and not re.match(r"#(N/A|VALUE|REF|#)", cells[0]):
+        has_number = any(map(_holds_number, numbers))
+        if is_comment(cells) and not (cells[0].startswith(("#N/A", "##")) or ERROR_CELL.match(cells[0])):
             self._request.ledger.tally("Comments passed over", place(self._source, line))
-        elif any(TOTAL.match(cell) or cell.lower().endswith(" total") for cell in cells):
+        elif self.time is None:
+            self._request.ledger.tally("Rows without any number passed over", place(self._source, line))
+        elif any(map(names_total, cells)):
             self._request.ledger.tally("Rows of totals left out", place(self._source, line))
         elif not has_number and not (numbers and self._started):
             self._prose.append((line, cells))
         elif has_number and not any(cells[at].strip() for at in (self.time or 0, *self._labels)):
             if self._untimed_total:
-                self._reject_undated(*self._untimed_total)
+                self._pass_on(*self._untimed_total)
             self._untimed_total, self._started = (line, cells), True
+        else:
+            self._pass_on(line, cells)
+
+    def _pass_on(self, line: int, cells: list[str]) -> None:
+        """A row with numbers and no time may be a subtotal, which only the numbers around it can show."""
+        if len(cells) == self.width and not self._request.everything:
+            self._data.append((line, cells))
         else:
             self._reject_undated(line, cells)
 
@@ -182,11 +268,23 @@ class Layout:
     def _reject(self, line: int, reason: str) -> None:
         self._request.ledger.reject(self._source, line, reason)
 
-    def _part(self, rows: Sequence[Row]) -> list[Part]:
+    def _part(self) -> list[Part]:
+        rows, self._data = sorted(self._data), []
         if not rows:
             return []
         columns = {
             name: pa.array([cells[at] or None for _, cells in rows], pa.string())
             for name, at in self.chosen.items()
         }
-        return [Part(self._source, columns, np.array([line for line, _ in rows]), self._separator)]
+        return [self._completed(columns, np.array([line for line, _ in rows]))]
+
+    def _completed(self, columns: dict[str, pa.Array], lines: Ints) -> Part:
+        for name in self._lacking:
+            what = f"Rows read as gaps, since their header has no column {quote(name)}"
+            self._request.ledger.tally(what, place(self._source, int(lines[0])), len(lines))
+        absent = dict.fromkeys(self._lacking, pa.nulls(len(lines), pa.string())) if self._lacking else {}
+        return Part(self._source, columns | absent, lines, self._separator)
+
+
+def _holds_number(cell: str) -> bool:
+    return bool((bounds := read_number(cell, ".")) and not np.isnan(bounds[0]))

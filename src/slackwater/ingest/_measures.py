@@ -9,17 +9,41 @@ import pyarrow.compute as pc
 from slackwater.core import Bools, Floats
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._marks import decimal_marks
-from slackwater.ingest._numbers import Numbers, is_text, read_numbers
-from slackwater.ingest._parts import Part, Request, locate
+from slackwater.ingest._numbers import TRACE, Numbers, is_text, read_numbers
+from slackwater.ingest._parts import Part, Request, distinct_cells, locate
 from slackwater.ingest._rejecting import reject
 
 
 def read_measures(parts: Sequence[Part], names: Sequence[str], request: Request) -> dict[str, Numbers]:
     source = request.source
     marks = decimal_marks(parts, names, request)
-    numbers = {name: _read_column(parts, name, marks, request) for name in names}
+    numbers = {
+        name: _with_traces(_read_column(parts, name, marks, request), parts, name, request) for name in names
+    }
     if source.denominator:
         numbers[source.value_name] = _without_empty_rates(parts, numbers, request)
+    return numbers
+
+
+def _with_traces(numbers: Numbers, parts: Sequence[Part], name: str, request: Request) -> Numbers:
+    """Among amounts, T is a trace, which weather services add up as 0. Beside it, their M is missing."""
+    if not numbers.unreadable.any() or not np.fmin.reduce(numbers.high) >= 0:
+        return numbers
+    distinct, codes = distinct_cells([part.columns[name] for part in parts])
+    rows = np.flatnonzero(numbers.unreadable)
+    used, codes = np.unique(codes[rows], return_inverse=True)
+    cells = [cell.strip() for cell in distinct.take(used).to_pylist()]
+    traces = rows[np.array([bool(TRACE.fullmatch(cell)) for cell in cells])[codes]]
+    if not len(traces) or "F" in cells:
+        return numbers
+    gaps = rows[np.array([cell == "M" for cell in cells])[codes]]
+    for own, amount, what in (
+        (traces, 0.0, "Traces (T) in {} read as 0"),
+        (gaps, np.nan, "M in {} read as missing"),
+    ):
+        numbers.low[own], numbers.high[own], numbers.unreadable[own] = amount, amount, False
+        if len(own):
+            request.ledger.tally(what.format(quote(name)), place(*locate(parts, int(own[0]))), len(own))
     return numbers
 
 

@@ -14,9 +14,12 @@ from slackwater.core import Bools, Floats
 
 MISSING = frozenset(
     ("", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "(null)", "none", "nil")
-) | {"missing", "\\n", "-", "--", "---", "–", "—", "?", ".", "..", "...", "(blank)", "no data", "#nv"}
+) | {"missing", "\\n", "-", "--", "---", "–", "—", "?", ".", "..", "...", "(blank)", "no data", "#nv", ":"}
 ERROR_CELL = re.compile(r"#[A-Z][\w/]*[!?]|#{2,}|#ERROR|Err:\d{3}|(?i:[-+]?inf(inity)?)")
 """What a spreadsheet or a program writes where a calculation failed."""
+
+TRACE = re.compile(r"(?i)\s*(t|tr\.?|trace)\s*")
+"""Rain or snow that fell, and was too little to measure."""
 
 _PLAIN = r"^-?(\d+(\.\d+)?|\.\d+)([eE][-+]?\d+)?$"
 _CODES = "usd|eur|gbp|chf|jpy|cny|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|inr|brl|mxn|zar|kr|zł|kč|fr"

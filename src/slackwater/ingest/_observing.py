@@ -9,8 +9,10 @@ import numpy as np
 
 from slackwater.calendar import DAY_MICROS, MIN_VALUES, RawGroup, distinct, infer_dates, is_subdaily
 from slackwater.core import InputError
+from slackwater.ingest._across import stack_periods
 from slackwater.ingest._duplicates import explain_duplicates
 from slackwater.ingest._grouping import Grouping
+from slackwater.ingest._hidden_totals import columns_naming_totals, may_hide_totals, without_named_totals
 from slackwater.ingest._ledger import Ledger, quote
 from slackwater.ingest._observations import Observations
 from slackwater.ingest._parts import Reader, Request
@@ -62,13 +64,16 @@ def _observe(
     for name, given in (("time", source.time), ("value", source.value or counted)):
         if not given:
             raise InputError(f"source.{name} is not set. Name the column with --{name}, or in the settings.")
-    request = Request.of(settings)
-    ledger = request.ledger
-    parts = [part for part in apply_remarks(read(request), request) if len(part.lines)]
-    if not parts:
-        check_rejected(0, request)
-        raise InputError("The source is empty: it has no rows of data. Check the export, or source.path.")
-    metrics = read_rows(lengthen(parts, request) if source.wide else parts, request, counted)
+    metrics, ledger = _read(read, settings, counted)
+    summed = next((name for name in metrics if calendar.aggregate_of(name) in ("sum", "mean")), None)
+    if summed and not source.wide and not source.periods_across and may_hide_totals(metrics[summed]):
+        for column in columns_naming_totals(Sample.of(read, Request.of(settings).source)):
+            fewer, account = _read(without_named_totals(read, column), settings, counted)
+            # Each level of totals repeats the sum of the rows. A shop that is called Total does not.
+            before, after = (np.nansum(one[summed].high[one[summed].useful]) for one in (metrics, fewer))
+            if np.isclose(before, after * np.array([2, 3, 4]), rtol=1e-3).any():
+                metrics, ledger = fewer, account
+                break
     if not any((rows.useful & ~np.isnan(rows.high)).any() for rows in metrics.values()):
         raise InputError(
             f"The source is empty: no row has a time and a number in {quote(source.value_name)}. "
@@ -97,6 +102,19 @@ def _observe(
         ledger.notes,
         max(filter(None, (one.latest for one in groupings)), default=None),
     )
+
+
+def _read(read: Reader, settings: Settings, counted: Sequence[str]) -> tuple[dict[str, Rows], Ledger]:
+    request = Request.of(settings)
+    parts = [part for part in apply_remarks(read(request), request) if len(part.lines)]
+    if parts and request.source.periods_across:
+        parts, request = stack_periods(parts, request)
+    if not any(len(part.lines) for part in parts):
+        check_rejected(0, request)
+        raise InputError("The source is empty: it has no rows of data. Check the export, or source.path.")
+    return read_rows(
+        lengthen(parts, request) if request.source.wide else parts, request, counted
+    ), request.ledger
 
 
 def _with(settings: Settings, section: str, changes: dict[str, Any]) -> Settings:

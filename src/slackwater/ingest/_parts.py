@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
-from datetime import date, time
+from collections.abc import Callable, Collection, Generator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, time, timedelta
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import lru_cache
@@ -16,17 +16,15 @@ from numpy.typing import NDArray
 
 from slackwater.core import InputError, Ints
 from slackwater.ingest._ledger import Ledger, listing, quote
+from slackwater.ingest._period_headings import period_headings
 from slackwater.ingest._remark_columns import Role, find_annotations
+from slackwater.ingest._vocabulary import date_part_named
 from slackwater.settings import Settings, SourceSettings
 
 Codes = NDArray[np.integer]
 """For each row, which of some distinct things it has."""
 
 CHUNK_ROWS = 100_000
-TOTAL = re.compile(
-    r"\W*((grand|sub)[ -]?)?(totals?|totaal|totale|totaux|sum|summe|gesamt(summe|ergebnis)?|average|合計)\b",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -53,6 +51,8 @@ class Request:
     ledger: Ledger
     everything: bool = False
     """Whether the columns that the settings do not name are wanted too."""
+    partition: Mapping[str, str] = field(default_factory=dict)
+    """The cells that the folders of the file at hand give to each of its rows."""
 
     @classmethod
     def of(cls, settings: Settings, everything: bool = False) -> "Request":
@@ -60,7 +60,9 @@ class Request:
         source, how = settings.source, settings.calendar.aggregate_of
         held = tuple(name for name in source.value_columns if how(name) != "count")
         value = held if source.has_metrics else "".join(held)
-        return cls(source.model_copy(update={"value": value}), Ledger(), everything)
+        year_first = tuple(sorted(source.date_columns, key=lambda name: date_part_named(name) != "year"))
+        time = year_first if len(year_first) > 1 else source.time
+        return cls(source.model_copy(update={"value": value, "time": time}), Ledger(), everything)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -72,10 +74,31 @@ class Request:
         """The columns whose cells are not quantities, even where they are typed as numbers."""
         return (*self.source.time_columns, *self.source.label_columns)
 
-    def choose(self, header: Sequence[str], where: str) -> dict[str, int]:
-        """The position in `header` of each wanted column. Case, spaces and underscores need not agree."""
-        chosen = {name: _position(name, header, where) for name in self.names}
-        if self.everything or self.source.wide:
+    @property
+    def stored_names(self) -> tuple[str, ...]:
+        """Those of `names` that no folder gives."""
+        given = set(map(loosely, self.partition))
+        return tuple(name for name in self.names if loosely(name) not in given)
+
+    @property
+    def takes_all(self) -> bool:
+        """Whether the columns that the settings do not name are read too."""
+        return self.everything or self.source.wide or self.source.periods_across
+
+    def choose(self, header: Sequence[str], where: str, optional: Collection[str] = ()) -> dict[str, int]:
+        """The position in `header` of each wanted column. Case, spaces and underscores need not agree.
+
+        A column may be absent if it is `optional`, or if the file's folders give it.
+        """
+        optional = {*optional, *set(self.names).difference(self.stored_names)}
+        optional.update(self.source.date_columns if self.source.periods_across else ())
+        chosen = {}
+        for name in self.names:
+            if (at := position_of(name, header, where)) is not None:
+                chosen[name] = at
+            elif name not in optional:
+                raise missing_column(name, header, where)
+        if self.takes_all:
             named = set(chosen.values())
             for position, heading in enumerate(map(tidy, header)):
                 if (
@@ -89,7 +112,19 @@ class Request:
                 chosen.setdefault(heading, position)
         if not self.everything and self.source.remark != "none":
             chosen |= self._annotations(header, chosen, where)
+        # Rows that are only counted still need a column to be seen in.
+        chosen = chosen or dict.fromkeys(header[:1], 0)
         return dict(sorted(chosen.items(), key=lambda item: item[1]))
+
+    def with_partition(self, part: Part) -> Part:
+        """The part with the wanted columns that its folders give and its file lacks."""
+        wanted, held = {loosely(name): name for name in self.names}, set(map(loosely, part.columns))
+        added = {
+            wanted.get(loosely(name), name): pa.repeat(pa.scalar(cell or None, pa.string()), len(part.lines))
+            for name, cell in self.partition.items()
+            if loosely(name) not in held and (self.everything or loosely(name) in wanted)
+        }
+        return replace(part, columns=part.columns | added) if added else part
 
     def _annotations(self, header: Sequence[str], chosen: dict[str, int], where: str) -> dict[str, int]:
         """The columns of remarks and detection limits, which `apply_remarks` takes out again."""
@@ -98,7 +133,9 @@ class Request:
         values = {name: at for name, at in chosen.items() if name not in others}
         named: dict[Role, str] = {"qualifier": source.remark, "limit": source.detection_limit}
         given = {role: _position(name, header, where) for role, name in named.items() if name and values}
-        return find_annotations(header, values, {chosen[name] for name in self.names}, given)
+        return find_annotations(
+            header, values, {chosen[name] for name in self.names if name in chosen}, given
+        )
 
     def column(self, name: str, cells: Sequence[object]) -> pa.Array:
         """Python objects of any mix of types, as one column."""
@@ -165,6 +202,10 @@ def as_text(cell: object) -> str:
         return str(int(cell))
     if isinstance(cell, date | time):
         return cell.isoformat()
+    if isinstance(cell, timedelta):
+        # A spreadsheet holds the time 24:00 as a duration.
+        minutes, second = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
     if isinstance(cell, bytes):
         return cell.decode(errors="backslashreplace")
     return str(cell)
@@ -179,7 +220,15 @@ def as_number_text(cell: object) -> str:
 
 
 def _position(name: str, header: Sequence[str], where: str) -> int:
-    for same in (tidy, loosely):
+    position = position_of(name, header, where)
+    if position is None:
+        raise missing_column(name, header, where)
+    return position
+
+
+def position_of(name: str, header: Sequence[str], where: str) -> int | None:
+    spellings: list[Callable[[str], str]] = [tidy, loosely]
+    for same in spellings + [_nwis_parameter] * ("agency_cd" in header):
         found = [position for position, heading in enumerate(header) if same(heading) == same(name)]
         if len(found) == 1:
             return found[0]
@@ -188,9 +237,25 @@ def _position(name: str, header: Sequence[str], where: str) -> int:
                 f"{where} has {len(found)} columns that could be {quote(name)} "
                 f"(numbers {', '.join(str(position + 1) for position in found)}). Rename all but one."
             )
+    return None
+
+
+def _nwis_parameter(heading: str) -> str:
+    """A heading of the USGS without its series number, which differs for each site.
+
+    >>> _nwis_parameter("1111_00060_00003"), _nwis_parameter("00060_00003")
+    ('00060_00003', '00060_00003')
+    """
+    return re.sub(r"^(?!0\d{4}_)\d+_(?=\d{5})", "", tidy(heading))
+
+
+def missing_column(name: str, header: Sequence[str], where: str) -> MissingColumn:
     headings = {loosely(heading): tidy(heading) for heading in header}
     nearest = get_close_matches(loosely(name), headings, n=1)
-    raise MissingColumn(
+    remedy = f"Did you mean {quote(headings[nearest[0]])}?" if nearest else "Name one of those."
+    if period_headings(header):
+        remedy += " If the periods run across the columns, set source.periods_across = true."
+    return MissingColumn(
         f"{where} has no column {quote(name)}. Its columns are {listing(filter(None, map(tidy, header)))}. "
-        + (f"Did you mean {quote(headings[nearest[0]])}?" if nearest else "Name one of those.")
+        + remedy
     )

@@ -9,6 +9,7 @@ from slackwater.core import Bools, InputError
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._numbers import Numbers
 from slackwater.ingest._parts import Part, Request
+from slackwater.ingest._sheet_xml import UNCALCULATED
 
 
 def reject(parts: Sequence[Part], rows: Bools, name: str, fault: str, request: Request) -> None:
@@ -24,6 +25,8 @@ def reject(parts: Sequence[Part], rows: Bools, name: str, fault: str, request: R
             reason = f"{quote(cell.strip()) if cell.strip() else 'the empty cell'} in {quote(name)} {fault}"
             if not cell.strip() and name in request.source.time_columns:
                 reason = "it has no time"
+            elif fault == "is not a time" and not cell.strip()[0].isdigit():
+                reason = f"{quote(cell.strip())} {fault}"
             request.ledger.reject(part.source, line, reason)
 
 
@@ -56,6 +59,10 @@ def _too_many_message(lost: int, total: int, what: str, request: Request) -> str
         "a number": "list what stands for no number in source.missing",
         "cells": "quote the cells that hold the separator",
     }
+    if UNCALCULATED in examples:
+        settings = {
+            UNCALCULATED: "open the workbook in a spreadsheet and save it, which calculates its formulas"
+        }
     remedies = [remedy for word, remedy in settings.items() if word in examples]
     return (
         f"{lost:,} of {total:,} {what} cannot be read, which is more than source.max_rejected allows "

@@ -8,7 +8,8 @@ import numpy as np
 from slackwater.calendar import NO_STAMP
 from slackwater.core import Bools, Floats, Ints
 from slackwater.ingest._categories import Categories, read_categories
-from slackwater.ingest._labels import check_spread_in_time, mend_slips, read_labels
+from slackwater.ingest._date_columns import read_date_columns
+from slackwater.ingest._labels import check_spread_in_time, mend_slips, note_blank_labels, read_labels
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._measures import as_points, read_measures, reject_bad_trials, value_bounds
 from slackwater.ingest._numbers import Numbers
@@ -17,7 +18,8 @@ from slackwater.ingest._parts import Codes, Part, Request, locate
 from slackwater.ingest._rejecting import check_lost_values, check_rejected, reject
 from slackwater.ingest._strays import find_far_dates, find_rows_ahead
 from slackwater.ingest._time_of_day import add_time_of_day
-from slackwater.ingest._times import Times, read_times
+from slackwater.ingest._times import Times
+from slackwater.ingest._totals import find_totals
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,11 @@ def read_rows(parts: Sequence[Part], request: Request, counted: Sequence[str] = 
     """The rows for each of the request's values, and for each `counted` metric, in which every row is 1."""
     source = request.source
     group, labels = read_labels(parts, request)
-    times = read_times(parts, source.time, request)
-    bad_clock = np.zeros(len(group), dtype=bool)
+    time = source.date_columns[0]
+    times, bad_cells = read_date_columns(parts, request)
     if source.time_of_day:
-        times, bad_clock = add_time_of_day(times, parts, source.time_of_day)
+        times, bad_cells[source.time_of_day] = add_time_of_day(times, parts, source.time_of_day)
+    note_blank_labels(parts, group, labels, times.written != NO_STAMP, request)
     check_spread_in_time(group, len(labels), times.written, parts, request)
     group = mend_slips(group, labels, times.written, request)
 
@@ -69,17 +72,24 @@ def read_rows(parts: Sequence[Part], request: Request, counted: Sequence[str] = 
     has_covariate = _in_any([~np.isnan(cells) for cells in explains], n)
     has_cells = _in_any([has_value, has_covariate, *(column.unreadable for column in numbers.values())], n)
     dated = times.written != NO_STAMP
-    reject(parts, ~dated & has_cells & bad_clock, source.time_of_day, "is not a time of day", request)
-    reject(parts, ~dated & has_cells & ~bad_clock, source.time, "is not a time", request)
+    measured = next(iter(values.values()))[1]
+    is_total = find_totals(parts, group, labels, times.written, dated, measured, request)
+    lost = ~dated & has_cells & ~is_total
+    for name, is_bad in bad_cells.items():
+        fault = "is not a time of day" if name == source.time_of_day else "does not make a time"
+        reject(parts, lost & is_bad, name, fault, request)
+        lost &= ~is_bad
+    reject(parts, lost, time, "is not a time", request)
+    dated &= ~is_total
     far = find_far_dates(times.written, group, dated & (has_value | has_covariate))
-    reject(parts, far, source.time, "is far from every other time; is its year mistyped?", request)
+    reject(parts, far, time, "is far from every other time; is its year mistyped?", request)
     usable = dated & ~far
     stray, ahead = find_rows_ahead(times.written, group, usable & has_value)
     usable[stray] = False
     _account_for_rows_ahead(parts, stray, ahead, group, labels, request)
 
     for name, column in numbers.items():
-        reject(parts, column.unreadable, name, "is not a number", request)
+        reject(parts, column.unreadable & ~is_total, name, "is not a number", request)
         if name not in values:
             usable &= ~column.unreadable
     trials = _check_against_value(parts, numbers, values, usable, request)
@@ -144,7 +154,7 @@ def _account_for_rows_ahead(
     is_stray = np.zeros(len(group), dtype=bool)
     is_stray[stray] = True
     fault = "lies well after the rest of the source; is it mistyped? It counts once more rows follow it"
-    reject(parts, is_stray, request.source.time, fault, request)
+    reject(parts, is_stray, request.source.date_columns[0], fault, request)
     for rows, what in (
         (stray, "Rows dated well after the rest of the source, and rejected"),
         (ahead, "Rows dated after the rest of the source, which do not move its latest period"),

@@ -129,7 +129,7 @@ def _read_date(text: str, pivot: int) -> dict[Convention, int]:
     numbers = re.findall(r"\d+", text)
     words = [word for word in re.findall(r"[a-z]+", text) if not _FILLER.fullmatch(word)]
     if words:
-        month = _month_number(words[0]) if len(words) == 1 else None
+        month = month_number(words[0]) if len(words) == 1 else None
         return _known(_with_month_name(numbers, str(month), pivot)) if month else {}
     return _known(_all_numbers(numbers, pivot))
 
@@ -238,7 +238,9 @@ def _midnight(year: str, month: str, day: str, pivot: int) -> int | None:
 
 
 @lru_cache(maxsize=1024)
-def _month_number(word: str) -> int | None:
+def month_number(word: str) -> int | None:
+    """From a name or its first three letters or more."""
+    word = _plain_letters(word).strip(". ").lower()
     months = [
         number
         for number, names in enumerate(_MONTH_NAMES, start=1)

@@ -1,11 +1,11 @@
 """Read tables whose columns have types: Parquet, and batches of Arrow."""
 
-import re
+import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from urllib.parse import unquote
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -16,38 +16,40 @@ _BATCH_ROWS = 500_000
 
 
 def read_parquet(path: Path, request: Request) -> Iterator[Part]:
-    """Folders named like store=north give their files a column, as Hive and Spark write them."""
     with path.open("rb") as stream:
         try:
             file = pq.ParquetFile(stream)
-            stored = file.schema_arrow.names
-            folders = (re.fullmatch(r"([^=]+)=(.*)", folder) for folder in path.parent.parts)
-            fixed = {unquote(m[1]): unquote(m[2]) for m in folders if m and unquote(m[1]) not in stored}
-            header = [*stored, *fixed]
+            header = file.schema_arrow.names
             wanted = [header[at] for at in request.choose(header, str(path)).values()]
-            batches = file.iter_batches(_BATCH_ROWS, columns=[name for name in wanted if name in stored])
-            yield from read_batches((_with(fixed, batch) for batch in batches), str(path), request)
+            yield from read_batches(file.iter_batches(_BATCH_ROWS, columns=wanted), str(path), request)
         except (pa.ArrowException, OSError) as error:
             if getattr(error, "errno", None):
                 raise
             raise InputError(f"{path} is damaged or unfinished Parquet ({error}). Write it again.") from None
 
 
-def _with(fixed: dict[str, str], batch: pa.RecordBatch) -> pa.RecordBatch:
-    for name, cell in fixed.items():
-        batch = batch.append_column(
-            name, pa.repeat(cell.replace("__HIVE_DEFAULT_PARTITION__", ""), len(batch))
-        )
-    return batch
-
-
 def read_batches(batches: Iterable[pa.RecordBatch], source: str, request: Request) -> Iterator[Part]:
     line = 1
     for batch in batches:
         chosen = request.choose(batch.schema.names, source)
-        columns = {name: simplify(name, batch.column(at), request) for name, at in chosen.items()}
+        columns = {name: simplify(name, _column(batch, at), request) for name, at in chosen.items()}
         yield Part(source, columns, np.arange(line, line + len(batch)))
         line += len(batch)
+
+
+def _column(batch: pa.RecordBatch, at: int) -> pa.Array:
+    """pandas stores a Period as its number since 1970. It is read as its first moment."""
+    cells, field = batch.column(at), batch.schema.field(at)
+    # Arrow shows the type only once pandas has registered it, and else leaves it in the field's metadata.
+    name, details = ((field.metadata or {}).get(b"ARROW:extension:" + key) for key in (b"name", b"metadata"))
+    if isinstance(cells, pa.ExtensionArray) and cells.type.extension_name == "pandas.period":
+        freq, cells = cells.type.freq, cells.storage
+    elif name == b"pandas.period" and details:
+        freq = json.loads(details)["freq"]
+    else:
+        return cells
+    periods = pd.PeriodIndex.from_ordinals(cells.fill_null(pd.NaT.value).to_numpy(), freq=freq)
+    return pa.array(periods.to_timestamp(), from_pandas=True)
 
 
 def simplify(name: str, cells: pa.Array, request: Request) -> pa.Array:

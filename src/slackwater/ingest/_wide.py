@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from slackwater.core import InputError
 from slackwater.ingest._ledger import listing
 from slackwater.ingest._numbers import MISSING, is_text
-from slackwater.ingest._parts import TOTAL, Part, Request, loosely
+from slackwater.ingest._parts import Part, Request, loosely
+from slackwater.ingest._vocabulary import TOTAL
 
 
 def lengthen(parts: Sequence[Part], request: Request) -> list[Part]:

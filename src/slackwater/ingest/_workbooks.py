@@ -3,18 +3,23 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import pyarrow.compute as pc
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from slackwater.core import InputError
 from slackwater.ingest._header import HEAD_ROWS, Header, Row, find_header
 from slackwater.ingest._layout import Layout
-from slackwater.ingest._ledger import listing, quote
+from slackwater.ingest._ledger import listing, place, quote
 from slackwater.ingest._parts import Part, Request, as_number_text, as_text, loosely
+from slackwater.ingest._sheet_xml import mend_workbook
 
 
 def read_workbook(path: Path, request: Request) -> Iterator[Part]:
+    mended = mend_workbook(path)
+    for address in mended.stray_cells:
+        request.ledger.tally("Cells far from the rest of their sheet passed over", f"{path}, cell {address}")
     try:
-        with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
+        with CalamineWorkbook.from_filelike(mended.stream) as book:
             names = _sheets_to_try(book, path, request.source.sheet)
             headers = {name: _header(book.get_sheet_by_name(name), request) for name in names}
             name = max(names, key=lambda one: (*headers[one].merit[:2], bool(headers[one].names)))
@@ -34,8 +39,10 @@ def read_workbook(path: Path, request: Request) -> Iterator[Part]:
     layout = Layout(str(path), header, request)
     rows = _rows(_cells(sheet, layout.verbatim), layout.verbatim)
     layout.check_above([row for row in rows if row[0] < header.line])
-    yield from layout.take(row for row in rows if row[0] > header.line)
-    layout.finish()
+    for part in layout.take(row for row in rows if row[0] > header.line):
+        _count_silent_errors(part, mended.shows_errors, request)
+        yield part
+    layout.close()
 
 
 def _sheets_to_try(book: CalamineWorkbook, path: Path, wanted: str) -> list[str]:
@@ -55,9 +62,7 @@ def _sheets_to_try(book: CalamineWorkbook, path: Path, wanted: str) -> list[str]
 
 def _header(sheet: CalamineSheet, request: Request) -> Header:
     head = sheet.to_python(skip_empty_area=False, nrows=HEAD_ROWS)
-    return find_header(
-        [(n, list(map(as_text, cells))) for n, cells in enumerate(head, start=1)], request.names
-    )
+    return find_header([(n, list(map(as_text, cells))) for n, cells in enumerate(head, start=1)], request)
 
 
 def _cells(sheet: CalamineSheet, repeated: set[int | None]) -> Sequence[Sequence[object]]:
@@ -74,4 +79,20 @@ def _rows(cells: Sequence[Sequence[object]], verbatim: set[int | None]) -> list[
     return [
         (line, [as_text(cell) if at in verbatim else as_number_text(cell) for at, cell in enumerate(row)])
         for line, row in enumerate(cells, start=1)
+        if row.count("") < len(row)
     ]
+
+
+def _count_silent_errors(part: Part, shows_errors: bool, request: Request) -> None:
+    """Point out the error cells that are read as gaps, or the empty cells that may be errors."""
+    for name in request.source.number_columns:
+        if name in part.columns:
+            cells = part.columns[name]
+            found = pc.equal(cells, "#N/A") if shows_errors else cells.is_null()
+            what = (
+                f"Error cells #N/A in {quote(name)}, read as gaps"
+                if shows_errors
+                else f"Cells in {quote(name)} that are empty or error cells, which look alike in xls and xlsb"
+            )
+            if len(lines := part.lines[found.fill_null(False).to_numpy(zero_copy_only=False)]):
+                request.ledger.tally(what, place(part.source, int(lines[0])), len(lines))

@@ -76,7 +76,9 @@ def axis(title: str, **options: Any) -> dict[str, Any]:
 def time_axis(settings: Settings, freq: str, **options: Any) -> dict[str, Any]:
     """Periods shorter than a day are published in UTC where a zone is set."""
     is_subdaily = Frequency(freq).is_subdaily
-    title = f"{settings.source.time}{' (UTC)' if is_subdaily and settings.calendar.timezone else ''}"
+    title = ", ".join(settings.source.date_columns) + " (UTC)" * bool(
+        is_subdaily and settings.calendar.timezone
+    )
     # With the year on a line of its own, months do not collide on a phone.
     months = [{"dtickrange": ["M1", "M11"], "value": "%b\n%Y"}]
     hover = "%a %-d %b %Y" + (" %H:%M" if is_subdaily else "")

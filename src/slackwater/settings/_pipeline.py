@@ -146,6 +146,8 @@ class Settings(Section):
                 'calendar.aggregate, as in { orders = "count", revenue = "sum" }.'
             )
         is_counted = self.calendar.aggregate_of(source.value_name) == "count"
-        if is_counted and (source.wide or source.denominator or source.value_low):
-            raise ValueError("a count of rows has no source.wide, denominator or value_low. Unset that.")
+        if is_counted and (source.wide or source.periods_across or source.denominator or source.value_low):
+            raise ValueError(
+                "a count of rows goes with none of source.wide, periods_across, denominator and value_low."
+            )
         return self

@@ -62,8 +62,8 @@ class SourceSettings(Section):
 
     path: Annotated[str, AfterValidator(hide_secrets)] = ""
     """A file, a glob or a folder, on this machine or at s3://, gs://, abfs:// or https://."""
-    time: str = ""
-    """The column of dates or times."""
+    time: str | tuple[str, ...] = ""
+    """The column of dates or times; or those that a date is spread over, such as ["year", "month"]."""
     time_of_day: str = ""
     """A column such as 17:30, 5:30 PM or the hour, where `time` holds the date alone."""
     value: str | tuple[str, ...] = ""
@@ -86,6 +86,8 @@ class SourceSettings(Section):
     """The SQL that selects the rows from that database."""
     wide: bool = False
     """true: every column not named here is a group, and the last of `groups` is the name for its heading."""
+    periods_across: bool = False
+    """true: each row is a group, and the headings are periods, such as 1990 or 2024-Q1."""
     sheet: str = ""
     """The sheet of a workbook, by name or by number from 1. Empty: the first that has the columns."""
     date_format: Annotated[str, AfterValidator(_check_date_format)] = ""
@@ -101,9 +103,13 @@ class SourceSettings(Section):
     join: JoinSettings = JoinSettings()
 
     @property
+    def date_columns(self) -> tuple[str, ...]:
+        return self.time if isinstance(self.time, tuple) else (self.time,) * bool(self.time)
+
+    @property
     def time_columns(self) -> tuple[str, ...]:
         """The columns that say when."""
-        return tuple(name for name in (self.time, self.time_of_day) if name)
+        return tuple(name for name in (*self.date_columns, self.time_of_day) if name)
 
     @property
     def has_metrics(self) -> bool:
@@ -127,7 +133,11 @@ class SourceSettings(Section):
     @property
     def number_columns(self) -> tuple[str, ...]:
         """The columns of numbers that the source holds under these names."""
-        named = () if self.wide else (*self.value_columns, self.value_low, self.denominator)
+        named = (
+            ()
+            if self.wide or self.periods_across
+            else (*self.value_columns, self.value_low, self.denominator)
+        )
         return tuple(name for name in (*named, *self.covariates) if name)
 
     @model_validator(mode="before")
@@ -135,6 +145,8 @@ class SourceSettings(Section):
     def _name_added_columns(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        if given.get("periods_across") in (True, "true"):
+            given = given | {"time": given.get("time") or "period", "value": given.get("value") or "value"}
         if given.get("wide") in (True, "true"):
             return given | {
                 "groups": given.get("groups") or ("series",),
@@ -160,7 +172,7 @@ class SourceSettings(Section):
         items = (given,) if isinstance(given, str | int | float) else given
         return tuple(map(_as_text, items)) if isinstance(items, list | tuple) else items
 
-    @field_validator("value", mode="before")
+    @field_validator("time", "value", mode="before")
     @classmethod
     def _as_text_or_texts(cls, given: Any) -> Any:
         """A list of one is that one."""
@@ -168,7 +180,7 @@ class SourceSettings(Section):
             return _as_text(given)
         return tuple(map(_as_text, given)) if len(given) > 1 else _as_text(given[0]) if given else ""
 
-    @field_validator("time", "time_of_day", "denominator", "sheet", mode="before")
+    @field_validator("time_of_day", "denominator", "sheet", mode="before")
     @classmethod
     def _as_one_text(cls, given: Any) -> Any:
         return _as_text(given)
@@ -196,7 +208,12 @@ class SourceSettings(Section):
     def _check_together(self) -> Self:
         if self.path and self.url_env:
             raise ValueError("give source.path or source.url_env, not both.")
-        for key in ("wide", "denominator", "value_low") if self.has_metrics else ():
+        for key in ("wide", "covariates", "denominator", "value_low") if self.periods_across else ():
+            if getattr(self, key):
+                raise ValueError(
+                    f"with source.periods_across, there is no place for source.{key}. Unset one."
+                )
+        for key in ("wide", "periods_across", "denominator", "value_low") if self.has_metrics else ():
             if getattr(self, key):
                 raise ValueError(f"source.{key} goes with one value. Give each of several its own run.")
         if self.wide and self.value_low:
