@@ -16,7 +16,7 @@ from slackwater.forecasting.structural._rows import natural_units
 def problem_for(value, freq="MS", horizon=12, holidays="", bounds=(), covariates=None, **structural):
     group = make_group(
         make_series(value, freq=freq, **(covariates or {})),
-        calendar={"holidays": holidays, "max_filled": 1.0},
+        calendar={"holidays": holidays, "max_filled": 1.0, "find_breaks": False},
         forecast={"model": "structural", "horizon": horizon, "bounds": bounds, "structural": structural},
     )
     return make_problem(group)
@@ -106,4 +106,4 @@ def simulated_problem(problem, rng):
     point[model.width + _density.LOG_NOISE] += (
         point[model.width + _density.SPREAD_SLOPE] * 2 * np.tanh(model.z.mean() / 2)
     )
-    return replace(problem, y=template.link.to_values(model.z)), natural_units(template, point[None])[0]
+    return replace(problem, y=template.link.inverse(model.z)), natural_units(template, point[None])[0]

@@ -79,7 +79,8 @@ def test_uses_the_week_holidays_and_covariates():
     truth = 100 * np.exp(-0.5 * (days.day_of_week >= 5) - 0.6 * is_holiday - 0.2 * price)
     y = truth * rng.lognormal(0, 0.02, len(days))
     y[-10:] = np.nan
-    found = paths(y, seasons=(7.0,), covariates={"price": price}, calendar={"holidays": "US"})
+    settings = {"calendar": {"holidays": "US"}, "forecast": {"qar": {"scale": "log"}}}
+    found = paths(y, seasons=(7.0,), covariates={"price": price}, **settings)
     assert is_holiday[-10:].any()
     np.testing.assert_allclose(np.median(found, axis=0), truth[-10:], rtol=0.04)
 
@@ -93,7 +94,8 @@ def test_a_filled_gap_is_not_taken_for_a_value():
 
 @pytest.mark.parametrize("mean", [0.1, 0.7, 4])
 def test_counts_keep_their_mean_and_their_zeros(mean):
-    found = np.round([paths(np.random.default_rng(seed).poisson(mean, 600), 20) for seed in range(8)])
+    counts = [np.random.default_rng(seed).poisson(mean, 600) for seed in range(8)]
+    found = np.round([paths(y, 20, calendar={"find_breaks": False}) for y in counts])
     assert found.mean() == pytest.approx(mean, rel=0.15, abs=0.03)
     assert np.mean(found == 0) == pytest.approx(np.exp(-mean), abs=0.05)
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from slackwater.calendar import Features, Frequency
@@ -53,6 +54,22 @@ class Problem:
     """For a rate: the n denominators, over their mean."""
     stretch: Floats | None = None
     """For each step, the factor on `auto`'s spread that the errors of earlier nights call for."""
+
+    @property
+    def elapsed(self) -> Floats:
+        """The n + horizon periods since the first, on the local clock: a day's shape follows summer time."""
+        if not self.freq.is_subdaily:
+            return np.arange(len(self.clock), dtype=np.float64)
+        clock = self.clock.to_numpy()
+        return (clock - clock[0]) / np.timedelta64(1, "s") / self.freq.seconds
+
+    @property
+    def precision(self) -> Floats:
+        """Each value's inverse variance, relative to the usual: `weight`, or 1 without one.
+
+        A tenth of the usual variance is taken to be real variation, which no number of trials removes.
+        """
+        return np.ones(len(self.y)) if self.weight is None else 1 / (0.1 + 0.9 / self.weight)
 
     def latest(self, periods: int) -> "Problem":
         """The same problem with at most this many periods of history."""

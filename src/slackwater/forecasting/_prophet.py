@@ -1,4 +1,4 @@
-"""`prophet`: the library's model, with the holidays and the covariates whose future is known."""
+"""`prophet`: the library's model, with the calendar's events and the covariates whose future is known."""
 
 import logging
 import tempfile
@@ -9,8 +9,8 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from slackwater.calendar import DAY, holiday_names
-from slackwater.core import Skipped
+from slackwater.calendar import DAY
+from slackwater.core import Floats, Skipped
 from slackwater.forecasting._model import Prediction, Problem
 
 MIN_VALUES = 4
@@ -24,18 +24,20 @@ def forecast(problem: Problem) -> Prediction:
     n = len(problem.y)
     # Prophet reserves many column names, so the user's own are not passed on.
     covariates = {f"covariate_{index}": column for index, column in enumerate(problem.covariates.T)}
-    frame = pd.DataFrame({"ds": problem.clock, **covariates})
+    events = _events(problem)
+    frame = pd.DataFrame({"ds": problem.clock, **covariates, **{name: events[name][0] for name in events}})
     history, future = frame[:n].assign(y=problem.y)[problem.observed], frame[n:]
     with _quiet(), _seeded(problem.seed), tempfile.TemporaryDirectory() as scratch:
         from prophet import Prophet
 
         model = Prophet(
-            holidays=_holidays(problem),
             uncertainty_samples=problem.n_paths,
             **problem.settings.prophet.model_dump(),
         )
         for name in covariates:
             model.add_regressor(name)
+        for name, (_, prior_scale) in events.items():
+            model.add_regressor(name, prior_scale, standardize=False)
         for season in problem.seasons:
             if not np.isclose(season, problem.freq.seasons, rtol=0.01).any():
                 harmonics = min(OTHER_HARMONICS, int(season // 2))
@@ -47,13 +49,20 @@ def forecast(problem: Problem) -> Prediction:
     return Prediction(draws[rank].T.clip(*problem.bounds))
 
 
-def _holidays(problem: Problem) -> pd.DataFrame | None:
-    if problem.freq.seconds >= 2 * DAY:
-        return None
-    days = problem.clock.normalize().unique()
-    names = holiday_names(problem.holidays, days)
-    found = names != ""
-    return pd.DataFrame({"ds": days[found], "holiday": names[found]}) if found.any() else None
+def _events(problem: Problem) -> dict[str, tuple[Floats, float]]:
+    """The calendar's columns as regressors, each with its prior scale in Prophet's units.
+
+    A whole event has `holidays_prior_scale`. Details, such as the days around one, are shrunk further.
+    """
+    y, widest = problem.y, problem.settings.prophet.holidays_prior_scale
+    spread = float(y.std() / np.abs(y).max()) if np.ptp(y) else 1.0
+    found = [
+        (column, widest if block.prior >= 1 else min(widest, spread * block.prior**0.5))
+        for block in problem.features.blocks
+        for column in block.columns.T
+        if column[: len(y)][problem.observed].any()
+    ]
+    return {f"event_{index}": event for index, event in enumerate(found)}
 
 
 @contextmanager

@@ -56,9 +56,9 @@ def find_changes(
     n = len(x)
     if n < MIN_LENGTH or not np.ptp(x):
         return []
-    lag = n // 8
+    lag, extent = n // 8, max(float(np.ptp(x)), 1e-3 * float(np.abs(x).max()), 1e-100)
     x = x - np.median(x[lag:] - x[:-lag]) / lag * np.arange(n)
-    floor = max(0.01 * robust_scale(x - np.median(x)), 1e-6 * float(np.ptp(x)))
+    floor = max(0.01 * robust_scale(x - np.median(x)), 1e-6 * extent)
     noise = max(robust_scale(np.diff(x)) / np.sqrt(2), floor)
     # Where the series is locally much noisier than usual, every limit rises in proportion.
     local = median_filter(np.abs(np.diff(x, prepend=x[1])), min(31, n | 1), mode="mirror") / 0.954

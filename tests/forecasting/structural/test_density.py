@@ -5,8 +5,8 @@ from structural_truth import log_posterior, monthly_rate, problem_for
 
 from slackwater.forecasting.structural import _density
 from slackwater.forecasting.structural._design import make_design
-from slackwater.forecasting.structural._evidence import HYPERPRIORS, Evidence
 from slackwater.forecasting.structural._fit import prepare
+from slackwater.forecasting.structural._marginal_likelihood import HYPERPRIORS, MarginalLikelihood
 
 HEADS = ["gaussian", "student_t", "beta"]
 
@@ -65,7 +65,7 @@ def test_the_evidence_is_the_gaussian_marginal_likelihood():
     problem = problem_for(gappy_rate())
     design = make_design(problem)
     z = stats.zscore(problem.y[design.seen])
-    evidence = Evidence(design, [z**2, z])
+    marginal = MarginalLikelihood(design, [z**2, z])
     spreads = np.array([HYPERPRIORS[term.kind][1] for term in design.terms] + [_density.AR_PRIOR[1]])
 
     def dense_loss(point):
@@ -73,14 +73,14 @@ def test_the_evidence_is_the_gaussian_marginal_likelihood():
         scaled = design.past * np.exp(point[design.term_of])
         covariance = scaled @ scaled.T + rho ** np.abs(design.seen - design.seen[:, None]) / (1 - rho**2)
         noise = z @ np.linalg.solve(covariance, z) / len(z)
-        prior = (((point - evidence.centre) / spreads) ** 2).sum()
+        prior = (((point - marginal.centre) / spreads) ** 2).sum()
         return (len(z) * np.log(noise) + np.linalg.slogdet(covariance)[1] + prior) / 2
 
     for shift in (-1.0, 0.4):
-        point = evidence.centre + shift
-        solution = evidence.solve(point, 1)
+        point = marginal.centre + shift
+        solution = marginal.solve(point, 1)
         assert solution.loss == pytest.approx(dense_loss(point), abs=1e-3)
-        numeric = central_differences(lambda x: evidence.solve(x, 1).loss, point, 1e-4)
+        numeric = central_differences(lambda x: marginal.solve(x, 1).loss, point, 1e-4)
         assert solution.gradient == pytest.approx(numeric, abs=1e-4)
-    best = evidence.maximise(evidence.centre, 1)
+    best = marginal.maximise(marginal.centre, 1)
     assert all(dense_loss(best.point + 0.5 * e) > best.loss for e in np.eye(len(spreads)))

@@ -108,7 +108,7 @@ def test_any_series_gets_a_sound_forecast(values, positive):
 
 
 @pytest.mark.parametrize("freq", ["min", "15min", "h", "D", "B", "W-WED", "SMS", "ME", "QS", "YE"])
-def test_every_frequency_works_with_holidays(freq):
+def test_every_frequency_gives_a_sound_forecast(freq):
     paths = assert_sound(problem_for(50 + noise(150), freq=freq, holidays="US"))
     assert np.abs(np.median(paths, axis=0) - 50).max() < 2
 

@@ -1,4 +1,8 @@
-"""`qar`: quantile autoregression of what the calendar leaves, simulated forward as joint paths."""
+"""`qar`: quantile autoregression of what the calendar leaves, simulated forward as joint paths.
+
+See Koenker and Xiao (2006), "Quantile autoregression". The constants of this package were chosen on the packs
+of `benchmarks/forecast.py accuracy --model qar`.
+"""
 
 from dataclasses import replace
 
@@ -20,7 +24,7 @@ from slackwater.forecasting.qar._regressors import (
     make_filters,
     select_filters,
 )
-from slackwater.forecasting.qar._scale import choose_scale
+from slackwater.forecasting.qar._transform import choose_transform
 
 MIN_VALUES = 12
 LONG = 200
@@ -28,6 +32,7 @@ LONG = 200
 TRENDLESS = 500
 """From this many periods on, one straight line no longer describes a series' past."""
 MAX_ROWS = 3000
+"""The quantile regressions are fitted to this many of the latest values."""
 SPARSE = 0.2
 """The share of values on the lower bound from which a series is taken to keep returning there."""
 
@@ -46,8 +51,8 @@ def forecast(problem: Problem) -> Prediction:
         spread = problem.y + rng.uniform(-0.5, 0.5, n)
         problem = replace(problem, y=spread, bounds=(bounds[0] - 1, bounds[1] + 1), is_count=False)
     season = next((int(length) for length in problem.seasons if length % 1 == 0 and 3 * length <= n), 0)
-    scale = choose_scale(problem, season or 1, is_sparse)
-    z = scale.forward(problem.y)
+    transform = choose_transform(problem, season or 1, is_sparse)
+    z = transform.forward(problem.y)
     baseline = fit_baseline(problem, z, with_trend=n < TRENDLESS and not is_sparse)
     # Gaps are bridged after the seasons are out, so a missing Sunday is not read as a busy one.
     seen = np.flatnonzero(problem.observed)
@@ -69,10 +74,10 @@ def forecast(problem: Problem) -> Prediction:
         chosen, regimes = select_filters(means, change), None
     regressors = Regressors(filters[chosen], regimes)
     x, levels = regressors.build(means[:, chosen], rows), inner_levels(problem.settings.qar.levels)
-    process = fit_process(x, change, levels, baseline.spent, smooth=not is_sparse)
+    process = fit_process(x, change, levels, baseline.n_parameters, smooth=not is_sparse)
 
     paths = _simulate(process, regressors, past, problem, rng)
-    return Prediction(scale.inverse(paths + baseline.values[n:]).clip(*bounds))
+    return Prediction(transform.inverse(paths + baseline.values[n:]).clip(*bounds))
 
 
 def _recent(problem: Problem) -> Problem:
@@ -100,8 +105,8 @@ def _simulate(
     # Every step uses each slice of probability once, which is less noisy than plain random draws.
     uniform = rng.permuted(np.tile(even_levels(problem.n_paths), (horizon, 1)), axis=1)
     # An outer plane may have a slope above 1; a path that keeps drawing it must not run away.
-    reach = np.ptp(past) * (1 + 3 * np.sqrt(horizon / n))
-    low, high = past.min() - reach, past.max() + reach
+    margin = np.ptp(past) * (1 + 3 * np.sqrt(horizon / n))
+    low, high = past.min() - margin, past.max() + margin
     paths = np.empty((horizon, problem.n_paths))
     for step in range(horizon):
         own = min(step, width)

@@ -37,8 +37,8 @@ class QuantileProcess:
         return lower + (position - below) * (upper - lower) + depth * tail
 
 
-def fit_process(x: Floats, y: Floats, levels: Floats, spent: float, smooth: bool) -> QuantileProcess:
-    """Fit evenly spaced `levels`. `x` starts with a column of ones; `spent` parameters were fitted before.
+def fit_process(x: Floats, y: Floats, levels: Floats, n_parameters: float, smooth: bool) -> QuantileProcess:
+    """Fit evenly spaced `levels`. `x` starts with a column of ones; the baseline had `n_parameters`.
 
     Levels share their slopes if `smooth`, which would blur a mass of values on one plane, such as zeros.
     """
@@ -56,7 +56,7 @@ def fit_process(x: Floats, y: Floats, levels: Floats, spent: float, smooth: bool
     low, high = (float((gap[gap > 0].sum() + typical) / (np.count_nonzero(gap > 0) + 1)) for gap in beyond)
 
     # New errors are larger than those that the fit has seen.
-    widen = np.sqrt((n + p + spent) / max(n - p - spent, n / 3))
+    widen = np.sqrt((n + p + n_parameters) / max(n - p - n_parameters, n / 3))
     middle = planes[len(levels) // 2]
     return QuantileProcess(levels, middle + widen * (planes - middle), (low * widen, high * widen))
 

@@ -3,6 +3,7 @@
 The minimum of the pinball loss lies on a plane through p of the rows, its basis. The simplex method frees
 one of them, tilts the plane for as long as the loss falls, and takes in the row at which it stopped.
 Neighbouring levels have neighbouring planes, so each level starts from the basis of the one before.
+See Koenker and d'Orey (1987), "Computing regression quantiles".
 """
 
 import numpy as np

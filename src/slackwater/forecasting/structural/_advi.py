@@ -1,4 +1,7 @@
-"""Mean-field variational inference, for a density that is already roughly a standard normal."""
+"""Mean-field variational inference, for a density that is already roughly a standard normal.
+
+See Kucukelbir and others (2017), "Automatic differentiation variational inference".
+"""
 
 from dataclasses import dataclass
 

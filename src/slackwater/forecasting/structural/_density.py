@@ -4,7 +4,7 @@ A point holds the regression coefficients, then the noise parameters at the offs
 z the values on the link's standard scale, eta the regression and g the periods since the value before:
 
     mean_t       = eta_t + rho^g (z_{t-g} - eta_{t-g})
-    log spread_t = log noise + spread_slope * level(mean_t) + log sqrt((1 - rho^2g) / (1 - rho^2))
+    log spread_t = log noise + spread_slope * level(mean_t) + log sqrt((1 - rho^2g) / (1 - rho^2)) + offset_t
 """
 
 import math
@@ -51,6 +51,8 @@ class Model:
     centre: float
     """With `unit`, turns z back into a logit for the Beta head."""
     unit: float
+    spread_offset: Floats
+    """Added to each value's log spread: a rate on few trials is noisier."""
 
     @property
     def width(self) -> int:
@@ -76,6 +78,7 @@ class Model:
             self.sparse,
             self.centre,
             self.unit,
+            self.spread_offset,
             gradient,
             rows,
         )
@@ -127,6 +130,7 @@ def _log_posterior(
     sparse: Floats,
     centre: float,
     unit: float,
+    spread_offset: Floats,
     gradient: Floats,
     rows: Floats,
 ) -> float:
@@ -164,7 +168,7 @@ def _log_posterior(
             d_widening = rho / (1 - rho * rho) - kept * d_kept / (1 - kept * kept)
         mean = eta + kept * before
         squashed = math.tanh(mean / LEVEL_LIMIT)
-        log_spread = point[width + LOG_NOISE] + slope * LEVEL_LIMIT * squashed + widening
+        log_spread = point[width + LOG_NOISE] + slope * LEVEL_LIMIT * squashed + widening + spread_offset[t]
         spread = math.exp(log_spread)
         e = (z[t] - mean) / spread
 
@@ -172,11 +176,11 @@ def _log_posterior(
             value, by_mean, by_spread = -e * e / 2 - log_spread, e / spread, e * e - 1
             about_mean, about_spread = 1 / (spread * spread), 2.0
         elif head == STUDENT_T:
-            weight, surprise = (nu + 1) / (nu + e * e), math.log1p(e * e / nu)
-            value = -(nu + 1) / 2 * surprise - log_spread
+            weight, log_kernel = (nu + 1) / (nu + e * e), math.log1p(e * e / nu)
+            value = -(nu + 1) / 2 * log_kernel - log_spread
             by_mean, by_spread = weight * e / spread, weight * e * e - 1
             about_mean, about_spread = (nu + 1) / (nu + 3) / (spread * spread), 2 * nu / (nu + 3)
-            gradient[width + LOG_TAIL] += (weight * e * e / nu - surprise) / 2 * (nu - 2)
+            gradient[width + LOG_TAIL] += (weight * e * e / nu - log_kernel) / 2 * (nu - 2)
         else:
             value, by_mean, by_spread, about_mean, about_spread = _beta(
                 centre + unit * z[t], centre + unit * mean, unit * spread

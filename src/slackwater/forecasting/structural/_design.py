@@ -6,7 +6,7 @@ import numpy as np
 
 from slackwater.core import Floats, Ints
 from slackwater.forecasting._model import Problem
-from slackwater.forecasting.structural._regressors import covariate_terms, holiday_terms
+from slackwater.forecasting.structural._regressors import calendar_terms, covariate_terms
 from slackwater.forecasting.structural._seasons import season_terms
 from slackwater.forecasting.structural._terms import Term
 from slackwater.forecasting.structural._trend import Trend, make_trend
@@ -25,16 +25,18 @@ class Design:
     matrix: Floats
     """The columns times their weights, over the history and the horizon."""
     seen: Ints
-    """The periods with a value. Filled ones are no evidence, so only these are fitted."""
+    """The periods with a value. Only these are fitted."""
     past: Floats
     """The rows of `matrix` at `seen`."""
     gaps: Ints
     """For each of `seen`, the periods since the value before."""
+    spread_offset: Floats
+    """For each of `seen`, the log of its noise over that of a period with the mean denominator."""
 
 
 def make_design(problem: Problem) -> Design:
     trend = make_trend(problem.clock, problem.observed, problem.settings.structural)
-    terms = [*trend.terms, *season_terms(problem), *covariate_terms(problem), *holiday_terms(problem)]
+    terms = [*trend.terms, *season_terms(problem), *covariate_terms(problem), *calendar_terms(problem)]
     widths = [len(term.labels) for term in terms]
     weights = np.concatenate([term.weights * np.ones(len(term.labels)) for term in terms])
     matrix = np.hstack([term.columns for term in terms])
@@ -42,4 +44,7 @@ def make_design(problem: Problem) -> Design:
     seen = np.flatnonzero(problem.observed)
     gaps = np.diff(seen, prepend=-FIRST_GAP)
     term_of = np.repeat(np.arange(len(terms)), widths)
-    return Design(trend, terms, term_of, weights, matrix, seen, np.ascontiguousarray(matrix[seen]), gaps)
+    offset = -0.5 * np.log(problem.precision[seen])
+    return Design(
+        trend, terms, term_of, weights, matrix, seen, np.ascontiguousarray(matrix[seen]), gaps, offset
+    )

@@ -9,16 +9,20 @@ from slackwater.forecasting._model import Problem
 from slackwater.forecasting.structural import _density
 from slackwater.forecasting.structural._density import Likelihood, Model
 from slackwater.forecasting.structural._design import Design, make_design
-from slackwater.forecasting.structural._evidence import Evidence, Solution
-from slackwater.forecasting.structural._link import Link, LinkName, make_link
+from slackwater.forecasting.structural._link import LinkName, make_link
+from slackwater.forecasting.structural._marginal_likelihood import MarginalLikelihood, Solution
 from slackwater.forecasting.structural._terms import CHANGES, Kind
 from slackwater.settings import StructuralSettings
+from slackwater.stats import Transform
 
 LEVEL_SCALE = 5.0
+"""The prior standard deviation of the intercept, on the standardised link."""
 LOG_PREFERENCE = 3.0
 """The log Bayes factor by which the identity must beat the log, whose spread suits a growing series."""
 HEAVY_KURTOSIS = 6.0
+"""Above this kurtosis of the one-step errors, the likelihood is Student's t."""
 MAX_TIES = 0.2
+"""With a larger share of equal values, the likelihood stays Gaussian."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Choices:
 @dataclass(frozen=True)
 class Fit:
     design: Design
-    link: Link
+    link: Transform
     model: Model
     start: Floats
     scales: dict[str, float]
@@ -49,7 +53,7 @@ def prepare(problem: Problem) -> Fit:
     y = problem.y[design.seen].clip(*problem.bounds)
     names = tuple(term.name for term in design.terms)
     links = {name: make_link(name, y, problem.bounds) for name in _link_candidates(settings, problem.bounds)}
-    evidence = Evidence(design, [link.to_standard(y) for link in links.values()])
+    marginal = MarginalLikelihood(design, [link.forward(y) for link in links.values()])
     choices, solution = problem.choices, None
     if (
         isinstance(choices, Choices)
@@ -57,19 +61,20 @@ def prepare(problem: Problem) -> Fit:
         and choices.link in links
         and settings.likelihood in ("auto", choices.likelihood)
     ):
-        link = links[choices.link]
-        solution = evidence.solve(np.array(choices.point), list(links).index(choices.link))
-    if solution is None or evidence.has_drifted(solution):
-        link, solution = _search(evidence, y, list(links.values()))
+        name = choices.link
+        solution = marginal.solve(np.array(choices.point), list(links).index(choices.link))
+    if solution is None or marginal.has_drifted(solution):
+        name, solution = _search(marginal, y, links)
         likelihood = settings.likelihood
         if likelihood == "auto":
-            likelihood = _choose_likelihood(design, link.to_standard(y), solution)
-        choices = Choices(link.name, likelihood, names, tuple(solution.point.tolist()))
+            likelihood = _choose_likelihood(design, links[name].forward(y), solution)
+        choices = Choices(name, likelihood, names, tuple(solution.point.tolist()))
 
+    link = links[name]
     multipliers = [_multiplier(term.kind, settings) for term in design.terms]
     scales = solution.noise * np.exp(solution.point[:-1]) * multipliers
     scales[0] = LEVEL_SCALE
-    model = _make_model(design, link, link.to_standard(y), choices.likelihood, scales, solution.noise)
+    model = _make_model(design, link, link.forward(y), choices.likelihood, scales, solution.noise)
     start = model.prior_mean.copy()
     start[: model.width] = solution.coefficients
     start[model.width + _density.AR] = solution.point[-1]
@@ -84,14 +89,17 @@ def _link_candidates(settings: StructuralSettings, bounds: tuple[float, float]) 
     return ("log", "identity") if np.isfinite(bounds[0]) else ("identity",)
 
 
-def _search(evidence: Evidence, y: Floats, links: list[Link]) -> tuple[Link, Solution]:
+def _search(
+    marginal: MarginalLikelihood, y: Floats, links: dict[LinkName, Transform]
+) -> tuple[LinkName, Solution]:
     """The best scales on the first link. The second takes over if it does clearly better with those."""
-    best = evidence.maximise(evidence.centre, 0)
-    if len(links) > 1:
-        advantage = (links[1].log_slope(y) - links[0].log_slope(y)).sum()
-        if evidence.solve(best.point, 1).loss - advantage + LOG_PREFERENCE < best.loss:
-            return links[1], evidence.maximise(best.point, 1)
-    return links[0], best
+    first, *others = links
+    best = marginal.maximise(marginal.centre, 0)
+    for second in others:
+        log_jacobian = (links[second].log_jacobian(y) - links[first].log_jacobian(y)).sum()
+        if marginal.solve(best.point, 1).loss - log_jacobian + LOG_PREFERENCE < best.loss:
+            return second, marginal.maximise(best.point, 1)
+    return first, best
 
 
 def _choose_likelihood(design: Design, z: Floats, solution: Solution) -> Likelihood:
@@ -113,7 +121,7 @@ def _multiplier(kind: Kind, settings: StructuralSettings) -> float:
 
 
 def _make_model(
-    design: Design, link: Link, z: Floats, likelihood: Likelihood, scales: Floats, noise: float
+    design: Design, link: Transform, z: Floats, likelihood: Likelihood, scales: Floats, noise: float
 ) -> Model:
     priors = [_density.AR_PRIOR, (np.log(noise), _density.LOG_NOISE_SPREAD), _density.SPREAD_SLOPE_PRIOR]
     if likelihood == "student_t":
@@ -129,5 +137,6 @@ def _make_model(
         prior_scale=np.append((scales * np.where(sparse, _density.SPARSE_SCALE, 1))[design.term_of], spreads),
         sparse=np.append(sparse[design.term_of], np.zeros(len(priors))),
         centre=link.centre,
-        unit=link.unit,
+        unit=link.spread,
+        spread_offset=design.spread_offset,
     )

@@ -1,4 +1,8 @@
-"""The structural model as a forecaster."""
+"""`structural`: a Bayesian regression on a trend with changepoints, seasons and events, with AR(1) errors.
+
+The decomposition is that of Taylor and Letham (2018), "Forecasting at scale". The constants of this package
+were chosen with `benchmarks/structural.py accuracy` and on the M3 and tourism packs.
+"""
 
 import numpy as np
 

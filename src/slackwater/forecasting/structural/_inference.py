@@ -23,7 +23,7 @@ class Posterior:
     draws: Floats
     """One row a draw, laid out as the density's point."""
     troubles: tuple[str, ...]
-    """Each reason not to trust the draws, with its remedy."""
+    """Each reason why the draws may be wrong, with its remedy."""
     r_hat: Floats | None = None
     """By parameter. This and the rest are for NUTS alone."""
     effective_size: Floats | None = None

@@ -68,9 +68,9 @@ def _climb(model: Model, start: Floats, root: Floats, tilt: Floats, spring: floa
         step = root @ move
         value, gradient = model.density(start + step)
         # The tilt holds only near `start`. A spring, slack once the rounds settle, keeps it from running off.
-        reach = step[model.width :]
-        gradient[model.width :] -= stiffness * reach
-        return float(stiffness @ reach**2 / 2 - value - tilt @ step), -(gradient + tilt) @ root
+        move = step[model.width :]
+        gradient[model.width :] -= stiffness * move
+        return float(stiffness @ move**2 / 2 - value - tilt @ step), -(gradient + tilt) @ root
 
     stiffness = spring * np.abs(tilt[model.width :])
     return descend(objective, len(start), TOLERANCE)

@@ -1,4 +1,8 @@
-"""How well chains have mixed. Both measures split each chain in two and work on normal scores of ranks."""
+"""R-hat and the effective sample size, on split chains and the normal scores of their ranks.
+
+See Vehtari and others (2021), "Rank-normalization, folding, and localization: an improved R-hat for assessing
+convergence of MCMC".
+"""
 
 import numpy as np
 

@@ -1,7 +1,8 @@
 """The No-U-Turn sampler, with multinomial choice along the trajectory.
 
 It expects a density that is already roughly a standard normal. Warm-up adapts the step by dual averaging
-and, once, the scale of each coordinate.
+and, once, the scale of each coordinate. See Hoffman and Gelman (2014), "The No-U-Turn sampler: adaptively
+setting path lengths in Hamiltonian Monte Carlo".
 """
 
 import math

@@ -13,7 +13,9 @@ from slackwater.forecasting.structural._density import (
     Model,
 )
 from slackwater.forecasting.structural._fit import Fit
-from slackwater.forecasting.structural._link import LOGIT_LIMIT
+
+LOGIT_LIMIT = 30.0
+"""Beyond this, the inverse of the logit rounds to exactly 1."""
 
 
 def simulate(fit: Fit, draws: Floats, n: int, rng: np.random.Generator) -> Floats:
@@ -38,7 +40,7 @@ def simulate(fit: Fit, draws: Floats, n: int, rng: np.random.Generator) -> Float
             _beta(model, mean, spread, rng) if model.likelihood == "beta" else mean + spread * shocks[step]
         )
         residual = z[step] - eta
-    return fit.link.to_values(np.ascontiguousarray(z[n - 1 - last :].T))
+    return fit.link.inverse(np.ascontiguousarray(z[n - 1 - last :].T))
 
 
 def _future_changes(fit: Fit, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -46,11 +48,11 @@ def _future_changes(fit: Fit, shape: tuple[int, ...], rng: np.random.Generator) 
     trend = fit.design.trend
     if not len(trend.changepoints):
         return np.zeros(shape)
-    size = 1 / np.sqrt(trend.span * trend.chance)
-    if trend.chance < 1:
-        size = size * (rng.random(shape) < trend.chance)
+    size = 1 / np.sqrt(trend.span * trend.change_probability)
+    if trend.change_probability < 1:
+        size = size * (rng.random(shape) < trend.change_probability)
     slopes = _mirrored(shape, rng) * (size * fit.scales["slope_change"] / trend.span)
-    if trend.chance == 1:
+    if trend.change_probability == 1:
         # The slope has wandered since the last changepoint too, which the fit had no column to learn.
         unresolved = fit.design.seen[-1] - trend.changepoints[-1]
         slopes[0] *= np.sqrt(1 + (trend.damping ** (2 * np.arange(1, unresolved + 1))).sum())

@@ -1,15 +1,12 @@
-"""Columns for covariates and holidays."""
+"""Columns for covariates, holidays and events."""
 
 import numpy as np
-import pandas as pd
-from pandas.tseries.frequencies import to_offset
 
-from slackwater.calendar import DAY, holiday_names
-from slackwater.core import Bools, Floats
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting.structural._terms import Term
 
 CURVATURE_WEIGHT = 0.3
+"""The prior standard deviation of a covariate's square, as a share of that of its line."""
 
 
 def covariate_terms(problem: Problem) -> list[Term]:
@@ -31,56 +28,14 @@ def covariate_terms(problem: Problem) -> list[Term]:
     return terms
 
 
-def holiday_terms(problem: Problem) -> list[Term]:
-    """An effect for each holiday, around what all holidays share, which one never seen before gets too."""
-    if not problem.holidays:
-        return []
-    if problem.freq.seconds < 2 * DAY:
-        names = holiday_names(problem.holidays, problem.clock)
-        own = {name: (names == name).astype(float) for name in sorted(set(names) - {""})}
-        shared = _shared_by_days(problem, names != "")
-    else:
-        own = _counts_in_long_periods(problem)
-        shared = {"any": np.sum(list(own.values()), axis=0)} if own else {}
+def calendar_terms(problem: Problem) -> list[Term]:
+    """A term for each of the calendar's blocks. All of them add to the component `holidays`."""
     terms = []
-    for name, prefix, effects in (("holidays", "holidays", shared), ("each_holiday", "holiday", own)):
-        used = {f"{prefix}_{label}": column for label, column in effects.items() if column.any()}
-        if used:
-            columns = np.column_stack(list(used.values())).astype(float)
-            terms.append(Term(name, "regressor", "holidays", list(used), columns))
+    for block in problem.features.blocks:
+        used = np.flatnonzero(block.columns.any(axis=0))
+        if len(used):
+            labels = [f"holiday_{block.labels[column]}" for column in used]
+            terms.append(
+                Term(block.name, "regressor", "holidays", labels, block.columns[:, used], block.prior**0.5)
+            )
     return terms
-
-
-def _shared_by_days(problem: Problem, holiday: Bools) -> dict[str, Floats]:
-    weekend = problem.clock.day_of_week >= 5
-    shared = {"on_weekday": holiday & ~weekend, "on_weekend": holiday & weekend}
-    for label, days in (("day_before", 1), ("day_after", -1)):
-        beside = holiday_names(problem.holidays, problem.clock + pd.Timedelta(days=days)) != ""
-        shared[label] = beside & ~holiday & ~weekend
-    if problem.freq.is_subdaily:
-        # A day off changes the day's shape as well as its level.
-        angle = 2 * np.pi * problem.clock.hour.to_numpy() / 24
-        for order in (1, 2, 3):
-            shared[f"cos_{order}"] = shared["on_weekday"] * np.cos(order * angle)
-            shared[f"sin_{order}"] = shared["on_weekday"] * np.sin(order * angle)
-    return shared
-
-
-def _counts_in_long_periods(problem: Problem) -> dict[str, Floats]:
-    """The days of each holiday in each period. One that never leaves its month is left to the season."""
-    offset = to_offset(problem.freq.alias)
-    clock = problem.clock
-    if type(offset).__name__.endswith("End"):
-        starts = clock.insert(0, clock[0] - offset) + pd.Timedelta(days=1)
-    else:
-        starts = clock.insert(len(clock), clock[-1] + offset)
-    days = pd.date_range(starts[0], starts[-1], inclusive="left", unit="us")
-    names = holiday_names(problem.holidays, days)
-    days, names = days[names != ""], names[names != ""]
-    periods = starts.searchsorted(days, side="right") - 1
-    months = days.month.to_numpy()
-    return {
-        name: np.bincount(periods[names == name], minlength=len(clock)).astype(float)
-        for name in sorted(set(names))
-        if problem.freq.per_year > 12.5 or np.ptp(months[names == name]) > 0
-    }

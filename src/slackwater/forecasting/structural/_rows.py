@@ -11,6 +11,7 @@ from slackwater.forecasting.structural._checks import fit_errors, normal_scores,
 from slackwater.forecasting.structural._density import AR, AR_LIMIT, LOG_NOISE, LOG_TAIL, SPREAD_SLOPE
 from slackwater.forecasting.structural._fit import Fit
 from slackwater.forecasting.structural._inference import Posterior
+from slackwater.forecasting.structural._link import link_mean
 from slackwater.forecasting.structural._seasons import harmonics_by_season
 
 
@@ -40,7 +41,7 @@ class Tables(Mapping[str, Columns]):
         return {
             "method": posterior.method,
             "likelihood": model.likelihood,
-            "link": self.fit.link.name,
+            "link": self.fit.choices.link,
             "seasons": ", ".join(seasons),
             "n_values": len(model.z),
             "n_parameters": posterior.draws.shape[1],
@@ -72,9 +73,9 @@ class Tables(Mapping[str, Columns]):
         parts["residual"][design.seen] = errors - parts["ar"][design.seen]
 
         effects = np.array(list(parts.values()))
-        values = np.diff(link.to_values(effects.cumsum(axis=0)), axis=0, prepend=0.0)
-        effects *= link.unit
-        effects[0] += link.centre
+        values = np.diff(link.inverse(effects.cumsum(axis=0)), axis=0, prepend=0.0)
+        effects *= link.spread
+        effects[0] += link_mean(link)
         # The residual, which comes last, exists only where there is a value.
         rows = np.append(np.arange(effects[:-1].size), effects[:-1].size + design.seen)
         part, period = np.divmod(rows, len(periods))
@@ -97,10 +98,10 @@ class Tables(Mapping[str, Columns]):
         rise = (design.matrix[middle + 1] - design.matrix[middle]) * np.isin(
             kinds, ("slope", "slope_change", "lasting_change")
         )
-        slopes = draws @ rise.T * self.fit.link.unit
+        slopes = draws @ rise.T * self.fit.link.spread
         change = np.diff(slopes, axis=1)
         low, _, high = _interval(change)
-        shifts = (draws.mean(axis=0) * design.weights * self.fit.link.unit)[kinds == "level_change"]
+        shifts = (draws.mean(axis=0) * design.weights * self.fit.link.spread)[kinds == "level_change"]
         return {
             "ts": self.problem.ts[at],
             "is_given": bool(self.problem.settings.structural.changepoints),
@@ -118,7 +119,7 @@ class Tables(Mapping[str, Columns]):
         labels += ["rho", "sigma", "spread_slope", "nu"][: draws.shape[1] - len(labels)]
         prior = np.full(len(labels), np.nan)
         width = self.fit.model.width
-        prior[:width] = self.fit.model.prior_scale[:width] * design.weights * link.unit
+        prior[:width] = self.fit.model.prior_scale[:width] * design.weights * link.spread
         low, median, high = _interval(draws)
         return {
             "parameter": labels,
@@ -159,11 +160,11 @@ def natural_units(fit: Fit, points: Floats) -> Floats:
     """Rows of points as they are published: coefficients and noise on the link's own scale."""
     width, link = fit.model.width, fit.link
     natural = points.copy()
-    natural[:, :width] *= fit.design.weights * link.unit
-    natural[:, 0] += link.centre
+    natural[:, :width] *= fit.design.weights * link.spread
+    natural[:, 0] += link_mean(link)
     noise = natural[:, width:].T
     noise[AR] = AR_LIMIT * np.tanh(noise[AR])
-    noise[LOG_NOISE] = np.exp(noise[LOG_NOISE]) * link.unit
-    noise[SPREAD_SLOPE] /= link.unit
+    noise[LOG_NOISE] = np.exp(noise[LOG_NOISE]) * link.spread
+    noise[SPREAD_SLOPE] /= link.spread
     noise[LOG_TAIL:] = 2 + np.exp(noise[LOG_TAIL:])
     return natural

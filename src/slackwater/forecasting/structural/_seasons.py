@@ -5,18 +5,21 @@ import numpy as np
 from slackwater.core import Floats
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting.structural._terms import Term
+from slackwater.stats import fourier
 
 DECAY = 0.9
 """The prior scale of a harmonic falls as this power of its order."""
 DRIFT_PIECES = 4
 DRIFT_HARMONICS = 6
+"""A season's lowest harmonics may drift, along a broken line of at most this many pieces."""
 CYCLES_TO_DRIFT = 3
 LONGEST_TO_DRIFT = 100
+"""Only a season that the history holds this often, and of at most this many periods, may drift."""
 
 
 def season_terms(problem: Problem) -> list[Term]:
     n = len(problem.y)
-    time = _local_time(problem)
+    time = problem.elapsed
     taken: list[float] = []
     terms = []
     for period, count in sorted(harmonics_by_season(problem).items()):
@@ -29,7 +32,7 @@ def season_terms(problem: Problem) -> list[Term]:
         if not orders:
             continue
         taken += [order / period for order in orders]
-        season = _fourier(time, period, orders)
+        season = _season(time, period, orders)
         terms.append(season)
         if period <= min(n / CYCLES_TO_DRIFT, LONGEST_TO_DRIFT):
             terms.append(_drift(season, n, min(DRIFT_PIECES, int(n / period) // 2)))
@@ -60,18 +63,8 @@ def _default_harmonics(period: float, per_year: float) -> int:
     return 36 if period > 100 else 24
 
 
-def _local_time(problem: Problem) -> Floats:
-    """Periods since the start, on the wall clock, so that a daily shape follows daylight saving."""
-    if not problem.freq.is_subdaily:
-        return np.arange(len(problem.clock), dtype=float)
-    clock = problem.clock.to_numpy()
-    return (clock - clock[0]) / np.timedelta64(1, "s") / problem.freq.seconds
-
-
-def _fourier(time: Floats, period: float, orders: list[int]) -> Term:
-    turn = np.exp(2j * np.pi * time / period)
-    waves = np.cumprod(np.broadcast_to(turn[:, None], (len(time), orders[-1])), axis=1)
-    columns = np.ascontiguousarray(waves[:, np.array(orders) - 1]).view(np.float64)
+def _season(time: Floats, period: float, orders: list[int]) -> Term:
+    columns = fourier(time, period, orders)
     name = f"season_{period:g}"
     labels = [f"{name}_{wave}_{order}" for order in orders for wave in ("cos", "sin")]
     # At half the sampling rate the sine is zero in every period.

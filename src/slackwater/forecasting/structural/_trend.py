@@ -11,6 +11,7 @@ from slackwater.settings import StructuralSettings
 
 VALUES_PER_CHANGEPOINT = 3
 LASTING_EVERY = 3
+"""One changepoint in this many may also change the long-run slope."""
 LASTING = 5
 """Lasting slopes fade this many times more slowly than the others."""
 
@@ -23,7 +24,7 @@ class Trend:
     """About a tenth of the history. The trend's scales say how far it wanders in this many periods."""
     damping: float
     """The share of a change of slope that is left after one period of the forecast."""
-    chance: float
+    change_probability: float
     """The probability that the trend changes in a period of the forecast."""
 
 

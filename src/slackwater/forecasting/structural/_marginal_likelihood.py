@@ -28,6 +28,7 @@ HYPERPRIORS: dict[Kind, tuple[float, float]] = {
 }
 LOG_SCALE_LIMIT = 12.0
 DRIFT = 3.0
+"""Remembered scales are chosen again once the data put them this many standard deviations off."""
 DECISIVE = 6.0
 """A log Bayes factor: odds of 400 to 1."""
 
@@ -44,7 +45,7 @@ class Solution:
     noise: float
 
 
-class Evidence:
+class MarginalLikelihood:
     """For one design and several responses, which are the values on each link that is in question."""
 
     def __init__(self, design: Design, responses: list[Floats]) -> None:
