@@ -27,6 +27,8 @@ _LONE_LOADING = 0.75
 """The prior loading where there is one lender, whose agreement with others cannot be measured."""
 _LEAST_VARIANCE = 0.1
 """Of the prior of the loading."""
+_PROFILE_ERROR = 0.05
+"""Changes in the log profile of about this size may be the lenders' noise, and say little of the loading."""
 _LARGEST_RATIO = 20.0
 
 
@@ -122,7 +124,7 @@ def _loading(y: Floats, profile: Floats, block: int, prior: SharedSeason) -> flo
     )
     changes, expected = np.diff(np.log(np.maximum(means, 0.05 * y.mean()))), np.diff(np.log(levels))
     squares, products = expected @ expected + 1e-12, expected @ changes
-    noise = max(changes @ changes - products**2 / squares, 1e-12) / (count - 2)
+    noise = max(changes @ changes - products**2 / squares, 0.0) / (count - 2) + _PROFILE_ERROR**2
     posterior = (products / noise + prior.loading / prior.variance) / (squares / noise + 1 / prior.variance)
     return float(np.clip(posterior, -1.0, 2.5))
 

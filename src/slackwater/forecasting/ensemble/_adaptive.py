@@ -13,11 +13,11 @@ from slackwater.calendar import GroupSeries
 from slackwater.core import Floats
 from slackwater.group import IssuedIntervals
 
-_LEARNING_RATE = 0.04
+_LEARNING_RATE = 0.05
 """The change in log width that one outcome of step 1 makes, for each unit of miss less its probability."""
 _STEP_EXPONENT = 0.4
 """The rate falls with this power of the step: far errors overlap, and their news comes late."""
-_HALF_LIFE = 120
+_HALF_LIFE = 250
 """In origins."""
 _BANDWIDTH = 0.7
 """Of the normal kernel that smooths the correction over the log of the step."""

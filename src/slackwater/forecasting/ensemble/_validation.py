@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from slackwater.core import Floats, Skipped
+from slackwater.forecasting._borrowing import borrowed_seasons
 from slackwater.forecasting._distribution import quantiles_of
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting._problem import is_intermittent, is_small_count
@@ -71,7 +72,9 @@ def origins(problem: Problem) -> list[Problem]:
         earlier = problem.earlier(offset)
         if shared is not None:
             fit = shared.pooled_earlier[rank] if rank < len(shared.pooled_earlier) else None
-            earlier = replace(earlier, shared=replace(shared, pooled=fit))
+            # A group that is a lender by now must not borrow its own future.
+            seasons = {name: shared.seasons[name] for name in borrowed_seasons(problem)}
+            earlier = replace(earlier, shared=replace(shared, pooled=fit, seasons=seasons))
         if earlier.observed.any() and np.ptp(earlier.y[earlier.observed]):
             found.append(earlier)
     return found[::-1]
