@@ -50,8 +50,8 @@ def guess_source(path: str, settings: Settings) -> Guess:
 
 
 def _guess(settings: Settings) -> Guess:
-    with _opened(settings) as source, _opened(_joined(settings)) as joined:
-        found = guess_tables(source.tables, joined.tables, settings)
+    with _opened(settings) as source, _opened(_joined(settings)) as joined, _events(settings) as events:
+        found = guess_tables(without(events.tables, source.tables), joined.tables, settings)
         notes = (joined.in_users_terms(source.in_users_terms(note)) for note in found.notes)
         return replace(found, notes=tuple(notes))
 

@@ -136,3 +136,11 @@ def test_finer_rows_need_a_rule():
     message = refusal(one_series(pd.date_range("2024-01-01", periods=90), 1.0), calendar={"freq": "MS"})
     assert "duplicate" in message
     assert "calendar.aggregate" in message
+
+
+def test_a_sensor_whose_phase_drifts_keeps_its_step_and_random_events_do_not():
+    steps = RNG(0).choice([10, 9, 11, 3, 60], 2000, p=[0.55, 0.15, 0.15, 0.03, 0.12])
+    events = RNG(0).exponential(15, 2000).round(2)
+    for minutes, freq in ((steps, "10min"), (events, "D")):
+        times = pd.Timestamp("2024-01-01") + pd.to_timedelta(minutes.cumsum(), unit="min")
+        assert read(one_series(times), calendar={"aggregate": "mean"}).groups[0].freq == freq

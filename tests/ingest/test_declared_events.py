@@ -121,3 +121,10 @@ def test_the_file_may_lie_in_the_sources_folder_and_a_change_to_it_is_new_data(t
 def test_a_path_in_a_settings_file_is_relative_to_that_file(tmp_path):
     path = write(tmp_path, '[calendar]\nevents = "events.csv"\n', "slackwater.toml")
     assert load_settings(path).calendar.events == str(tmp_path / "events.csv")
+
+
+def test_a_bad_date_in_a_short_list_costs_its_own_row(tmp_path):
+    observations = with_file(
+        tmp_path, "name,start,end\nSale,2024-01-20,2024-01-22\nFair,soon,\nFair,2024-03-14,\n"
+    )
+    assert (events_of(observations)["007"], observations.n_rejected) == ([SALE, FAIR], 1)

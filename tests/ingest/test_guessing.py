@@ -133,3 +133,8 @@ def test_advice_on_the_lines_of_orders_is_true():
     table = pd.concat([orders, orders[["at", "name"]]]).assign(quantity=1)
     message = refusal(table, time="at", value="total", calendar={"freq": "D"})
     assert ("calendar.aggregate" in message, "tell them apart" in message) == (True, False)
+
+
+def test_a_bad_date_in_the_second_row_does_not_move_the_header(tmp_path):
+    text = stores().to_csv(index=False).replace("2024-01-02", "soon", 1)
+    assert guessed(tmp_path, text).settings["source"]["value"] == "sales"

@@ -72,6 +72,12 @@ def infer_times(stamps: Ints, shift: int = 0) -> Spacing | None:
         for grid in (_nearest_grid(stamps, int(size), shift), binned(_tick_grid(int(size)), shift)):
             if keeps_apart(grid, stamps) and occupancy(grid, stamps) >= 0.25:
                 return Spacing(grid, sure=False, regular=False)
+    # A sensor whose phase drifts puts a few readings into the period of another. Events at random times do
+    # that far more often: at their median step, they take up 0.72 periods each.
+    grid = _nearest_grid(stamps, nearest_round, shift)
+    n_periods = np.count_nonzero(np.diff(grid.period(stamps))) + 1
+    if len(stamps) >= 100 and n_periods >= _MOST * len(stamps) and occupancy(grid, stamps) >= 0.2:
+        return Spacing(grid, sure=False, regular=False)
     return None
 
 

@@ -29,6 +29,7 @@ _HEADINGS = {
     "upper_window": ("upperwindow",),
 }
 """The headings that are understood for each role. The two windows are those of Prophet's holiday tables."""
+_LIKELY = frozenset(heading for headings in _HEADINGS.values() for heading in headings)
 _INLINE = "calendar.events"
 
 
@@ -47,7 +48,9 @@ def with_events(observations: Observations, files: Sequence[Table], settings: Se
         return observations
     tables = files if isinstance(given, str) else [Table(_INLINE, partial(_inline, given))]
     entries = [
-        entry for one in preview(tables, settings.source, "") for entry in _read(one, settings, ledger)
+        entry
+        for one in preview(tables, settings.source, "", _LIKELY)
+        for entry in _read(one, settings, ledger)
     ]
     if not entries:
         ledger.note("calendar.events lists no event.")

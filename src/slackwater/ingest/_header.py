@@ -37,7 +37,11 @@ def find_header(head: Sequence[Row], request: Request) -> Header:
     start, time = _first_run_of_times(rows)
     if (at := _row_of_periods(rows[: 50 if start is None else start + 1], rows, matches)) is not None:
         return _header_of_periods(rows, at, matches[at])
-    if any(matches):
+    likely = [len(request.likely.intersection(map(loosely, cells))) for _, cells in rows[:20]]
+    if not keys and max(likely) > 1:
+        at = likely.index(max(likely))
+        start, time = _first_run_of_times(rows, at + 1)
+    elif any(matches):
         at = max(
             range(len(rows)), key=lambda i: (matches[i], not is_comment(rows[i][1]), _filled(rows[i][1]))
         )
@@ -46,6 +50,7 @@ def find_header(head: Sequence[Row], request: Request) -> Header:
     elif start is None:
         at = max(range(min(len(rows), 20)), key=lambda i: (not is_comment(rows[i][1]), _filled(rows[i][1])))
     else:
+        start = _before_bad_times(rows, start, time or 0)
         above = [i for i in range(start) if _could_head(rows[i][1], rows[start][1])]
         if not above:
             line, cells = rows[start]
@@ -61,6 +66,17 @@ def find_header(head: Sequence[Row], request: Request) -> Header:
         names[time] = f"column{time + 1}"
     as_wide = [len(cells) == len(names) for _, cells in rows[at:]]
     return Header(names, line, time, (matches[at], start is not None, round(sum(as_wide) / len(as_wide), 1)))
+
+
+def _before_bad_times(rows: Sequence[Row], start: int, column: int) -> int:
+    """The true start of the data, where a bad time among its first rows has broken their run."""
+    for at in range(max(start - 3, 1), start - 1):
+        cells = rows[at][1]
+        is_alike = all(len(other) == len(cells) for _, other in rows[at - 1 : start + 1])
+        is_full = _filled(cells) >= _filled(rows[start][1]) and _filled(rows[at - 1][1]) >= _filled(cells)
+        if is_alike and is_full and looks_like_time(cells[column]) and not _is_number(cells[column]):
+            return at
+    return start
 
 
 def _row_of_periods(top: Sequence[Row], rows: Sequence[Row], matches: Sequence[int]) -> int | None:

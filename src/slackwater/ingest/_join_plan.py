@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
@@ -21,11 +21,13 @@ class Preview:
     table: Table
     settings: SourceSettings
     """How to read it. It names no column."""
+    likely: frozenset[str] = frozenset()
+    """Headings that would mark its header."""
 
     @cached_property
     def columns(self) -> dict[str, Profile]:
         def read(request: Request) -> Generator[Part, None, None]:
-            with closing(self.table.read(request)) as parts:
+            with closing(self.table.read(replace(request, likely=self.likely))) as parts:
                 yield from islice((part for part in parts if len(part.lines)), 1)
 
         return Sample.of(read, self.settings).columns
@@ -50,11 +52,13 @@ class Join:
         return self.tables[0].name + (f" and {more:,} more" if more else "")
 
 
-def preview(tables: Sequence[Table], source: SourceSettings, sheet: str) -> list[Preview]:
+def preview(
+    tables: Sequence[Table], source: SourceSettings, sheet: str, likely: frozenset[str] = frozenset()
+) -> list[Preview]:
     """Those of the tables that have rows."""
     shared = source.model_dump(include={"decimal", "encoding", "missing", "max_rejected", "date_format"})
     bare = SourceSettings(**shared, sheet=sheet, remark="none")
-    return [one for one in (Preview(table, bare) for table in tables) if one.columns]
+    return [one for one in (Preview(table, bare, likely) for table in tables) if one.columns]
 
 
 def plan_joins(previews: Sequence[Preview], source: SourceSettings) -> list[Join]:

@@ -53,6 +53,8 @@ class Request:
     """Whether the columns that the settings do not name are wanted too."""
     partition: Mapping[str, str] = field(default_factory=dict)
     """The cells that the folders of the file at hand give to each of its rows."""
+    likely: frozenset[str] = frozenset()
+    """Where no column is named, headings that would mark the header, as `loosely` spells them."""
 
     @classmethod
     def of(cls, settings: Settings, everything: bool = False) -> "Request":
