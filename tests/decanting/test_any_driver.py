@@ -57,11 +57,11 @@ def test_every_frequency_and_size(freq, n, size):
     ("change", "mean", "scale"),
     [
         (lambda y: y - 110, lambda m: m - 110, "linear"),
-        (lambda y: y * (np.arange(1400) % 7 > 0), lambda m: m * 6 / 7, "log_link"),
+        (lambda y: y * (np.random.default_rng(0).random(1400) > 1 / 7), lambda m: m * 6 / 7, "log_link"),
         (lambda y: np.random.default_rng(0).poisson(y / 100), lambda m: m / 100, "log_link"),
         (lambda y: np.where(np.arange(1400) == 9, -5.0, y), lambda m: m, "log_link"),
     ],
-    ids=["negative", "closed one day a week", "small counts", "one refund"],
+    ids=["negative", "zeros on one day in seven", "small counts", "one refund"],
 )
 def test_zeros_and_negatives_in_the_value(change, mean, scale):
     value, spend = sales(1400)

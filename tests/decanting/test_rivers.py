@@ -154,3 +154,41 @@ def test_the_bootstrap_is_seeded_and_tells_a_trend_from_none(preset):
     flat = decant(level, flow, preset=preset, bootstrap=39)["decant_change"].iloc[0]
     assert flat.total_lower < 0 < flat.total_upper
     assert decant(value, flow, preset=preset)["decant_annual"].decanted_lower.isna().all()
+
+
+@both_presets
+def test_days_without_flow_are_counted_and_mark_their_year(preset):
+    value, flow = river()
+    flow[1205:1215] = np.nan
+    result = run(make_series(value, flow=flow), preset=preset)
+    assert result.reason == "periods without flow: 10"
+    annual = frames(result)["decant_annual"].set_index("year")
+    assert annual.n_without_driver[annual.n_without_driver > 0].to_dict() == {2023: 10}
+    assert annual.index[~annual.is_supported].tolist() == [2023]
+
+
+@both_presets
+@pytest.mark.parametrize(("months", "every"), [((5, 6, 7), 7), (range(3, 12), 20)])
+def test_a_season_that_was_never_sampled_leaves_every_year_unsupported(preset, months, every):
+    value, flow = river(every=every)
+    month = make_series(value).ts.month
+    value[~month.isin(months)] = np.nan
+    result = run(make_series(value, flow=flow), preset=preset)
+    tables = frames(result)
+    assert not tables["decant_annual"].is_supported.any()
+    assert tables["decanted"].is_supported[month == 6].all()
+    assert not tables["decanted"].is_supported[month == 1].any()
+    assert "periods not supported by samples" in result.reason
+
+
+def test_quarterly_samples_leave_no_season_out():
+    assert decant(*river(years=20, every=91))["decant_annual"].is_supported.all()
+
+
+def test_bounded_estimates_are_counted():
+    value, flow = river()
+    value *= flow**2
+    flow[1000:1003] = 1e9
+    result = run(make_series(value, flow=flow), preset="egret")
+    assert frames(result)["decanted"].is_bounded.sum() >= 3
+    assert f"decant.max_ratio: {frames(result)['decanted'].is_bounded.sum()}" in result.reason

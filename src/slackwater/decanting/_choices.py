@@ -6,73 +6,86 @@ import numpy as np
 import pandas as pd
 
 from slackwater.calendar import GroupSeries
-from slackwater.core import Skipped
 from slackwater.decanting._data import TrainingData
+from slackwater.decanting._notes import driver_counts
 from slackwater.decanting._past import Checkpoint, checkpoints
-from slackwater.decanting._scales import driver_scales
+from slackwater.decanting._scales import DriverScale, driver_scales
+from slackwater.decanting.parametric._carry_over import fit_carried, given_carry_over
 from slackwater.decanting.parametric._fit import ParametricFit, fit_parametric
-from slackwater.decanting.parametric._significance import SIGNIFICANCE
 from slackwater.decanting.wrtds._local import Windows, make_regression
 from slackwater.decanting.wrtds._model import Model, make_plan, surface_edges
 from slackwater.decanting.wrtds._windows import cross_validate, egret_windows
+from slackwater.group import CarryOver
 from slackwater.settings import DecantSettings
 
 _DRIFT_SAMPLES = 5
 _DRIFT_SDS = 2.0
-"""Errors have drifted when at least so many new samples miss, at the median, by so many spreads."""
+"""Errors have drifted when at least so many new samples miss, at the median, by so many residual standard
+deviations."""
 
 
 @dataclass(frozen=True)
 class Choices:
+    """What is costly to choose, and is therefore remembered from night to night."""
+
     windows: Windows
+    carry_over: CarryOver
     scales: tuple[str, str]
     """Of the value and of the driver. Windows mean nothing on other scales."""
-    spread: float
-    """Of the residuals, on the value's scale."""
+    residual_sd: float
+    """On the value's scale."""
     through: pd.Timestamp
+    """The last sample when these were chosen."""
     checkpoints: tuple[Checkpoint, ...]
 
 
 def fit_model(
     series: GroupSeries, data: TrainingData, settings: DecantSettings, remembered: Choices | None
-) -> tuple[Model, Choices]:
+) -> tuple[Model, Choices] | ParametricFit:
+    """The model and its choices; or, if the driver does not count, the regression that shows it."""
     timeline = data.timeline
-    scales = driver_scales(timeline.driver[timeline.driven], data.scale, settings)
-    parametric = fit_parametric(data, scales) if settings.preset == "auto" else None
-    if parametric and parametric.p_value > SIGNIFICANCE:
-        raise Skipped(
-            f"{timeline.driver_name} explains nothing beyond trend and rhythm (p = {parametric.p_value:.2g}, "
-            f"where {SIGNIFICANCE} or less counts), so the series is left as it was"
+    scales = driver_scales(timeline.driver[timeline.has_driver], data.scale, settings)
+    if remembered and (model := _as_remembered(series, data, scales, settings, remembered)):
+        return model, remembered
+    known = remembered.checkpoints if remembered else ()
+    if settings.preset == "egret":
+        data, fit = data.carrying(given_carry_over(settings) or CarryOver()), None
+        scale, windows = scales[0], egret_windows(settings)
+    else:
+        fit = fit_carried(data, scales, settings)
+        if not driver_counts(fit):
+            return fit
+        data, scale = fit.data, fit.curve.scale
+        windows = cross_validate(
+            data, make_regression(data, scale, fit, surface_edges(data, settings)), settings
         )
-    scale = parametric.curve.scale if parametric else scales[0]
-    if remembered and remembered.scales == (data.scale, scale.kind):
-        model = Model(data, parametric, make_plan(data, scale, parametric, remembered.windows, settings))
-        if not _drifted(series, model, remembered):
-            return model, remembered
-    windows = _choose_windows(data, parametric, settings)
-    model = Model(data, parametric, make_plan(data, scale, parametric, windows, settings))
+    model = Model(data, fit, make_plan(data, scale, fit, windows, settings))
     return model, Choices(
         windows,
+        data.carry_over,
         (data.scale, scale.kind),
         float(model.se[data.period].mean()),
         series.ts[data.period[-1]],
-        checkpoints(series, timeline, settings, remembered.checkpoints if remembered else ()),
+        checkpoints(series, timeline, settings, known),
     )
 
 
-def _choose_windows(
-    data: TrainingData, parametric: ParametricFit | None, settings: DecantSettings
-) -> Windows:
-    if parametric is None:
-        return egret_windows(settings)
-    regression = make_regression(data, parametric.curve.scale, parametric, surface_edges(data, settings))
-    return cross_validate(data, regression, settings)
-
-
-def _drifted(series: GroupSeries, model: Model, remembered: Choices) -> bool:
-    data = model.data
+def _as_remembered(
+    series: GroupSeries,
+    data: TrainingData,
+    scales: list[DriverScale],
+    settings: DecantSettings,
+    remembered: Choices,
+) -> Model | None:
+    """None if a scale has changed, the driver has ceased to count or the errors have drifted."""
+    data = data.carrying(remembered.carry_over)
+    fit = fit_parametric(data, scales) if settings.preset == "auto" else None
+    scale = fit.curve.scale if fit else scales[0]
+    if remembered.scales != (data.scale, scale.kind) or (fit and not driver_counts(fit)):
+        return None
+    model = Model(data, fit, make_plan(data, scale, fit, remembered.windows, settings))
     new = data.period >= series.ts.searchsorted(remembered.through, side="right")
-    if model.parametric is None or new.sum() < _DRIFT_SAMPLES:
-        return False
-    errors = model.parametric.fit.working.values[new] - model.y_hat[data.period[new]]
-    return bool(np.median(np.abs(errors)) > _DRIFT_SDS * remembered.spread)
+    if fit is None or new.sum() < _DRIFT_SAMPLES:
+        return model
+    errors = fit.fit.working.values[new] - model.y_hat[data.period[new]]
+    return None if np.median(np.abs(errors)) > _DRIFT_SDS * remembered.residual_sd else model

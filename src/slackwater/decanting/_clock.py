@@ -8,6 +8,8 @@ import pandas as pd
 from slackwater.calendar import DAY, Frequency
 from slackwater.core import Bools, Floats, Ints
 
+DAYS_A_YEAR = 365
+_MONTH_STARTS = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, DAYS_A_YEAR])
 _MOST_SLOTS_A_DAY = 96
 
 
@@ -40,10 +42,17 @@ def months(clock: pd.DatetimeIndex) -> Ints:
     return clock.to_numpy().astype("datetime64[M]").astype(np.int64) + 1970 * 12
 
 
-def harmonics(t: Floats, n: int) -> Floats:
-    """Sines of the first `n` harmonics of the year, then cosines, along a new last axis."""
-    angle = 2 * np.pi * (t - np.floor(t))[..., None] * np.arange(1, n + 1)
-    return np.concatenate([np.sin(angle), np.cos(angle)], axis=-1)
+def calendar_days(clock: pd.DatetimeIndex, per_year: float) -> tuple[Ints, int]:
+    """Each period's place in the year, and the number of places. 29 February counts as the 28th.
+
+    Periods longer than a day seldom fall on the same date again, so theirs is their week or their month.
+    """
+    dates, month = clock.to_numpy().astype("datetime64[D]"), months(clock) % 12
+    if per_year < 13:
+        return month, 12
+    day = _MONTH_STARTS[month] + (dates - dates.astype("datetime64[M]")).astype(np.int64)
+    size = DAYS_A_YEAR if per_year > 200 else round(per_year)
+    return np.minimum(day, _MONTH_STARTS[month + 1] - 1) * size // DAYS_A_YEAR, size
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,7 @@ class Cycle:
 
 
 def finest_cycle(candidates: list[Cycle], sampled: Ints, informative: Bools) -> Cycle:
-    """The most detailed rhythm whose slots the `telling` samples fill twice over, in at least two turns.
+    """The most detailed rhythm whose slots the `informative` samples fill twice over, in at least two turns.
 
     Where a slot's samples are often zeros, it takes up to eight that are not.
     """

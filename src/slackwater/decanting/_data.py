@@ -4,42 +4,23 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from slackwater.calendar import Frequency, GroupSeries
+from slackwater.calendar import Block, GroupSeries
 from slackwater.core import Bools, Floats, Ints, Skipped
-from slackwater.decanting._clock import Cycle, cycles, decimal_years
 from slackwater.decanting._scales import choose_value_scale, scale_bounds
+from slackwater.decanting._timeline import Timeline
+from slackwater.group import CarryOver
 from slackwater.settings import DecantSettings
 
 _FEWEST_SAMPLES = 12
 _FEWEST_EXACT = 6
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """Every period of a group, with nothing in it that was learned from the values."""
-
-    freq: Frequency
-    clock: pd.DatetimeIndex
-    t: Floats
-    """Decimal years."""
-    driver: Floats
-    """NaN where it is not given."""
-    driver_name: str
-
-    @cached_property
-    def driven(self) -> Bools:
-        return ~np.isnan(self.driver)
-
-    @cached_property
-    def cycles(self) -> list[Cycle]:
-        return cycles(self.clock, self.freq)
+_BURN_IN = 0.05
+"""A sample has half its weight where this share of its carried driver would date from before the record."""
 
 
 @dataclass(frozen=True)
 class TrainingData:
-    """The samples that have a driver, in time order."""
+    """The samples that are fitted, in time order: those with a driver, neither closed nor excluded."""
 
     timeline: Timeline
     period: Ints
@@ -51,10 +32,21 @@ class TrainingData:
     """The bounds on the value's scale. Under log_link they are the values themselves."""
     count: Floats
     """How often each sample counts: once, except in a resample."""
+    trials: Floats
+    """For a rate, each sample's denominator over their mean; otherwise 1."""
     covariates: Floats
     """A row a period and a column for each further covariate that varies: standardised, 0 if not given."""
     covariate_names: tuple[str, ...]
     covariate_units: Floats
+    events: tuple[Floats, list[str]]
+    """The calendar's columns, with a row for each period and a largest size of 1, and their labels."""
+    is_closed: Bools
+    """For each period."""
+    is_zero_when_closed: bool
+    carry_over: CarryOver
+
+    def carrying(self, carry_over: CarryOver) -> "TrainingData":
+        return self if carry_over == self.carry_over else replace(self, carry_over=carry_over)
 
     @cached_property
     def t(self) -> Floats:
@@ -62,7 +54,32 @@ class TrainingData:
 
     @cached_property
     def driver(self) -> Floats:
-        return self.timeline.driver[self.period]
+        """The carried driver at each sample."""
+        return self.carried[self.period]
+
+    @cached_property
+    def carried(self) -> Floats:
+        """The carried driver at each period."""
+        return self.carry_over.apply(self.timeline.driver)
+
+    @cached_property
+    def weight(self) -> Floats:
+        """Each sample's precision: by its trials, and less while the carried driver has too short a past."""
+        if not self.carry_over:
+            return self.trials
+        seen = self.period - int(self.timeline.has_driver.argmax()) + 1 - self.carry_over.delay
+        return self.trials / (1 + (self.carry_over.decay ** np.maximum(seen, 0) / _BURN_IN) ** 2)
+
+    @cached_property
+    def lacks_driver(self) -> Bools:
+        """The open periods without a driver, between the first period that has one and the last."""
+        has_driver = self.timeline.has_driver
+        return (
+            np.maximum.accumulate(has_driver)
+            & np.maximum.accumulate(has_driver[::-1])[::-1]
+            & ~has_driver
+            & ~self.is_closed
+        )
 
     @cached_property
     def exact(self) -> Bools:
@@ -98,17 +115,11 @@ class TrainingData:
             low=self.low[kept],
             high=self.high[kept],
             count=count[kept].astype(float),
+            trials=self.trials[kept],
         )
         exact = drawn.high[drawn.exact]
         enough = len(exact) >= _FEWEST_EXACT and drawn.span > 0
         return drawn if enough and _varies(drawn.driver) and _varies(exact) else None
-
-
-def make_timeline(series: GroupSeries) -> Timeline:
-    if not series.covariates:
-        raise Skipped("there is no driver: name one in source.covariates")
-    name, driver = next(iter(series.covariates.items()))
-    return Timeline(series.freq, series.clock(series.ts), decimal_years(series.ts, series.freq), driver, name)
 
 
 def training_data(
@@ -117,13 +128,18 @@ def training_data(
     through: int,
     settings: DecantSettings,
     minimums: tuple[int, int] = (0, 0),
+    with_events: bool = True,
 ) -> TrainingData:
     """What the samples at indices up to `through` give to fit. Raises `Skipped` if that is too little.
 
     There must be more samples, and more exact ones, than the `minimums` that a window has to hold.
     """
     samples, name = series.samples, timeline.driver_name
-    usable = (samples.period <= through) & timeline.driven[samples.period]
+    # EGRET knows of no calendar, and a zero of its is a sample.
+    closures = series.closures(through + 1) if settings.preset == "auto" else None
+    is_closed = closures.is_closed if closures else np.zeros(len(series.ts), dtype=bool)
+    is_fitted = timeline.has_driver & ~is_closed & ~series.is_excluded
+    usable = (samples.period <= through) & is_fitted[samples.period]
     period, raw_low, raw_high = samples.period[usable], samples.low[usable], samples.high[usable]
     covariates, names, units = _further_covariates(series, period)
     _require(len(period), _FEWEST_SAMPLES + 2 * len(names), f"values with {name}", minimums[0], "min_samples")
@@ -142,9 +158,39 @@ def training_data(
         raise Skipped("the values above zero never vary, as the log scale needs: set decant.value_scale")
     if scale == "log_link":
         _require(int(np.count_nonzero(high)), _FEWEST_SAMPLES + 2 * len(names), "values that are not zero")
+    blocks = series.features(known=through + 1).blocks if closures and with_events else ()
     return TrainingData(
-        timeline, period, raw_low, raw_high, scale, low, high, np.ones(len(low)), covariates, names, units
+        timeline=timeline,
+        period=period,
+        raw_low=raw_low,
+        raw_high=raw_high,
+        scale=scale,
+        low=low,
+        high=high,
+        count=np.ones(len(low)),
+        trials=_relative_trials(series, period) if closures else np.ones(len(low)),
+        covariates=covariates,
+        covariate_names=names,
+        covariate_units=units,
+        events=_event_columns(blocks, period, len(series.ts)),
+        is_closed=is_closed,
+        is_zero_when_closed=bool(closures and closures.value == 0),
+        carry_over=CarryOver(),
     )
+
+
+def _relative_trials(series: GroupSeries, period: Ints) -> Floats:
+    if series.denominator is None:
+        return np.ones(len(period))
+    trials = series.denominator[period]
+    trials = np.where(trials > 0, trials, np.min(trials, initial=1.0, where=trials > 0))
+    return trials / trials.mean()
+
+
+def _event_columns(blocks: tuple[Block, ...], period: Ints, n: int) -> tuple[Floats, list[str]]:
+    columns = np.hstack([np.empty((n, 0)), *(block.columns for block in blocks)])
+    columns /= np.maximum(np.abs(columns[period]).max(axis=0), 1e-12)
+    return columns, [label for block in blocks for label in block.labels]
 
 
 def _require(has: int, needs: int, what: str, minimum: int = 0, setting: str = "") -> None:
@@ -159,7 +205,7 @@ def _varies(values: Floats) -> bool:
 
 
 def _further_covariates(series: GroupSeries, period: Ints) -> tuple[Floats, tuple[str, ...], Floats]:
-    """A linear term is not trusted beyond the sampled range, so each covariate is held within it."""
+    """A linear term is not extrapolated beyond the sampled range, so each covariate is held within it."""
     columns, names, units = [], [], []
     for name, column in list(series.covariates.items())[1:]:
         sampled = column[period]

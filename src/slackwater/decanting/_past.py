@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 
 from slackwater.calendar import GroupSeries
-from slackwater.core import Floats, Ints, Skipped
-from slackwater.decanting._data import Timeline, make_timeline, training_data
+from slackwater.core import Skipped
+from slackwater.decanting._data import training_data
+from slackwater.decanting._notes import driver_counts
 from slackwater.decanting._scales import driver_scales
-from slackwater.decanting.parametric._fit import Curve, fit_parametric
-from slackwater.decanting.parametric._significance import SIGNIFICANCE
-from slackwater.group import DriverEffect
+from slackwater.decanting._timeline import Timeline, make_timeline
+from slackwater.decanting.parametric._carry_over import fit_carried
+from slackwater.decanting.parametric._terms import Curve
+from slackwater.group import CarryOver, DriverEffect
 from slackwater.settings import DecantSettings, Settings
 
 _LARGEST_LOG_FACTOR = np.log(1000.0)
-_FIRST_CHECKPOINT = 20
-_GROWTH = 1.5
+_FIRST_CHECKPOINT, _FULL_CHECKPOINT = 20, 100
+"""The samples at the first checkpoint, and from which a checkpoint is worth the time of a full fit."""
 
 
 @dataclass(frozen=True)
@@ -24,28 +26,30 @@ class PastCurve:
     """The driver's curve, from one stretch of the past."""
 
     curve: Curve
+    carry_over: CarryOver
     additive: bool
     usual: float
     """The curve's height that gives the mean effect of the drivers seen in that stretch."""
 
     def effect(self, series: GroupSeries) -> DriverEffect:
         """The effect on each period of the calendar, from its own driver and earlier ones."""
-        timeline = make_timeline(series)
-        return self.effect_at(timeline.t, timeline.driver)
+        return self.effect_in(make_timeline(series), slice(None))
 
-    def effect_at(self, t: Floats, driver: Floats) -> DriverEffect:
-        height = self.curve.at(t, self.curve.scale.apply(driver)) - self.usual
-        height[np.isnan(driver)] = 0.0
+    def effect_in(self, timeline: Timeline, periods: slice) -> DriverEffect:
+        t, carried = timeline.t[periods], self.carry_over.apply(timeline.driver[: periods.stop])[periods]
+        height = self.curve.at(t, self.curve.scale.apply(carried)) - self.usual
+        height[np.isnan(carried)] = 0.0
         if self.additive:
-            return DriverEffect(np.ones(len(t)), height)
+            return DriverEffect(np.ones(len(t)), height, self.carry_over)
         factor = np.exp(np.clip(height, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR))
-        return DriverEffect(factor, np.zeros(len(t)))
+        return DriverEffect(factor, np.zeros(len(t)), self.carry_over)
 
 
 def effect_as_of(series: GroupSeries, period: int, settings: Settings) -> DriverEffect | None:
     """The effect on every period of the calendar, fitted on the values at indices up to `period` alone.
 
-    Each period's effect follows from its own driver. None where those values show no effect, or are too few.
+    Each period's effect follows from its own driver and earlier ones.
+    None where those values show no effect, or are too few.
     """
     past = curve_as_of(series, period, settings.decant)
     return past.effect(series) if past else None
@@ -57,20 +61,32 @@ def curve_as_of(series: GroupSeries, period: int, settings: DecantSettings) -> P
 
 
 def _fit_curve(
-    series: GroupSeries, timeline: Timeline, period: int, settings: DecantSettings
+    series: GroupSeries,
+    timeline: Timeline,
+    period: int,
+    settings: DecantSettings,
+    start: CarryOver | None = None,
+    is_quick: bool = False,
 ) -> PastCurve | None:
+    """With a `start`, one search for the carry-over sets out from it. A quick fit has no search or events."""
     try:
-        data = training_data(series, timeline, period, settings)
-        parametric = fit_parametric(data, driver_scales(data.driver, data.scale, settings))
+        data = training_data(series, timeline, period, settings, with_events=not is_quick)
+        scales = driver_scales(data.driver, data.scale, settings)
+        if start is None:
+            fit = fit_carried(data, scales, settings)
+        else:
+            fit = fit_carried(data.carrying(start), scales, settings, searches=int(not is_quick))
     except Skipped:
         return None
-    if parametric.p_value > SIGNIFICANCE:
+    if not driver_counts(fit):
         return None
-    curve, additive = parametric.curve, data.scale == "linear"
-    heights = np.interp(curve.scale.apply(data.driver), curve.knots, curve.heights)
+    curve, additive = fit.curve, data.scale == "linear"
+    heights = np.interp(fit.terms.x, curve.knots, curve.heights)
     if not additive:
         heights = np.exp(np.clip(heights, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR))
-    return PastCurve(curve, additive, float(heights.mean() if additive else np.log(heights.mean())))
+    return PastCurve(
+        curve, fit.data.carry_over, additive, float(heights.mean() if additive else np.log(heights.mean()))
+    )
 
 
 @dataclass(frozen=True)
@@ -85,25 +101,21 @@ class Checkpoint:
 def checkpoints(
     series: GroupSeries, timeline: Timeline, settings: DecantSettings, known: tuple[Checkpoint, ...]
 ) -> tuple[Checkpoint, ...]:
-    """A refit each time the samples have grown by half. Later data neither moves nor changes one."""
+    """A refit each time the samples have doubled. Later data neither moves nor changes one."""
     start = series.ts[0]
     remembered = {point.through: point for point in known if point.start == start}
-    points = []
-    for period in _checkpoint_periods(series.samples.period[timeline.driven[series.samples.period]]):
-        through = series.ts[period]
-        points.append(
-            remembered.get(through)
-            or Checkpoint(start, through, _fit_curve(series, timeline, period, settings))
+    points: list[Checkpoint] = []
+    sampled = series.samples.period[timeline.has_driver[series.samples.period]]
+    counts = _FIRST_CHECKPOINT * 2 ** np.arange((len(sampled) // _FIRST_CHECKPOINT).bit_length())
+    carry_over = CarryOver()
+    for period, place in zip(*np.unique(sampled[counts - 1], return_index=True), strict=True):
+        through, is_quick = series.ts[period], bool(counts[place] < _FULL_CHECKPOINT)
+        point = remembered.get(through) or Checkpoint(
+            start, through, _fit_curve(series, timeline, int(period), settings, carry_over, is_quick)
         )
+        carry_over = point.past.carry_over if point.past else carry_over
+        points.append(point)
     return tuple(points)
-
-
-def _checkpoint_periods(sampled: Ints) -> list[int]:
-    periods, count = set(), _FIRST_CHECKPOINT
-    while count <= len(sampled):
-        periods.add(int(sampled[count - 1]))
-        count = int(count * _GROWTH)
-    return sorted(periods)
 
 
 def running_effect(
@@ -118,6 +130,6 @@ def running_effect(
     for point, time, start, stop in zip(points, times, starts, [*starts[1:], n], strict=False):
         through[start:stop] = time
         if point.past:
-            served = point.past.effect_at(timeline.t[start:stop], timeline.driver[start:stop])
+            served = point.past.effect_in(timeline, slice(start, stop))
             effect.factor[start:stop], effect.offset[start:stop] = served.factor, served.offset
     return effect, through

@@ -8,7 +8,7 @@ from slackwater.calendar import GroupSeries
 from slackwater.core import Floats
 from slackwater.decanting._clock import decimal_years
 from slackwater.decanting._scales import DriverScale, combine
-from slackwater.decanting.parametric._fit import Curve
+from slackwater.decanting.parametric._terms import Curve
 from slackwater.decanting.wrtds._model import Model
 from slackwater.decanting.wrtds._pools import Pools
 from slackwater.decanting.wrtds._surface import Grid, GridPosition, interpolate
@@ -58,7 +58,7 @@ def effect_with_response(series: GroupSeries, model: Model, pools: Pools, pool: 
     needed = (t >= t[series.last] - is_seasonal) & np.isfinite(usual)
     needed = needed if needed.any() else np.isfinite(usual)
     response = SurfaceResponse(
-        CarryOver(),
+        model.data.carry_over,
         model.data.scale,
         plan.scale,
         plan.grid,

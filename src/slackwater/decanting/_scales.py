@@ -1,11 +1,13 @@
 """The scales on which the value and the driver are modelled."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from slackwater.core import Floats, Skipped
 from slackwater.settings import DecantSettings
+from slackwater.stats import Transform
 
 _STRAY_NEGATIVES = 0.02
 """Up to this share, negative values are taken for refunds and corrections in a positive series."""
@@ -58,7 +60,7 @@ def expected_value(y_hat: Floats, se: Floats, scale: str) -> Floats:
 
 @dataclass(frozen=True)
 class DriverScale:
-    """log(d), log(1 + d), asinh(d) or d itself, of d = driver / unit.
+    """A named transform: log(d), log(1 + d), asinh(d) or d itself, of d = driver / unit.
 
     >>> DriverScale("shifted_log", 10.0).apply(np.array([0.0, 10.0])).round(2)
     array([0.  , 0.69])
@@ -67,28 +69,23 @@ class DriverScale:
     kind: str
     unit: float = 1.0
 
-    def apply(self, driver: Floats) -> Floats:
-        """A driver that the scale cannot hold, as a later one may be, goes to the scale's low end."""
-        d = driver / self.unit
-        if self.kind == "log":
-            return np.log(np.maximum(d, 1e-300))
+    @cached_property
+    def _transform(self) -> Transform:
         if self.kind == "shifted_log":
-            return np.log1p(np.maximum(d, 0.0))
-        return np.arcsinh(d) if self.kind == "asinh" else d
+            return Transform(0.0, -self.unit, self.unit, low=1.0)
+        if self.kind == "asinh":
+            return Transform.asinh(self.unit)
+        return Transform(0.0 if self.kind == "log" else 1.0, unit=self.unit)
+
+    def apply(self, driver: Floats) -> Floats:
+        return self._transform.forward(driver)
 
     def invert(self, x: Floats) -> Floats:
-        inverse = {"log": np.exp, "shifted_log": np.expm1, "asinh": np.sinh, "linear": np.positive}
-        return self.unit * inverse[self.kind](x)
+        return self._transform.inverse(x)
 
     def gradient(self, driver: Floats) -> Floats:
         """How far one more unit of the driver moves it on this scale."""
-        if self.kind == "log":
-            return 1 / driver
-        if self.kind == "shifted_log":
-            return 1 / (driver + self.unit)
-        return (
-            1 / np.hypot(driver, self.unit) if self.kind == "asinh" else np.full_like(driver, 1 / self.unit)
-        )
+        return np.exp(self._transform.log_jacobian(driver))
 
 
 def driver_scales(driver: Floats, value_scale: str, settings: DecantSettings) -> list[DriverScale]:

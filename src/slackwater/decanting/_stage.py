@@ -1,14 +1,17 @@
 """The decant stage: one group in, its tables and the driver's effect out."""
 
-import numpy as np
-
 from slackwater.core import Columns, Skipped, StageResult
 from slackwater.decanting._choices import fit_model
-from slackwater.decanting._data import make_timeline, training_data
+from slackwater.decanting._data import training_data
+from slackwater.decanting._notes import caveats, why_skipped
 from slackwater.decanting._past import checkpoints
 from slackwater.decanting._response import effect_with_response
 from slackwater.decanting._support import supported
+from slackwater.decanting._timeline import make_timeline
 from slackwater.decanting._years import Years, make_years
+from slackwater.decanting.parametric._attribution import attribute
+from slackwater.decanting.parametric._fit import ParametricFit
+from slackwater.decanting.rows._attribution import contribution_rows, return_rows
 from slackwater.decanting.rows._model import covariate_rows, model_row, residual_rows, surface_rows
 from slackwater.decanting.rows._periods import Periods, decanted_rows, effect_rows, unchanged_rows
 from slackwater.decanting.rows._years import annual_rows, change_rows
@@ -21,7 +24,18 @@ from slackwater.decanting.wrtds._trends import choose_pair, find_trends
 from slackwater.decanting.wrtds._windows import egret_windows
 from slackwater.group import Group
 from slackwater.settings import DecantSettings
-from slackwater.tables import ANNUAL, CHANGE, COVARIATES, DECANTED, EFFECT, MODEL, RESIDUALS, SURFACE
+from slackwater.tables import (
+    ANNUAL,
+    CHANGE,
+    CONTRIBUTION,
+    COVARIATES,
+    DECANTED,
+    EFFECT,
+    MODEL,
+    RESIDUALS,
+    RETURN,
+    SURFACE,
+)
 
 
 def decant_group(group: Group) -> StageResult:
@@ -36,11 +50,14 @@ def _decant(group: Group) -> StageResult:
     series, settings = group.series, group.settings.decant
     timeline = make_timeline(series)
     data = training_data(series, timeline, len(series.ts), settings, _minimums(settings))
-    model, choices = fit_model(series, data, settings, group.choices)
-    plan = model.plan
-    years = make_years(timeline, settings.first_month or (WATER_YEAR if settings.preset == "egret" else 1))
+    years = make_years(data, settings.first_month or (WATER_YEAR if settings.preset == "egret" else 1))
+    fitted = fit_model(series, data, settings, group.choices)
+    if isinstance(fitted, ParametricFit):
+        return _without_effect(group, fitted, years)
+    model, choices = fitted
+    data, plan, fit = model.data, model.plan, model.parametric
     pool = choose_pool(data, plan.x, settings)
-    maker = PoolMaker(timeline, plan.level, len(plan.grid.x), pool, settings.pool_days)
+    maker = PoolMaker(data, plan.level, len(plan.grid.x), pool, settings.pool_days)
     pools = maker.moving(years, settings.window_years) if settings.window_years else maker.stationary()
     left_out = leave_one_out(model, settings)
     periods = Periods(
@@ -60,9 +77,24 @@ def _decant(group: Group) -> StageResult:
     }
     if data.covariate_names:
         tables[COVARIATES.name] = covariate_rows(model)
+    if fit:
+        found = attribute(fit, model.fitted)
+        tables[CONTRIBUTION.name] = contribution_rows(series, fit, found, settings.confidence)
+        tables[RETURN.name] = return_rows(series, fit, found, model.fitted, years, settings.confidence)
     by_year, year_notes = _year_tables(group, periods, years, maker)
-    reason = "; ".join(_notes(periods) + year_notes)
+    reason = "; ".join(caveats(series, data, fit, periods.supported, model.is_bounded) + year_notes)
     return StageResult(tables | by_year, carry=periods.effect, choices=choices, reason=reason)
+
+
+def _without_effect(group: Group, fit: ParametricFit, years: Years) -> StageResult:
+    """The series unchanged, and the range of returns that the data still allow."""
+    series = group.series
+    found = attribute(fit, series.value)
+    tables = {
+        DECANTED.name: unchanged_rows(series),
+        RETURN.name: return_rows(series, fit, found, series.value, years, group.settings.decant.confidence),
+    }
+    return StageResult(tables, reason=why_skipped(fit), skipped=True)
 
 
 def _minimums(settings: DecantSettings) -> tuple[int, int]:
@@ -98,21 +130,3 @@ def _year_tables(
     if pair:
         tables[CHANGE.name] = change_rows(pair, trends, intervals)
     return tables, notes
-
-
-def _notes(periods: Periods) -> list[str]:
-    """Whatever was left out of the fit or read in a special way, and what the samples do not support."""
-    series, data = periods.series, periods.model.data
-    driver, *further = series.covariates
-    zeros = int((data.raw_high == 0).sum()) if data.scale == "log" else 0
-    counts = {
-        f"values without {driver}, left as they were": len(series.samples.period) - len(data.period),
-        "zeros read as below the smallest positive value": zeros,
-        "periods not supported by samples": int((~periods.supported & data.timeline.driven).sum()),
-    }
-    for name in data.covariate_names:
-        counts[f"values without {name}, fitted at its mean"] = int(
-            np.isnan(series.covariates[name][data.period]).sum()
-        )
-    unused = [f"{name} never varies and has no term" for name in further if name not in data.covariate_names]
-    return [f"{what}: {count}" for what, count in counts.items() if count] + unused

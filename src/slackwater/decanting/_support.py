@@ -1,19 +1,36 @@
-"""Where the samples can vouch for an estimate."""
+"""Where the samples support an estimate."""
 
 import numpy as np
 
 from slackwater.core import Bools, Floats
 from slackwater.decanting._data import TrainingData
 
+_SEASON_GAP = (1 / 6, 0.4)
+"""In years. A season is unsampled if no year has a sample in a stretch of it that is 2.5 times the usual
+time between samples, but at least the first of these lengths and at most the second."""
+
 
 def supported(data: TrainingData, max_gap_years: float) -> Bools:
-    """False throughout a long gap between samples, and further than half such a gap beyond their ends."""
+    """False in a long gap between samples, far beyond their ends, and in a season that was never sampled."""
     t, sampled = data.timeline.t, np.unique(data.t)
-    longest = max_gap_years or max(min(2.0, data.span / 4), 3 * float(np.median(np.diff(sampled))))
-    after = np.searchsorted(sampled, t)
-    later, earlier = sampled[np.minimum(after, len(sampled) - 1)], sampled[np.maximum(after - 1, 0)]
+    spacing = float(np.median(np.diff(sampled)))
+    longest = max_gap_years or max(min(2.0, data.span / 4), 3 * spacing)
     near_the_ends = (t >= sampled[0] - longest / 2) & (t <= sampled[-1] + longest / 2)
-    return near_the_ends & ((later - earlier <= longest) | (later == t))
+    found = near_the_ends & (_gaps(sampled, t) <= longest)
+    if data.span >= 1 and data.timeline.freq.per_year >= 4:
+        phases = np.unique(sampled % 1)
+        around = np.concatenate([phases[-1:] - 1, phases, phases[:1] + 1])
+        found &= _gaps(around, t % 1) <= max(
+            np.clip(2.5 * spacing, *_SEASON_GAP), 1.5 / data.timeline.freq.per_year
+        )
+    return found | data.is_closed
+
+
+def _gaps(ordered: Floats, points: Floats) -> Floats:
+    """The length of the gap of `ordered` in which each point lies: 0 on one of them, or beyond their ends."""
+    after = np.searchsorted(ordered, points)
+    later, earlier = ordered[np.minimum(after, len(ordered) - 1)], ordered[np.maximum(after - 1, 0)]
+    return np.where(later == points, 0.0, later - earlier)
 
 
 def extrapolated(sampled: Floats, points: Floats) -> Bools:

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from slackwater.calendar import GroupSeries
 from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting._clock import months
-from slackwater.decanting._data import Timeline
+from slackwater.decanting._data import TrainingData
 
 
 def year_of(month: Ints, first_month: int) -> Ints:
@@ -25,25 +27,37 @@ class Years:
     """Every year that the calendar touches."""
     index: Ints
     """For each period, its year's place in `labels`."""
-    driven: Bools
+    has_driver: Bools
     whole: Bools
-    """For each year, whether the driver covers each of its months and over 90% of its periods."""
+    """For each year, whether the driver covers each of its months and over 90% of its open periods."""
 
     def start(self, year: int) -> np.datetime64:
         month = (year - 1970) * 12 - (13 - self.first_month) % 12
         return np.datetime64(month, "M").astype("datetime64[D]")
 
+    def spanned_by(self, series: GroupSeries) -> Bools:
+        """For each year, whether all its periods lie between the series' first value and its last."""
+        first, last = series.ts[series.first], series.ts[series.last]
+        outside = pd.date_range(end=first, periods=2, freq=series.freq.alias)[:1].append(
+            series.freq.after(last, 1)
+        )
+        before, after = year_of(months(series.clock(outside)), self.first_month)
+        return (self.labels > before) & (self.labels < after)
+
     def means(self, values: Floats) -> Floats:
         """For each year, over the periods that have a driver."""
-        index, size = self.index[self.driven], len(self.labels)
-        return np.bincount(index, values[self.driven], size) / np.maximum(np.bincount(index, None, size), 1)
+        index, size = self.index[self.has_driver], len(self.labels)
+        return np.bincount(index, values[self.has_driver], size) / np.maximum(
+            np.bincount(index, None, size), 1
+        )
 
 
-def make_years(timeline: Timeline, first_month: int) -> Years:
+def make_years(data: TrainingData, first_month: int) -> Years:
+    timeline = data.timeline
     month = months(timeline.clock)
     year = year_of(month, first_month)
     labels = np.arange(year.min(), year.max() + 1)
-    index, driven, per_year = year - labels[0], timeline.driven, timeline.freq.per_year
-    by_month = np.bincount((index * 12 + month % 12)[driven], minlength=12 * len(labels)).reshape(-1, 12)
+    index, covered, per_year = year - labels[0], timeline.has_driver | data.is_closed, timeline.freq.per_year
+    by_month = np.bincount((index * 12 + month % 12)[covered], minlength=12 * len(labels)).reshape(-1, 12)
     whole = (by_month.sum(axis=1) > 0.9 * per_year) & ((by_month > 0).sum(axis=1) >= min(12, int(per_year)))
-    return Years(first_month, labels, index, driven, whole)
+    return Years(first_month, labels, index, timeline.has_driver, whole)

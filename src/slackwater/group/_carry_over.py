@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from slackwater.core import Floats
 
@@ -41,10 +40,10 @@ class CarryOver:
             return driver
         given = ~np.isnan(driver)
         if given.all():
-            return self._delayed(self._smoothed(driver), 0)
+            return self._delayed(self.smoothed(driver), 0)
         first = int(given.argmax())
-        carried = self._delayed(self._smoothed(driver), first)
-        known_weight = self._delayed(self._smoothed(given.astype(float)), first)
+        carried = self._delayed(self.smoothed(driver), first)
+        known_weight = self._delayed(self.smoothed(given.astype(float)), first)
         return np.where(given | (known_weight >= 0.5), carried, np.nan)
 
     def ahead(self, past: Floats, futures: Floats) -> Floats:
@@ -54,7 +53,7 @@ class CarryOver:
         n_paths, horizon = futures.shape
         ages = np.flatnonzero(~np.isnan(past[::-1]))
         smoothed = np.empty((n_paths, self.delay + 1 + horizon))
-        recent = np.append(np.full(self.delay + 1, np.nan), self._smoothed(past))[-self.delay - 1 :]
+        recent = np.append(np.full(self.delay + 1, np.nan), self.smoothed(past))[-self.delay - 1 :]
         smoothed[:, : self.delay + 1] = np.nan_to_num(recent, nan=past[-1 - ages[-1]])
         weight = float((self.decay**ages).sum())
         for step in range(horizon):
@@ -62,9 +61,18 @@ class CarryOver:
             smoothed[:, self.delay + step + 1] = mean + (futures[:, step] - mean) / weight
         return smoothed[:, 1 : horizon + 1]
 
-    def _smoothed(self, driver: Floats) -> Floats:
-        column = pd.Series(driver, copy=False)
-        return (column.ewm(halflife=self.half_life).mean() if self.half_life else column.ffill()).to_numpy()
+    def smoothed(self, driver: Floats) -> Floats:
+        """The exponentially weighted mean alone: without the delay, and level through any gap."""
+        from scipy.linalg.lapack import dtbtrs
+
+        given = ~np.isnan(driver)
+        mean = driver
+        if self.half_life:
+            # The recursion s[t] = x[t] + decay * s[t - 1] is a bidiagonal system, for sum and weights.
+            band = np.full((2, len(driver)), -self.decay, order="F")
+            sums = dtbtrs(band, np.array([np.where(given, driver, 0.0), given]).T, uplo="L", diag="U")[0]
+            mean = sums[:, 0] / np.where(given, sums[:, 1], np.nan)
+        return mean if given.all() else mean[np.maximum.accumulate(given * np.arange(len(driver)))]
 
     def _delayed(self, values: Floats, first: int) -> Floats:
         """The first value stands in for those before it."""

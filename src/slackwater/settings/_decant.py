@@ -1,6 +1,6 @@
 """The `[decant]` settings."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -16,6 +16,9 @@ class DecantSettings(Section):
     """log: the log of the value is modelled. log_link: the log of its mean. linear: the value itself."""
     driver_scale: Literal["auto", "log", "shifted_log", "asinh", "linear"] = "auto"
     """The scale of the driver. shifted_log allows zeros; asinh and linear allow any sign."""
+    carry_over: Literal["auto", "none"] | Annotated[float, Field(ge=0, le=10_000)] = "auto"
+    """auto: the half-life and delay of the driver's effect are cross-validated; under egret, as none. none:
+    it acts at once. A number: this half-life in periods, without delay."""
     time_window: float = Field(0, ge=0)
     """Half-width of the weights in time, in years. 0: cross-validated, or 7 under egret."""
     driver_window: float = Field(0, ge=0)
@@ -53,7 +56,7 @@ class DecantSettings(Section):
     block_days: float = Field(0, ge=0)
     """The length of a bootstrap block. 0: 200 days, or under auto a tenth of the record if that is less."""
     confidence: float = Field(0.9, gt=0, lt=1)
-    """The level of the bootstrap intervals."""
+    """The level of the intervals on the driver's return, and of those from the bootstrap."""
     seed: int = Field(0, ge=0)
     """Another number draws other bootstrap replicates."""
 

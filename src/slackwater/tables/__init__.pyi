@@ -2,11 +2,13 @@ from ._catalogue import TABLES as TABLES
 from ._catalogue import WRITTEN_BY as WRITTEN_BY
 from ._decanting import ANNUAL as ANNUAL
 from ._decanting import CHANGE as CHANGE
+from ._decanting import CONTRIBUTION as CONTRIBUTION
 from ._decanting import COVARIATES as COVARIATES
 from ._decanting import DECANTED as DECANTED
 from ._decanting import EFFECT as EFFECT
 from ._decanting import MODEL as MODEL
 from ._decanting import RESIDUALS as RESIDUALS
+from ._decanting import RETURN as RETURN
 from ._decanting import SURFACE as SURFACE
 from ._layout import Labels as Labels
 from ._layout import keyed_schema as keyed_schema

@@ -18,14 +18,14 @@ DECANTED = Table(
         Column("fitted", "DOUBLE", "The expected value at the period's own driver (EGRET's ConcDay)."),
         Column("decanted", "DOUBLE", "The expected value over the driver's pool (EGRET's FNConc)."),
         Column("adjusted", "DOUBLE", "The observation with the driver's effect taken out, noise kept."),
-        Column("trend", "DOUBLE", "`decanted` without the short rhythm and the further covariates."),
+        Column("trend", "DOUBLE", "`decanted` without the short rhythm, events and further covariates."),
         Column("kalman", "DOUBLE", "The estimate that passes through the samples (WRTDS-K, GenConc)."),
         Column("flux", "DOUBLE", "`fitted` times the driver times `decant.flux_factor`."),
         Column("decanted_flux", "DOUBLE", "The expected flux over the driver's pool (EGRET's FNFlux)."),
         Column("kalman_flux", "DOUBLE", "`kalman` times the driver times `decant.flux_factor`."),
         _Y_HAT,
         _SE,
-        Column("is_supported", "BOOLEAN", "False in a long gap in the samples, or far beyond their ends."),
+        Column("is_supported", "BOOLEAN", "False far from any sample, or in a season that has none."),
         Column("is_extrapolated", "BOOLEAN", "Whether the driver lies outside the range that was sampled."),
         Column("is_bounded", "BOOLEAN", "Whether `decant.max_ratio` held `fitted` back."),
     ),
@@ -37,11 +37,12 @@ EFFECT = Table(
     ("ts",),
     (
         TS,
+        Column("carried_driver", "DOUBLE", "The driver after its delay and decay, in its own units."),
         Column("factor", "DOUBLE", "The driver's effect as a multiple of its usual effect."),
         Column("shift", "DOUBLE", "The driver's effect in the value's units, on a linear scale; else 0."),
-        Column("elasticity", "DOUBLE", "Percent change in the value for 1% more of the period's driver."),
+        Column("elasticity", "DOUBLE", "Percent change in the value for 1% more of `carried_driver`."),
         Column("usual_elasticity", "DOUBLE", "The elasticity at this time, averaged over the driver's pool."),
-        Column("slope", "DOUBLE", "The change in the value for each further unit of the period's driver."),
+        Column("slope", "DOUBLE", "The change in the value for each further unit of `carried_driver`."),
         Column("past_factor", "DOUBLE", "`factor` from earlier values alone: 1 until they show an effect."),
         Column("past_shift", "DOUBLE", "`shift` from earlier values alone: 0 until they show an effect."),
         Column("past_through", "TIMESTAMP", "The last period that those two used. NULL before any fit."),
@@ -58,6 +59,8 @@ MODEL = Table(
         Column("value_scale", "VARCHAR", "log, log_link or linear."),
         Column("driver_scale", "VARCHAR", "log, shifted_log, asinh or linear."),
         Column("driver_unit", "DOUBLE", "The driver is divided by this before its scale is applied."),
+        Column("half_life", "DOUBLE", "The periods in which the driver's effect halves. 0: no carry-over."),
+        Column("delay", "BIGINT", "The periods before the driver starts to act. 0: at once."),
         Column("time_window", "DOUBLE", "Half-width of the weights in time, in years, before widening."),
         Column("driver_window", "DOUBLE", "Half-width on the driver's scale. NULL: no weights by driver."),
         Column("season_window", "DOUBLE", "Half-width in time of year, in years. NULL: no such weights."),
@@ -136,7 +139,10 @@ ANNUAL = Table(
         Column("year", "BIGINT", "The calendar year in which the year ends."),
         Column("ts", "TIMESTAMP", "The year's first period."),
         Column("n_samples", "BIGINT", "The samples taken in the year."),
-        Column("is_supported", "BOOLEAN", "Whether every period of the year is supported by samples."),
+        Column(
+            "n_without_driver", "BIGINT", "The open periods that lack a driver, which the means leave out."
+        ),
+        Column("is_supported", "BOOLEAN", "Whether every period has a driver and is supported by samples."),
         Column("driver_value", "DOUBLE", "The mean driver."),
         Column("fitted", "DOUBLE", "The mean of `fitted` (EGRET's Conc)."),
         Column("decanted", "DOUBLE", "The mean of `decanted` (EGRET's FNConc)."),
@@ -180,4 +186,57 @@ CHANGE = Table(
     ),
 )
 
-TABLES: tuple[Table, ...] = (DECANTED, EFFECT, MODEL, SURFACE, COVARIATES, RESIDUALS, ANNUAL, CHANGE)
+_YIELD = (
+    Column("contribution", "DOUBLE", "The part of the value that the driver added above its least level."),
+    Column("contribution_lower", "DOUBLE", "Its lower limit, at the level `decant.confidence`."),
+    Column("contribution_upper", "DOUBLE", "Its upper limit."),
+    Column("marginal_return", "DOUBLE", "The value that one more unit of the driver adds, then and later."),
+    Column("marginal_return_lower", "DOUBLE", "Its lower limit."),
+    Column("marginal_return_upper", "DOUBLE", "Its upper limit."),
+)
+
+CONTRIBUTION = Table(
+    "decant_contribution",
+    "What the driver bought in each period, under the preset auto. NULL outside the range that was sampled.",
+    ("ts",),
+    (TS, *_YIELD),
+)
+
+RETURN = Table(
+    "decant_return",
+    "What the driver bought in each year, under the preset auto. It also has the groups that are skipped "
+    "because their driver explains nothing or cannot be told from the calendar.",
+    ("year",),
+    (
+        Column("year", "BIGINT", "The calendar year in which the year ends."),
+        Column("ts", "TIMESTAMP", "The first period that is counted."),
+        Column("n_periods", "BIGINT", "The periods that are counted."),
+        Column(
+            "n_left_out", "BIGINT", "Open periods without a driver, or with one outside the sampled range."
+        ),
+        Column("is_complete", "BOOLEAN", "Whether the record spans the year and no period is left out."),
+        Column("driver_total", "DOUBLE", "The sum of the driver."),
+        Column("value_total", "DOUBLE", "The sum of `fitted`; for a skipped group, of the values."),
+        Column(
+            "baseline_driver", "DOUBLE", "The least carried driver sampled, from which `contribution` counts."
+        ),
+        *_YIELD,
+        Column("calendar_share", "DOUBLE", "The share of the driver's variance that the calendar explains."),
+        Column(
+            "is_confounded", "BOOLEAN", "Whether the two cannot be told apart. Only limits are then given."
+        ),
+    ),
+)
+
+TABLES: tuple[Table, ...] = (
+    DECANTED,
+    EFFECT,
+    CONTRIBUTION,
+    RETURN,
+    MODEL,
+    SURFACE,
+    COVARIATES,
+    RESIDUALS,
+    ANNUAL,
+    CHANGE,
+)

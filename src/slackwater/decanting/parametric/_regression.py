@@ -1,62 +1,96 @@
-"""A robust regression whose groups of terms are each shrunk as far as the data allow.
+"""Robust ridge regression with fixed effects for a rhythm, and a penalty learned for each group of terms.
 
-Every slot of a rhythm has a free level, so nothing that repeats with the rhythm is credited to a term.
-Only where those levels do not differ are they pooled, which lets the terms use all of the variation.
-A group's penalty is re-estimated from its own coefficients, and goes to infinity where they are noise.
+Every slot of the rhythm, such as each weekday, has a free level, so nothing that repeats with the rhythm is
+credited to a term. Only where those levels do not differ are they pooled, which lets the terms use all of
+the variation. A group's penalty follows the fixed-point update of MacKay (1992), "Bayesian interpolation",
+and goes to infinity where the group's coefficients are noise.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting._data import TrainingData
 from slackwater.decanting.parametric._working import WorkingResponse, working_response
+from slackwater.stats import solve_ridge
 
-FREE, TREND = 0, 1
-"""The group that is not shrunk, and the one that may absorb slow noise. Others count up from there."""
+FREE, CONTROL, TREND = range(3)
+"""Groups of terms: those that are not shrunk, those that are barely shrunk, and the flexible trend, which
+may absorb slow noise. Any higher number is a group that is shrunk to nothing unless the data call for it."""
 
 _RHYTHM_SIGNIFICANCE = 0.01
+"""The level of the F test below which the rhythm's slots keep levels of their own."""
+_CONTROL_PRIOR = 3.0
+"""The prior standard deviation of a control, in ranges of the response. It is wide enough for a control to
+take the whole of an effect that it shares with the driver, and finite so that the two can both be fitted."""
+
+
+@dataclass(frozen=True)
+class Slots:
+    """The slot of the rhythm in which each sample falls."""
+
+    index: Ints
+    size: int
+
+    @cached_property
+    def _indicators(self) -> Floats:
+        return np.equal.outer(np.arange(self.size), self.index).astype(float)
+
+    def sums(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """The sum in each slot of each column of `values`, which belong to the samples `rows`."""
+        if self.size <= 24:
+            return self._indicators[:, rows] @ values
+        width = values.shape[1]
+        cell = self.index[rows, None] * width + np.arange(width)
+        return (
+            np.bincount(cell.ravel(), values.ravel(), self.size * width)
+            .reshape(self.size, width)
+            .astype(float)
+        )
+
+    def within(self, columns: Floats, weight: Floats) -> Floats:
+        """Each column less its weighted mean in the slot, times the root of the weight."""
+        totals = np.maximum(np.bincount(self.index, weight, self.size), 1e-300)
+        centred = columns - (self.sums(columns * weight[:, None]) / totals[:, None])[self.index]
+        centred *= np.sqrt(weight)[:, None]
+        return centred
 
 
 @dataclass(frozen=True)
 class Design:
+    """The columns of the regression, with a row for each sample."""
+
     columns: Floats
-    """A row a sample."""
     group: Ints
     of_driver: Bools
-    """Both for each column."""
-    slot: Ints
-    n_slots: int
+    """For each column: its group, and whether it is one of the driver's terms."""
+    slots: Slots
     weight: Floats
     """A weight for each sample that does not depend on its value."""
-
-    def slot_sums(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
-        """The sum in each slot of each column of `values`, which belong to the samples `rows`."""
-        width = values.shape[1]
-        cell = self.slot[rows, None] * width + np.arange(width)
-        return (
-            np.bincount(cell.ravel(), values.ravel(), self.n_slots * width).reshape(-1, width).astype(float)
-        )
 
 
 @dataclass(frozen=True)
 class PenalisedFit:
+    """The result of `fit_penalised`."""
+
     coefficients: Floats
-    kept: Floats
-    """For each coefficient, the share that shrinkage left: its degrees of freedom."""
+    freedom: Floats
+    """The effective degrees of freedom of each coefficient."""
     penalty: Floats
     levels: Floats
     """For each slot."""
     working: WorkingResponse
     weight: Floats
+    """Each sample's weight in the last round."""
     variance: float
-    freedom: float
+    residual_freedom: float
     correlation: float
     """Between successive residuals."""
 
 
-class _Moments:
+class _CrossProducts:
     """Weighted cross-products within slots. Only the rows whose weight changed are visited again."""
 
     def __init__(self, design: Design) -> None:
@@ -64,89 +98,103 @@ class _Moments:
         self.design = design
         self.weight = np.zeros(n)
         self.products = np.zeros((p, p))
-        self.sums = np.zeros((design.n_slots, p))
+        self.sums = np.zeros((design.slots.size, p))
 
     def reweigh(self, weight: Floats) -> None:
         changed = np.flatnonzero(weight != self.weight)
         if not len(changed):
             return
         rows = changed if len(changed) < len(weight) else slice(None)
-        columns = self.design.columns[rows]
+        slots, columns = self.design.slots, self.design.columns[rows]
         weighted = columns * (weight - self.weight)[rows, None]
         self.products += weighted.T @ columns
-        self.sums += self.design.slot_sums(weighted, rows)
+        self.sums += slots.sums(weighted, rows)
         self.weight = weight
-        self.totals = np.maximum(np.bincount(self.design.slot, weight, self.design.n_slots), 1e-300)
+        self.totals = np.maximum(np.bincount(slots.index, weight, slots.size), 1e-300)
         self.means = self.sums / self.totals[:, None]
         self.gram = self.products - self.sums.T @ self.means
 
     def solve(self, response: Floats, penalty: Floats) -> tuple[Floats, Floats, Floats]:
         """The coefficients, their degrees of freedom and the slots' levels."""
-        design = self.design
-        centres = np.bincount(design.slot, self.weight * response, design.n_slots) / self.totals
-        inverse = np.linalg.inv(self.gram + np.diag(penalty))
-        coefficients = inverse @ ((self.weight * (response - centres[design.slot])) @ design.columns)
-        kept = np.maximum(1 - penalty * inverse.diagonal(), 0.0)
-        return coefficients, kept, centres - self.means @ coefficients
+        slots = self.design.slots
+        centres = np.bincount(slots.index, self.weight * response, slots.size) / self.totals
+        moments = (self.weight * (response - centres[slots.index])) @ self.design.columns
+        fit = solve_ridge(self.gram, moments, penalty)
+        return fit.coefficients, fit.freedom, centres - self.means @ fit.coefficients
 
     def solve_pooled(self, response: Floats, penalty: Floats) -> tuple[Floats, float, float]:
         """With one level for all slots: the coefficients, that level and the weighted squared error."""
         columns, total = self.design.columns, self.weight.sum()
         mean, centre = self.sums.sum(axis=0) / total, float(self.weight @ response / total)
-        gram = self.products - total * np.outer(mean, mean) + np.diag(penalty)
-        coefficients = np.linalg.solve(gram, (self.weight * (response - centre)) @ columns)
+        gram = self.products - total * np.outer(mean, mean)
+        coefficients = solve_ridge(gram, (self.weight * (response - centre)) @ columns, penalty).coefficients
         level = centre - float(mean @ coefficients)
         return coefficients, level, float(self.weight @ (response - level - columns @ coefficients) ** 2)
 
 
-def _slots_differ(moments: _Moments, excess: float, terms: int, freedom: float) -> bool:
+def _slots_differ(products: _CrossProducts, excess: float, terms: int, freedom: float) -> bool:
     """An F test of the rhythm. A slot of zeros differs too, although its weight is too slight to show it."""
     from scipy.special import fdtrc
 
-    samples = np.bincount(moments.design.slot, minlength=moments.design.n_slots)
-    if (moments.totals < 0.05 * samples * moments.weight.mean()).any():
+    slots = products.design.slots
+    samples = np.bincount(slots.index, minlength=slots.size)
+    if (products.totals < 0.05 * samples * products.weight.mean()).any():
         return True
     return terms > 0 and bool(fdtrc(terms, freedom, max(excess, 0.0) / terms) < _RHYTHM_SIGNIFICANCE)
 
 
 def fit_penalised(design: Design, data: TrainingData) -> PenalisedFit:
-    """Alternate between the coefficients, the weights of outliers and the penalties."""
-    n = len(data.period)
+    """Fit the values of `data`, alternating between coefficients, weights of outliers and penalties."""
+    n, slots = len(data.period), design.slots
     working = working_response(data)
-    moments = _Moments(design)
+    products = _CrossProducts(design)
     least = 1e-9 * n
-    penalty = np.where(design.group == FREE, least, 0.5)
-    n_levels = int(np.count_nonzero(np.bincount(design.slot)))
+    penalty = np.array([least, 1e-3, 0.5])[np.minimum(design.group, TREND)]
+    control_variance = (_CONTROL_PRIOR * np.ptp(working.response)) ** 2
+    n_levels = int(np.count_nonzero(np.bincount(slots.index)))
     least_squares = max(1e-18 * n * float(working.response.var()), 1e-300)
     for remaining in reversed(range(working.rounds)):
-        moments.reweigh(design.weight * working.robustness * working.precision)
-        coefficients, kept, levels = moments.solve(working.response, penalty)
-        fitted = design.columns @ coefficients + levels[design.slot]
-        scaled = (working.response - fitted) * np.sqrt(moments.weight)
-        freedom = max(n - n_levels - kept.sum(), 1.0)
-        squares = max(float(scaled @ scaled), least_squares)
-        variance = working.variance(fitted, squares / freedom, n / freedom)
-        correlation = min(max(float(scaled[1:] @ scaled[:-1]) / squares, 0.0), 0.98)
+        products.reweigh(design.weight * working.robustness * working.precision)
+        coefficients, freedom, levels = products.solve(working.response, penalty)
+        fitted = design.columns @ coefficients + levels[slots.index]
+        residuals = (working.response - fitted) * np.sqrt(products.weight)
+        left = max(n - n_levels - freedom.sum(), 1.0)
+        squares = max(float(residuals @ residuals), least_squares)
+        variance = working.variance(fitted, squares / left, n / left)
+        correlation = min(max(float(residuals[1:] @ residuals[:-1]) / squares, 0.0), 0.98)
         if remaining:
-            working.update(fitted, np.sqrt(variance), n / freedom)
-            penalty = _penalties(design.group, coefficients, kept, variance, correlation).clip(least, 1e9 * n)
-    pooled, level, squares_pooled = moments.solve_pooled(working.response, penalty)
+            working.update(fitted, np.sqrt(variance), n / left)
+            by_group = _group_penalties(design.group, coefficients, freedom, variance, correlation)
+            by_group[CONTROL] = variance / max(control_variance, 1e-300)
+            penalty = by_group[design.group].clip(least, 1e9 * n)
+    pooled, level, squares_pooled = products.solve_pooled(working.response, penalty)
     excess = squares_pooled + penalty @ pooled**2 - squares - penalty @ coefficients**2
-    if not _slots_differ(moments, float(excess / variance), n_levels - 1, freedom):
-        coefficients, levels = pooled, np.full(design.n_slots, level)
+    if not _slots_differ(products, float(excess / variance), n_levels - 1, left):
+        coefficients, levels = pooled, np.full(slots.size, level)
     return PenalisedFit(
-        coefficients, kept, penalty, levels, working, moments.weight, variance, freedom, correlation
+        coefficients,
+        freedom,
+        penalty,
+        levels,
+        working,
+        products.weight,
+        variance,
+        left,
+        correlation,
     )
 
 
-def _penalties(
-    group: Ints, coefficients: Floats, kept: Floats, variance: float, correlation: float
+def _group_penalties(
+    group: Ints, coefficients: Floats, freedom: Floats, variance: float, correlation: float
 ) -> Floats:
-    """Noise variance over each group's own variance, tilted so that a doubtful group vanishes."""
+    """The noise variance over each group's variance.
+
+    Each optional group is charged one more degree of freedom than it uses, so that it vanishes unless it is
+    clearly needed, and more again where correlated residuals make the effective sample small.
+    """
     size = np.maximum(np.bincount(group, coefficients**2), max(1e-30 * variance, 1e-300))
-    freedom = np.bincount(group, kept)
-    # Correlated residuals hold less evidence than their number suggests.
-    penalty = variance * (freedom + 1) / size * (1 + correlation) / (1 - correlation)
-    penalty[TREND] = variance * freedom[TREND] / size[TREND]
+    used = np.bincount(group, freedom)
+    penalty = variance * (used + 1) / size * (1 + correlation) / (1 - correlation)
+    penalty[TREND] = variance * used[TREND] / size[TREND]
     penalty[FREE] = 0.0
-    return penalty[group]
+    return penalty

@@ -1,55 +1,74 @@
-"""Whether the driver explains anything."""
+"""The test of whether the driver explains anything, by feasible generalised least squares."""
 
 import numpy as np
 
-from slackwater.core import Floats, Ints
+from slackwater.core import Floats
 from slackwater.decanting.parametric._regression import TREND, Design, PenalisedFit
+from slackwater.stats import RidgeFit, solve_ridge
 
 SIGNIFICANCE = 0.003
 """A driver counts where its p-value is no more than this."""
 
 
-def _filter_long_memory(rows: Floats, coefficients: Floats) -> None:
-    """Take from each row what the mean of the rows before it predicts, as when noise hides a slow drift."""
-    lags = min(len(rows) // 40, 12)
-    if lags < 2:
-        return
-    totals = np.cumsum(rows, axis=0)
-    before = totals[lags:-1] - totals[: -lags - 1]
-    weights = np.append(-coefficients, 1.0)
-    earlier, residual = before @ weights, rows[lags + 1 :] @ weights
-    rows[lags + 1 :] -= max(earlier @ residual, 0.0) / max(earlier @ earlier, 1e-300) * before
+class Prewhitened:
+    """A fitted regression's rows, filtered so that its residuals are nearly uncorrelated.
 
-
-def driver_p_value(design: Design, fit: PenalisedFit) -> float:
-    """An F test of all the driver's terms, on rows from which the residuals' correlation is filtered.
-
-    Without the filter, any two series that wander would seem to explain each other.
+    Without the filter, any two series that wander would seem to explain each other. It is the Prais-Winsten
+    transform for AR(1) errors, followed by a regression on the mean of the last few residuals, which removes
+    a slow drift that noise hides from the first lag.
     """
-    from scipy.special import fdtrc
 
-    rows = np.column_stack([design.columns, fit.working.response])
-    p = rows.shape[1]
-    totals = np.maximum(np.bincount(design.slot, fit.weight, design.n_slots), 1e-300)
-    rows -= (design.slot_sums(rows * fit.weight[:, None]) / totals[:, None])[design.slot]
-    rows *= np.sqrt(fit.weight)[:, None]
-    # A fit takes some of the correlation out of its own residuals.
-    rho = min(fit.correlation * (1 + 2 * (len(rows) - fit.freedom) / len(rows)), 0.99)
-    rows[1:] -= rho * rows[:-1]
-    rows[0] *= np.sqrt(1 - rho**2)
-    _filter_long_memory(rows, np.where(design.group == TREND, 0.0, fit.coefficients))
-    gram = rows.T @ rows + np.diag(np.append(fit.penalty, 0.0))
+    def __init__(self, design: Design, fit: PenalisedFit) -> None:
+        self.design, self.fit = design, fit
+        n = len(fit.weight)
+        # A fit takes some of the correlation out of its own residuals.
+        self._rho = min(fit.correlation * (1 + 2 * (n - fit.residual_freedom) / n), 0.99)
+        self._lags, self._memory = min(n // 40, 12), 0.0
+        if self._lags >= 2:
+            untrended = design.columns @ np.where(design.group == TREND, 0.0, fit.coefficients)
+            errors = self.filter((fit.working.response - untrended)[:, None])
+            earlier = self._earlier_sums(errors)[:, 0]
+            self._memory = max(
+                float(earlier @ errors[self._lags + 1 :, 0] / (earlier @ earlier + 1e-300)), 0.0
+            )
+        rows = self.filter(np.column_stack([design.columns, fit.working.response]))
+        self.response = rows[:, -1]
+        self._columns, self._gram = rows[:, :-1], rows.T @ rows
 
-    def squared_error(terms: Ints) -> float:
-        cross = gram[terms, -1]
-        return float(gram[-1, -1] - cross @ np.linalg.solve(gram[np.ix_(terms, terms)], cross))
+    def filter(self, columns: Floats) -> Floats:
+        """Any columns with a row for each sample: centred within slots, weighted and filtered."""
+        rows = self.design.slots.within(columns, self.fit.weight)
+        if self._rho:
+            rows[1:] -= self._rho * rows[:-1]
+            rows[0] *= np.sqrt(1 - self._rho**2)
+        if self._memory:
+            rows[self._lags + 1 :] -= self._memory * self._earlier_sums(rows)
+        return rows
 
-    full = max(
-        squared_error(np.arange(p - 1)),
-        1e-12 * gram[-1, -1],
-        1e-12 * len(rows) * fit.working.response.var(),
-        1e-300,
-    )
-    gain = max(squared_error(np.flatnonzero(~design.of_driver)) - full, 0.0)
-    terms = max(float(fit.kept[design.of_driver].sum()), 1.0)
-    return float(fdtrc(terms, fit.freedom, gain / terms / (full / fit.freedom)))
+    def partial_out(self, rows: Floats) -> Floats:
+        """Filtered `rows` less their regression on all the terms that are not the driver's."""
+        columns = self._columns[:, ~self.design.of_driver]
+        return rows - columns @ self._regress(~self.design.of_driver, columns.T @ rows).coefficients
+
+    def p_value(self) -> float:
+        """Of the F test of all the driver's terms."""
+        from scipy.special import fdtrc
+
+        fit, of_driver, total = self.fit, self.design.of_driver, self._gram[-1, -1]
+
+        def squared_error(terms: np.ndarray) -> float:
+            moments = self._gram[-1, :-1][terms]
+            return float(total - moments @ self._regress(terms, moments).coefficients)
+
+        least = max(1e-12 * max(total, len(fit.weight) * fit.working.response.var()), 1e-300)
+        full = max(squared_error(np.ones_like(of_driver)), least)
+        gain = max(squared_error(~of_driver) - full, 0.0)
+        terms = max(float(fit.freedom[of_driver].sum()), 1.0)
+        return float(fdtrc(terms, fit.residual_freedom, gain / terms / (full / fit.residual_freedom)))
+
+    def _regress(self, terms: np.ndarray, moments: Floats) -> RidgeFit:
+        return solve_ridge(self._gram[:-1, :-1][terms][:, terms], moments, self.fit.penalty[terms])
+
+    def _earlier_sums(self, rows: Floats) -> Floats:
+        totals = np.cumsum(rows, axis=0)
+        return totals[self._lags : -1] - totals[: -self._lags - 1]

@@ -5,6 +5,7 @@ import numpy as np
 from slackwater.core import Floats
 from slackwater.decanting._data import TrainingData
 from slackwater.decanting._truncated import truncated_moments
+from slackwater.stats import robust_scale, robust_weights
 
 _OUTLIER = 4.0
 """Beyond this many standard deviations, a sample's weight falls with the square of its residual."""
@@ -38,16 +39,16 @@ class WorkingResponse:
         """The noise variance. `inflation` is the samples over the residual degrees of freedom."""
         return mean_square
 
-    def update(self, fitted: Floats, spread: float, inflation: float) -> None:
-        size = np.abs(self.response - fitted)
-        self.robustness = _outlier_weights(size, max(_robust_spread(size) * np.sqrt(inflation), spread / 100))
+    def update(self, fitted: Floats, sd: float, inflation: float) -> None:
+        size = np.abs(self.response - fitted) * np.sqrt(self.data.trials)
+        self.robustness = _outlier_weights(size, max(_robust_sd(size) * np.sqrt(inflation), sd / 100))
 
     def _first_robustness(self) -> Floats:
         size = np.abs(
             self.response - np.partition(self.response, len(self.response) // 2)[len(self.response) // 2]
         )
-        spread = _robust_spread(size)
-        return _outlier_weights(size, spread) if spread > 0 else np.ones(len(size))
+        sd = _robust_sd(size)
+        return _outlier_weights(size, sd) if sd > 0 else np.ones(len(size))
 
 
 class _Censored(WorkingResponse):
@@ -59,7 +60,7 @@ class _Censored(WorkingResponse):
         super().__init__(data)
         self.cut = np.flatnonzero(~data.exact)
         self.response, self.expected = data.middle.copy(), data.middle.copy()
-        self.spread = 0.0
+        self.sd = 0.0
 
     @property
     def values(self) -> Floats:
@@ -70,22 +71,20 @@ class _Censored(WorkingResponse):
         return self.robustness
 
     def variance(self, fitted: Floats, mean_square: float, inflation: float) -> float:
-        if self.spread:
-            self._expect(fitted, self.spread)
+        if self.sd:
+            self._expect(fitted, self.sd)
         squares = self.robustness @ (self.expected - fitted) ** 2
         return max(float(squares / self.precision.sum() * min(inflation, 2.0)), mean_square / 1e4)
 
-    def update(self, fitted: Floats, spread: float, inflation: float) -> None:
-        self.spread, cut = spread, self.cut
-        self._expect(fitted, spread)
+    def update(self, fitted: Floats, sd: float, inflation: float) -> None:
+        self.sd, cut = sd, self.cut
+        self._expect(fitted, sd)
         self.response[cut] = fitted[cut] + (self.expected - fitted)[cut] / self.precision[cut]
-        self.robustness = _outlier_weights(np.abs(self.expected - fitted), spread)
+        self.robustness = _outlier_weights(np.abs(self.expected - fitted), sd)
 
-    def _expect(self, fitted: Floats, spread: float) -> None:
+    def _expect(self, fitted: Floats, sd: float) -> None:
         cut = self.cut
-        self.expected[cut], left = truncated_moments(
-            fitted[cut], spread, self.data.low[cut], self.data.high[cut]
-        )
+        self.expected[cut], left = truncated_moments(fitted[cut], sd, self.data.low[cut], self.data.high[cut])
         self.precision[cut] = np.maximum(1 - left, 1e-3)
 
     def _first_robustness(self) -> Floats:
@@ -103,16 +102,16 @@ class _LogLink(WorkingResponse):
         self.usual = float(np.average(np.abs(data.high), weights=self.robustness))
         self._linearise(np.log((np.maximum(data.high, 0.0) * self.robustness + self.usual) / 2))
 
-    def update(self, fitted: Floats, spread: float, inflation: float) -> None:
-        size = np.abs(self.response - fitted) * np.sqrt(self.precision)
+    def update(self, fitted: Floats, sd: float, inflation: float) -> None:
+        size = np.abs(self.response - fitted) * np.sqrt(self.precision * self.data.trials)
         live = self.precision > 0.05
         # Where zeros are common they crowd near their fit, and a quantile would understate the spread.
         if live.any() and (self.data.high[live] <= 0).mean() <= 0.15:
-            spread = max(_robust_spread(size[live]) * np.sqrt(inflation), spread / 100)
-            self.robustness = _outlier_weights(size, spread)
+            sd = max(_robust_sd(size[live]) * np.sqrt(inflation), sd / 100)
+            self.robustness = _outlier_weights(size, sd)
         else:
             # Among many zeros every sale lies far from the mean. Only one of an unusual size is an outlier.
-            self.robustness = np.maximum(_outlier_weights(size, spread), self._by_size)
+            self.robustness = np.maximum(_outlier_weights(size, sd), self._by_size)
         self._linearise(fitted)
 
     def _linearise(self, log_mean: Floats) -> None:
@@ -125,8 +124,8 @@ class _LogLink(WorkingResponse):
         sizes = np.abs(self.data.high)
         positive = np.sort(sizes[sizes > 0])
         centre = positive[len(positive) // 2]
-        spread = max(_robust_spread(np.abs(positive - centre)), centre / 2)
-        return _outlier_weights(np.maximum(sizes - centre, 0.0), spread)
+        sd = max(_robust_sd(np.abs(positive - centre)), centre / 2)
+        return _outlier_weights(np.maximum(sizes - centre, 0.0), sd)
 
 
 def working_response(data: TrainingData) -> WorkingResponse:
@@ -135,11 +134,9 @@ def working_response(data: TrainingData) -> WorkingResponse:
     return WorkingResponse(data) if data.exact.all() else _Censored(data)
 
 
-def _robust_spread(size: Floats) -> float:
-    """A normal standard deviation, from the upper quartile of absolute deviations."""
-    place = 3 * len(size) // 4
-    return float(np.partition(size, place)[place]) / 1.15
+def _robust_sd(errors: Floats) -> float:
+    return robust_scale(errors, 0.75)
 
 
-def _outlier_weights(size: Floats, spread: float) -> Floats:
-    return (_OUTLIER * spread / np.maximum(size, _OUTLIER * spread)) ** 2
+def _outlier_weights(errors: Floats, sd: float) -> Floats:
+    return robust_weights(errors, sd, "inverse_square", _OUTLIER)

@@ -27,6 +27,8 @@ def model_row(
         "value_scale": data.scale,
         "driver_scale": plan.scale.kind,
         "driver_unit": plan.scale.unit,
+        "half_life": data.carry_over.half_life,
+        "delay": data.carry_over.delay,
         "time_window": windows.time,
         "driver_window": windows.driver if np.isfinite(windows.driver) else None,
         "season_window": windows.season if np.isfinite(windows.season) else None,
@@ -56,7 +58,7 @@ def _published_nodes(model: Model) -> tuple[Ints, Ints]:
         return np.arange(len(grid.t)), np.arange(len(grid.x))
     most = min(max(len(model.plan.x) // LEVELS, _FEWEST_TIMES), 1000)
     stride = int(np.ceil(len(grid.t) / most))
-    if not model.parametric.season.size:
+    if not model.parametric.has_season:
         stride = max(stride, len(grid.t) // (2 * _FEWEST_TIMES))
     wanted = np.linspace(grid.x[0], grid.x[-1], LEVELS) if len(grid.x) > LEVELS else grid.x
     return np.arange(0, len(grid.t), stride), np.unique(np.abs(grid.x - wanted[:, None]).argmin(axis=1))
@@ -105,7 +107,7 @@ def residual_rows(series: GroupSeries, model: Model, left_out: LeftOut) -> Colum
         "value_low": np.where(np.isfinite(low), low, np.nan),
         "value_high": np.where(np.isfinite(high), high, np.nan),
         "is_censored": ~data.exact[rows],
-        "driver_value": data.driver[rows],
+        "driver_value": data.timeline.driver[period],
         "y_hat": left_out.y_hat,
         "se": left_out.se,
         "fitted": left_out.fitted,

@@ -35,11 +35,10 @@ def unchanged_rows(series: GroupSeries) -> Columns:
 
 def decanted_rows(periods: Periods) -> Columns:
     series, model, pools = periods.series, periods.model, periods.pools
-    data, driven = model.data, model.data.timeline.driven
+    data, has_driver = model.data, model.data.timeline.has_driver
     usual = model.over_pool(pools)
     at_own_driver = {"fitted": model.fitted, "kalman": periods.kalman, "y_hat": model.y_hat, "se": model.se}
-    held = (model.read(model.surface.bounded) > 0) | (np.abs(model.fitted) == model.plan.limits[1])
-    rows = {name: np.where(driven, column, np.nan) for name, column in at_own_driver.items()} | {
+    rows = {name: np.where(has_driver, column, np.nan) for name, column in at_own_driver.items()} | {
         "ts": series.ts.to_numpy(),
         "value": series.value,
         "driver_value": data.timeline.driver,
@@ -52,31 +51,33 @@ def decanted_rows(periods: Periods) -> Columns:
         "decanted_flux": model.decanted_flux(pools),
         "kalman_flux": model.flux(periods.kalman),
         "is_supported": periods.supported,
-        "is_extrapolated": extrapolated(data.driver, data.timeline.driver),
-        "is_bounded": held & driven,
+        "is_extrapolated": extrapolated(data.driver, data.carried) & ~data.is_closed,
+        "is_bounded": model.is_bounded,
     }
-    return _only(rows, driven | series.observed)
+    return _only(rows, has_driver | series.observed)
 
 
 def effect_rows(periods: Periods, checkpoints: tuple[Checkpoint, ...]) -> Columns:
     series, model, pools = periods.series, periods.model, periods.pools
     timeline, plan, scale = model.data.timeline, model.plan, model.data.scale
-    per_unit = model.read(model.surface.slope) * plan.scale.gradient(timeline.driver)
+    carried = model.data.carried
+    per_unit = model.read(model.surface.slope) * plan.scale.gradient(carried)
     levels = plan.scale.invert(plan.grid.x)
     per_log = pools.average(model.surface.slope * plan.scale.gradient(levels) * levels, plan.time)
     past, through = running_effect(series, timeline, checkpoints)
     rows = {
         "ts": series.ts.to_numpy(),
+        "carried_driver": carried,
         "factor": periods.effect.factor,
         "shift": periods.effect.offset,
-        "elasticity": elasticity(per_unit * timeline.driver, model.fitted, scale),
+        "elasticity": elasticity(per_unit * carried, model.fitted, scale),
         "usual_elasticity": elasticity(per_log, model.decanted(pools), scale),
         "slope": per_unit if scale == "linear" else per_unit * model.fitted,
         "past_factor": past.factor,
         "past_shift": past.offset,
         "past_through": through,
     }
-    return _only(rows, timeline.driven)
+    return _only(rows, ~np.isnan(carried))
 
 
 def _only(rows: Columns, kept: Bools) -> Columns:

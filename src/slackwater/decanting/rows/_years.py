@@ -12,11 +12,13 @@ from slackwater.decanting.wrtds._trends import Trends, YearPair
 def annual_rows(periods: Periods, years: Years, trends: Trends, intervals: Intervals) -> Columns:
     model, size = periods.model, len(years.labels)
     lower, upper = intervals.annual
+    lacking = np.bincount(years.index[~years.has_driver & ~model.data.is_closed], minlength=size)
     rows = {
         "year": years.labels,
         "ts": periods.series.ts.to_numpy()[np.searchsorted(years.index, np.arange(size))],
         "n_samples": np.bincount(years.index[model.data.period], minlength=size),
-        "is_supported": np.bincount(years.index[~periods.supported], minlength=size) == 0,
+        "n_without_driver": lacking,
+        "is_supported": np.bincount(years.index[~periods.supported], minlength=size) + lacking == 0,
         "driver_value": years.means(model.data.timeline.driver),
         "fitted": years.means(model.fitted),
         "decanted": trends.annual[0],

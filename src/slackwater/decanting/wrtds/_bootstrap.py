@@ -28,7 +28,7 @@ class Intervals:
 
 def refits(model: Model, settings: DecantSettings, seed: int) -> Iterator[Model]:
     """The model on each resample: scales, windows and grid are kept, and all else is fitted again."""
-    data = model.data
+    data, fit = model.data, model.parametric
     rng = np.random.default_rng([seed, settings.seed])
     period_days = data.timeline.freq.seconds / DAY
     days = settings.block_days or min(_BLOCK_DAYS, data.span * 36.525 if model.parametric else np.inf)
@@ -38,9 +38,7 @@ def refits(model: Model, settings: DecantSettings, seed: int) -> Iterator[Model]
         drawn = data.resampled(draw_blocks(data.period, length, rng))
         if drawn is None:
             continue
-        yield Model(
-            drawn, fit_parametric(drawn, [model.plan.scale]) if model.parametric else None, model.plan
-        )
+        yield Model(drawn, fit and fit_parametric(drawn, [model.plan.scale], fit.controls), model.plan)
         made += 1
         if made == settings.bootstrap:
             return

@@ -61,7 +61,7 @@ def kalman(model: Model, left_out: LeftOut, rho: float) -> Floats:
         estimate = np.exp(np.minimum(model.y_hat + moved + se**2 * variance / 2, 600.0))
     else:
         estimate = model.y_hat + moved
-    return model.bound(estimate)
+    return model.if_open(model.bound(estimate))
 
 
 def bridge(a: Ints, b: Ints, rho: float) -> tuple[Floats, Floats, Floats]:

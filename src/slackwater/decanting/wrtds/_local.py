@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slackwater.core import Floats, Ints
-from slackwater.decanting._clock import harmonics
 from slackwater.decanting._data import TrainingData
 from slackwater.decanting._scales import DriverScale
 from slackwater.decanting.parametric._fit import ParametricFit
 from slackwater.decanting.wrtds._kernel import HIGH, LOW, MIDDLE, TERMS, WEIGHT, T, X, fit_targets
+from slackwater.stats import fourier
 
 ESTIMATE, TIME_SLOPE, DRIVER_SLOPE, RESIDUAL_SD = 0, 1, 2, -1
 """Places in the result of a fit. The slopes of the further terms lie between the last two."""
@@ -71,9 +71,9 @@ class Regression:
         """
         phase = t - np.floor(t) if phase is None else phase
         waves = self._waves(windows)
-        samples = np.vstack([self.samples, harmonics(self.t, waves).T]) if waves else self.samples
+        samples = np.vstack([self.samples, fourier(self.t, 1.0, waves).T]) if waves else self.samples
         covariates = np.zeros((len(t), len(self.samples) - TERMS))
-        targets = np.column_stack([t, phase, covariates, harmonics(phase, waves)])
+        targets = np.column_stack([t, phase, covariates, fourier(phase, 1.0, waves)])
         ridge = np.zeros(len(samples) - TERMS + 3)
         if self.is_residual:
             ridge[DRIVER_SLOPE:] = _PRIOR_SAMPLES
@@ -86,7 +86,7 @@ class Regression:
     def squared_error(self, windows: Windows, fits: Floats, t: Floats, levels: Floats, rows: Ints) -> Floats:
         """The weighted squared error of each sample in `rows`, by its own fit at its own `t` and level."""
         samples, waves = self.samples[:, rows], self._waves(windows)
-        seasons = harmonics(samples[T], waves) - harmonics(t, waves)
+        seasons = fourier(samples[T], 1.0, waves) - fourier(t, 1.0, waves)
         terms = np.column_stack([samples[T] - t, samples[X] - levels, samples[TERMS:].T, seasons])
         estimate = fits[:, ESTIMATE] + np.einsum("ij,ij->i", fits[:, TIME_SLOPE:RESIDUAL_SD], terms)
         return samples[WEIGHT] * (samples[MIDDLE] - estimate) ** 2

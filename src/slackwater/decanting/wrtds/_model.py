@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from slackwater.core import Floats
+from slackwater.core import Bools, Floats
 from slackwater.decanting._clock import months
 from slackwater.decanting._data import TrainingData
 from slackwater.decanting._scales import DriverScale, combine
@@ -40,7 +40,7 @@ class SurfacePlan:
     flux_factor: float
     grid: Grid
     x: Floats
-    """Each period's driver on its scale. A period without one stands at the median."""
+    """Each period's carried driver on its scale. A period without one stands at the median."""
     time: GridPosition
     level: GridPosition
     """Each period's place on the grid."""
@@ -64,9 +64,10 @@ def make_plan(
     settings: DecantSettings,
 ) -> SurfacePlan:
     timeline = data.timeline
-    given = scale.apply(timeline.driver[timeline.driven])
+    is_carried = ~np.isnan(data.carried)
+    given = scale.apply(data.carried[is_carried])
     x = np.full(len(timeline.t), np.partition(given, len(given) // 2)[len(given) // 2])
-    x[timeline.driven] = given
+    x[is_carried] = given
     grid = (
         auto_grid(timeline.t, given, data, parametric, windows)
         if parametric
@@ -106,7 +107,7 @@ class Model:
 
     @cached_property
     def offset(self) -> Floats:
-        """What the surface does not hold, on the value's scale: season, rhythm and further covariates."""
+        """What the surface does not hold, on the value's scale: season, rhythm, events, covariates."""
         offset = self.parametric.offset if self.parametric else np.zeros(len(self.plan.x))
         if not self.data.covariate_names:
             return offset
@@ -129,7 +130,17 @@ class Model:
         return self.with_offset(self.at_own_driver)
 
     def with_offset(self, level: Floats) -> Floats:
-        return self.bound(combine(level, self.offset, self.data.scale))
+        return self.if_open(self.bound(combine(level, self.offset, self.data.scale)))
+
+    def if_open(self, values: Floats) -> Floats:
+        """With 0 in the closed periods, unless the value is a level such as a price."""
+        return np.where(self.data.is_closed, 0.0, values) if self.data.is_zero_when_closed else values
+
+    @cached_property
+    def is_bounded(self) -> Bools:
+        """The periods with a driver whose estimate `decant.max_ratio` held back."""
+        is_held = (self.read(self.surface.bounded) > 0) | (np.abs(self.fitted) == self.plan.limits[1])
+        return is_held & self.data.timeline.has_driver
 
     def bound(self, values: Floats) -> Floats:
         return np.clip(values, -self.plan.limits[1], self.plan.limits[1])
@@ -144,13 +155,14 @@ class Model:
         flux = pools.average(self.surface.mean, self.plan.time, flux=True)
         linear = self.data.scale == "linear"
         offset = self.offset * pools.flux.sum(axis=1)[pools.row] if linear else self.offset
-        return combine(flux, offset, self.data.scale) * self.plan.flux_factor
+        return self.if_open(combine(flux, offset, self.data.scale)) * self.plan.flux_factor
 
     def flux(self, values: Floats) -> Floats:
         return values * self.data.timeline.driver * self.plan.flux_factor
 
     def effect(self, pools: Pools) -> DriverEffect:
-        driven, usual = self.data.timeline.driven, self.over_pool(pools)
+        usual = self.over_pool(pools)
+        acts = ~(np.isnan(self.data.carried) | self.data.is_closed | np.isnan(usual))
         if self.data.scale == "linear":
-            return DriverEffect(np.ones(len(usual)), np.where(driven, self.at_own_driver - usual, 0.0))
-        return DriverEffect(np.where(driven, self.at_own_driver / usual, 1.0), np.zeros(len(usual)))
+            return DriverEffect(np.ones(len(usual)), np.where(acts, self.at_own_driver - usual, 0.0))
+        return DriverEffect(np.where(acts, self.at_own_driver / usual, 1.0), np.zeros(len(usual)))

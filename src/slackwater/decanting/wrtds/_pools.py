@@ -11,14 +11,13 @@ import pandas as pd
 from numba import njit
 
 from slackwater.core import Floats, Ints
-from slackwater.decanting._clock import harmonics, months
-from slackwater.decanting._data import Timeline, TrainingData
+from slackwater.decanting._clock import DAYS_A_YEAR, calendar_days
+from slackwater.decanting._data import TrainingData
+from slackwater.decanting._timeline import Timeline
 from slackwater.decanting._years import Years
 from slackwater.decanting.wrtds._surface import GridPosition
 from slackwater.settings import DecantSettings
-
-_DAYS = 365
-_MONTH_STARTS = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, _DAYS])
+from slackwater.stats import fourier
 
 
 def choose_pool(data: TrainingData, x: Floats, settings: DecantSettings) -> str:
@@ -28,11 +27,11 @@ def choose_pool(data: TrainingData, x: Floats, settings: DecantSettings) -> str:
     if settings.preset == "egret":
         return "calendar_day"
     timeline = data.timeline
-    t, x = timeline.t[timeline.driven], x[timeline.driven]
+    t, x = timeline.t[timeline.has_driver], x[timeline.has_driver]
     sampled = (np.count_nonzero(np.diff(data.period)) + 1) / (data.period[-1] - data.period[0] + 1)
     if sampled > 0.5 or len(t) < 5 * max(timeline.freq.per_year, 52):
         return "all"
-    seasonal_share = 2 * (((x - x.mean()) @ harmonics(t, 1) / len(t)) ** 2).sum() / x.var()
+    seasonal_share = 2 * (((x - x.mean()) @ fourier(t, 1.0, 1) / len(t)) ** 2).sum() / x.var()
     return "window" if seasonal_share > 0.05 else "all"
 
 
@@ -65,20 +64,21 @@ class PoolMaker:
     """Builds a group's pools from the whole record, or from the years around each year."""
 
     def __init__(
-        self, timeline: Timeline, level: GridPosition, n_levels: int, kind: str, pool_days: int
+        self, data: TrainingData, level: GridPosition, n_levels: int, kind: str, pool_days: int
     ) -> None:
+        timeline = data.timeline
         self.dates = timeline.clock.to_numpy().astype("datetime64[D]")
-        self.key, self.n_keys = _keys(timeline, self.dates, kind)
-        self.extent = pool_days if kind == "window" else 0
+        self.key, self.n_keys = _keys(timeline, kind)
+        self.side_days = pool_days if kind == "window" else 0
         self.timeline, self.level, self.n_levels = timeline, level, n_levels
-        self.driven = np.flatnonzero(timeline.driven)
+        self.members = np.flatnonzero(timeline.has_driver & ~data.is_closed)
 
     def stationary(self) -> Pools:
-        return Pools(self.key, *self._tables(self.driven))
+        return Pools(self.key, *self._tables(self.members))
 
     def moving(self, years: Years, side: int, only: tuple[int, ...] = ()) -> Pools:
         """Windows slide inwards at the ends and do not shrink. Years not in `only`, if given, get NaN."""
-        dates = np.maximum.accumulate(self.dates[self.driven])
+        dates = np.maximum.accumulate(self.dates[self.members])
         first, end = dates[0], dates[-1] + np.timedelta64(1, "D")
         width = pd.DateOffset(years=2 * side + 1)
         earliest = first, (pd.Timestamp(first) + width).to_datetime64().astype(dates.dtype)
@@ -89,7 +89,7 @@ class PoolMaker:
         for k, year in enumerate(wanted):
             window = years.start(year - side), years.start(year + side + 1)
             window = earliest if window[0] < first else latest if window[1] > end else window
-            tables[:, k] = self._tables(self.driven[slice(*np.searchsorted(dates, window))])
+            tables[:, k] = self._tables(self.members[slice(*np.searchsorted(dates, window))])
             place[year - years.labels[0]] = k
         value, flux = tables.reshape(2, -1, self.n_levels)
         return Pools(place[years.index] * self.n_keys + self.key, value, flux)
@@ -101,7 +101,9 @@ class PoolMaker:
         def table(amount: Floats | float) -> Floats:
             sums = np.bincount(cell, amount * (1 - share), size) + np.bincount(cell + 1, amount * share, size)
             sums = sums.reshape(self.n_keys, -1).astype(float)
-            return sum((np.roll(sums, day, axis=0) for day in range(-self.extent, self.extent + 1)), 0 * sums)
+            return sum(
+                (np.roll(sums, day, axis=0) for day in range(-self.side_days, self.side_days + 1)), 0 * sums
+            )
 
         value = table(1.0)
         members = value.sum(axis=1, keepdims=True)
@@ -109,15 +111,8 @@ class PoolMaker:
         return value / members, table(self.timeline.driver[periods]) / members
 
 
-def _keys(timeline: Timeline, dates: np.ndarray, kind: str) -> tuple[Ints, int]:
-    """Periods with one key share a pool. 29 February counts as the 28th, in every record."""
+def _keys(timeline: Timeline, kind: str) -> tuple[Ints, int]:
+    """Periods with one key share a pool. A window is counted in days, whatever the frequency."""
     if kind == "all":
-        return np.zeros(len(dates), np.int64), 1
-    month = months(timeline.clock) % 12
-    day = _MONTH_STARTS[month] + (dates - dates.astype("datetime64[M]")).astype(np.int64)
-    day = np.minimum(day, _MONTH_STARTS[month + 1] - 1)
-    per_year = timeline.freq.per_year
-    if kind == "window" or per_year > 200:
-        return day, _DAYS
-    # Longer periods seldom fall on the same date again, so their calendar day is their place in the year.
-    return (month, 12) if per_year < 13 else (day * round(per_year) // _DAYS, round(per_year))
+        return np.zeros(len(timeline.t), np.int64), 1
+    return calendar_days(timeline.clock, DAYS_A_YEAR) if kind == "window" else timeline.calendar_days

@@ -32,7 +32,7 @@ def leave_one_out(model: Model, settings: DecantSettings) -> LeftOut:
     x, covariates = plan.x[period], data.covariates[period]
     regression = model.regression
     if parametric is None and settings.edge_adjust:
-        days = data.timeline.t[data.timeline.driven]
+        days = data.timeline.t[data.timeline.has_driver]
         regression = make_regression(data, plan.scale, None, (float(days[0]), float(days[-1])))
     fits = regression.fit(plan.windows, t, x[:, None], skip=np.column_stack([rows, rows + 1]))[:, 0]
     slopes = fits[:, DRIVER_SLOPE + 1 :][:, : covariates.shape[1]]
@@ -52,7 +52,7 @@ def leave_one_out(model: Model, settings: DecantSettings) -> LeftOut:
 def flux_bias(model: Model, left_out: LeftOut) -> tuple[float, float]:
     """With censored samples at their upper bounds, and at their lower. NaN where flux has no one sign."""
     data, rows = model.data, left_out.rows
-    driver, low, high = data.driver[rows], data.raw_low[rows], data.raw_high[rows]
+    driver, low, high = data.timeline.driver[data.period[rows]], data.raw_low[rows], data.raw_high[rows]
     estimated = left_out.fitted @ driver
     if data.scale == "linear" or driver.min() < 0 or estimated <= 0:
         return np.nan, np.nan

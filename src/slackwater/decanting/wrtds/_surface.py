@@ -50,7 +50,7 @@ def egret_grid(t: Floats, x: Floats) -> Grid:
 
 def auto_grid(t: Floats, x: Floats, data: TrainingData, parametric: ParametricFit, windows: Windows) -> Grid:
     """Close enough, in both directions, that interpolation adds no error to speak of."""
-    seasonal = np.isfinite(windows.season) or parametric.curve.seasonal_slope.size or parametric.season.size
+    seasonal = np.isfinite(windows.season) or parametric.curve.seasonal_slope.size or parametric.has_season
     step = min(data.span / 24, windows.time / 4, 1 / NODES_A_YEAR if seasonal else np.inf)
     step = 2.0 ** np.floor(np.log2(max(step, (t[-1] - t[0]) / max(len(t), 24) / 2)))
     times = np.arange(np.floor(t[0] / step), np.floor(t[-1] / step) + 2) * step
