@@ -17,7 +17,7 @@ def with_forecast(settings: Settings, **changes: Any) -> Settings:
 
 def replay(past: Group, truth: Truth) -> Replay | Outcome:
     """The forecast that `past.settings` ask for, or why there is none."""
-    settings = with_forecast(past.settings, points=0, thresholds=())
+    settings = with_forecast(past.settings, points=0, thresholds=(), scenarios={})
     done = attempt("forecast", settings, replace(past, settings=settings))
     if done.status != "ok":
         return done

@@ -24,12 +24,14 @@ def restore_effect(
     given = ~np.isnan(series.covariates[driver][stretch])
     if effect.carry_over and effect.response:
         # What the past carries over is known, so it is the driver that is forecast, and not its effect.
-        ahead = effect.response.ahead(series, _futures(series.covariates[driver][stretch], given, problem))
+        ahead = effect.response.ahead(
+            series, future_paths(series.covariates[driver][stretch], given, problem)
+        )
         factor, offset = ahead.factor, ahead.offset
         known = min(known + effect.carry_over.delay, problem.horizon)
     else:
-        factor = np.exp(_futures(np.log(effect.factor[stretch]), given, problem))
-        offset = _futures(effect.offset[stretch], given, problem)
+        factor = np.exp(future_paths(np.log(effect.factor[stretch]), given, problem))
+        offset = future_paths(effect.offset[stretch], given, problem)
     paths = prediction.paths * factor + offset
     adjusted, ordered = quantile_function(prediction, problem.bounds), np.sort(paths[:, known:], axis=0)
 
@@ -40,11 +42,11 @@ def restore_effect(
     return replace(prediction, paths=paths, quantiles=quantiles)
 
 
-def _futures(effect: Floats, given: Bools, problem: Problem) -> Floats:
-    """Paths of the driver or of its effect over the horizon: known steps, then draws in its past range."""
+def future_paths(values: Floats, given: Bools, problem: Problem) -> Floats:
+    """Paths of a covariate or of its effect over the horizon: known steps, then draws in its past range."""
     n = len(problem.y)
-    unknown = n + problem.horizon - len(effect)
-    filled = fill_gaps(np.where(given, effect, np.nan), "linear") if given.any() else effect
+    unknown = n + problem.horizon - len(values)
+    filled = fill_gaps(np.where(given, values, np.nan), "linear") if given.any() else values
     paths = np.tile(np.append(filled[n:], np.full(unknown, filled[-1])), (problem.n_paths, 1))
     if unknown and np.ptp(filled):
         alone = replace(
@@ -58,6 +60,7 @@ def _futures(effect: Floats, given: Bools, problem: Problem) -> Floats:
             seed=problem.seed + 1,
             choices=None,
             is_count=False,
+            weight=None,
         )
         try:
             drawn = forecaster("regression")(alone).paths

@@ -45,12 +45,9 @@ def forecast_rows(
             "value": at(asked),
             "model": model,
         },
-        "forecast_summary": {
-            **periods(1),
-            "mean": paths.mean(axis=0).clip(paths.min(axis=0), paths.max(axis=0)),
-            **{column: at(level) for column, level in _SUMMARY_LEVELS.items()},
-            "model": model,
-        },
+        "forecast_summary": _summary(
+            problem, steps, at(np.array(list(_SUMMARY_LEVELS.values()))), paths, model
+        ),
         "forecast_totals": {
             "origin": origin,
             "last_ts": problem.ts[-1],
@@ -73,6 +70,25 @@ def forecast_rows(
             "probability_by": (peaks[:, :, None] > thresholds).mean(axis=0).ravel(),
         }
     return tables
+
+
+def summary_rows(problem: Problem, prediction: Prediction, model: str, total: float | None) -> Columns:
+    """The rows of `forecast_summary` alone."""
+    levels = np.array(list(_SUMMARY_LEVELS.values()))
+    steps, quantiles, paths = _outcomes(problem, prediction, np.sort(levels), total)
+    return _summary(problem, steps, quantiles[levels.argsort().argsort()].T, paths, model)
+
+
+def _summary(problem: Problem, steps: Ints, quantiles: Floats, paths: Floats, model: str) -> Columns:
+    """`quantiles` holds each step's values at `_SUMMARY_LEVELS`."""
+    return {
+        "origin": problem.ts[-problem.horizon - 1],
+        "ts": problem.ts[-problem.horizon :].to_numpy()[steps - 1],
+        "step": steps,
+        "mean": paths.mean(axis=0).clip(paths.min(axis=0), paths.max(axis=0)),
+        **dict(zip(_SUMMARY_LEVELS, quantiles.reshape(-1, len(_SUMMARY_LEVELS)).T, strict=True)),
+        "model": model,
+    }
 
 
 def _outcomes(

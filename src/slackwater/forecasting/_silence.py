@@ -11,21 +11,30 @@ from slackwater.group import Group
 
 def with_silence_as_zeros(group: Group) -> Group:
     """The group with zeros in its gaps, and from its last value up to the latest period of the run."""
-    series, effect = group.series, group.effect
+    series = group.series
     stop = series.last + 1 + _silent_periods(group)
     if series.observed[series.first : stop].sum() == stop - series.first:
         return group
-    added = max(stop - len(series.ts), 0)
+    group = lengthened(group, stop)
+    value = group.series.value.copy()
+    value[series.first : stop] = np.nan_to_num(value[series.first : stop])
+    return replace(group, series=replace(group.series, value=value))
+
+
+def lengthened(group: Group, total: int) -> Group:
+    """The group with empty periods added to its calendar, until it has `total` of them."""
+    series, effect = group.series, group.effect
+    added = total - len(series.ts)
+    if added <= 0:
+        return group
 
     def longer(cells: Floats, neutral: float = np.nan) -> Floats:
         return np.append(cells, np.full(added, neutral))
 
-    value = longer(series.value)
-    value[series.first : stop] = np.nan_to_num(value[series.first : stop])
     series = replace(
         series,
         ts=series.ts.append(series.freq.after(series.ts[-1], added)),
-        value=value,
+        value=longer(series.value),
         covariates={name: longer(column) for name, column in series.covariates.items()},
         categories={name: np.append(column, [""] * added) for name, column in series.categories.items()},
         denominator=None if series.denominator is None else longer(series.denominator),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from slackwater.forecasting._outlook import NEGLIGIBLE, allow_for_new_events, mi
 from slackwater.forecasting._problem import Prepared, borrowed_factor, known_steps, prepare, problem_of
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._rows import forecast_rows
+from slackwater.forecasting._scenarios import scenario_rows
 from slackwater.forecasting.ensemble._pooling import choices_from_pool
 from slackwater.group import Group
 
@@ -71,10 +73,15 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
             made[key] = prediction.choices
         return prediction
 
-    prediction = _distribution(predict, prepared, problem, is_constant=model == "constant")
+    forecast = partial(_distribution, predict, is_constant=model == "constant")
+    prediction = forecast(prepared, problem)
     tables = {**forecast_rows(problem, prediction, model, prepared.total), **prediction.tables}
     if prepared.history.breaks:
         tables["breaks"] = break_rows(prepared.history, group.series.ts)
+    if problem.settings.scenarios:
+        rows, warnings = scenario_rows(forecast, prepared, problem, prediction, model)
+        tables |= {"forecast_scenarios": rows} if rows else {}
+        notes = notes + warnings
     is_kept = made.keys() == remembered.keys() and all(made[key] is remembered[key] for key in made)
     choices = group.choices if is_kept else ForecastChoices(made)
     return StageResult(tables, choices=choices, reason="; ".join(notes))

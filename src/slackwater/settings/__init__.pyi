@@ -10,6 +10,7 @@ from ._loading import local_paths as local_paths
 from ._loading import parse_assignment as parse_assignment
 from ._members import FORECASTERS as FORECASTERS
 from ._pipeline import Settings as Settings
+from ._scenarios import CovariateChange as CovariateChange
 from ._source import SourceSettings as SourceSettings
 from ._structural import StructuralSettings as StructuralSettings
 from ._whiten import WhitenSettings as WhitenSettings

@@ -14,6 +14,7 @@ from slackwater.settings._members import (
 )
 from slackwater.settings._prophet import ProphetModelSettings
 from slackwater.settings._qar import QarSettings
+from slackwater.settings._scenarios import CovariateChange
 from slackwater.settings._structural import StructuralSettings
 
 
@@ -34,6 +35,8 @@ class ForecastSettings(Section):
     """The number of equally likely points a period in forecast_points. 0: none."""
     paths: int = Field(1000, ge=100, le=100_000)
     """The joint paths behind totals and thresholds, and behind the quantiles of models that simulate."""
+    scenarios: dict[str, dict[str, CovariateChange]] = {}  # noqa: RUF012
+    """What-if forecasts by name. Each changes covariates, as in { heat = { temperature = { add = 5 } } }."""
     auto: AutoSettings = AutoSettings()
     ets: EtsSettings = EtsSettings()
     theta: ThetaSettings = ThetaSettings()

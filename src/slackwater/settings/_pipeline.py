@@ -132,6 +132,19 @@ class Settings(Section):
         return given | {"source": source | {"value": [*named, *added]}}
 
     @model_validator(mode="after")
+    def _check_scenarios(self) -> Self:
+        known = self.source.covariates
+        for scenario, changes in self.forecast.scenarios.items():
+            if not changes:
+                raise ValueError(f"forecast.scenarios.{scenario} is empty. Name a covariate and its change.")
+            for name in changes.keys() - set(known) if self.source.time else ():
+                raise ValueError(
+                    f"forecast.scenarios.{scenario} changes {name!r}, which is not in source.covariates "
+                    f"({', '.join(known) or 'none'}). Add it there, or spell it alike in both."
+                )
+        return self
+
+    @model_validator(mode="after")
     def _check_aggregates(self) -> Self:
         source, table = self.source, self.calendar.aggregate
         for name in table if isinstance(table, dict) else ():

@@ -33,6 +33,20 @@ FORECAST_SUMMARY = Table(
     ),
 )
 
+FORECAST_SCENARIOS = Table(
+    "forecast_scenarios",
+    "The forecast of each future period under each of forecast.scenarios.",
+    ("scenario", "ts"),
+    (
+        Column("scenario", "VARCHAR", "Its name in forecast.scenarios."),
+        *FORECAST_SUMMARY.columns,
+        Column("change", "DOUBLE", "Its mean less that of forecast_summary."),
+        Column(
+            "is_extrapolated", "BOOLEAN", "Whether a changed covariate lies outside what the group has seen."
+        ),
+    ),
+)
+
 FORECAST_POINTS = Table(
     "forecast_points",
     "Equally likely values of each future period, for density plots.",
@@ -128,5 +142,6 @@ TABLES: tuple[Table, ...] = (
     FORECAST_TOTALS,
     FORECAST_THRESHOLDS,
     FORECAST_WEIGHTS,
+    FORECAST_SCENARIOS,
     BREAKS,
 )
