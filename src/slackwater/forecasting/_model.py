@@ -32,8 +32,6 @@ class Problem:
     """The same periods on the local clock."""
     seasons: tuple[float, ...]
     """The seasons that whitening found, shortest first."""
-    holidays: str
-    """The code for `holiday_names`."""
     features: Features
     """What the calendar says of the n + horizon periods. The stage answers for the closed ones."""
     covariates: Floats
@@ -62,14 +60,6 @@ class Problem:
             return np.arange(len(self.clock), dtype=np.float64)
         clock = self.clock.to_numpy()
         return (clock - clock[0]) / np.timedelta64(1, "s") / self.freq.seconds
-
-    @property
-    def precision(self) -> Floats:
-        """Each value's inverse variance, relative to the usual: `weight`, or 1 without one.
-
-        A tenth of the usual variance is taken to be real variation, which no number of trials removes.
-        """
-        return np.ones(len(self.y)) if self.weight is None else 1 / (0.1 + 0.9 / self.weight)
 
     def latest(self, periods: int) -> "Problem":
         """The same problem with at most this many periods of history."""

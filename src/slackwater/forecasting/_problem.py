@@ -152,7 +152,6 @@ def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
         ts=ts,
         clock=series.clock(ts),
         seasons=_seasons(group, history, y),
-        holidays=settings.calendar.holidays,
         features=features,
         covariates=covariates,
         covariate_names=names,

@@ -11,6 +11,7 @@ import numpy as np
 from slackwater.calendar import DAY
 from slackwater.core import Floats
 from slackwater.forecasting._model import Problem
+from slackwater.forecasting._window import precisions
 from slackwater.stats import fourier, robust_weights, solve_ridge, update_penalties
 
 Term = tuple[Floats, float]
@@ -50,9 +51,7 @@ def fit_baseline(problem: Problem, z: Floats, with_trend: bool) -> Baseline:
     x = np.array([column for column, _ in terms + wander])
     penalty = guess = np.array([own for _, own in terms + wander])
     longest = max((season for season in problem.seasons if MIN_CYCLES * season <= n), default=0)
-    recency = (problem.observed * problem.precision)[1:] * 0.5 ** (
-        np.arange(n - 1)[::-1] / max(n / 2, 2 * longest)
-    )
+    recency = precisions(problem)[1:] * 0.5 ** (np.arange(n - 1)[::-1] / max(n / 2, 2 * longest))
     weights = recency = recency / recency.mean()
     rho = 0.6
     for _ in range(3):

@@ -6,6 +6,7 @@ import numpy as np
 
 from slackwater.core import Floats, Ints
 from slackwater.forecasting._model import Problem
+from slackwater.forecasting._window import precisions
 from slackwater.forecasting.structural._regressors import calendar_terms, covariate_terms
 from slackwater.forecasting.structural._seasons import season_terms
 from slackwater.forecasting.structural._terms import Term
@@ -31,7 +32,7 @@ class Design:
     gaps: Ints
     """For each of `seen`, the periods since the value before."""
     spread_offset: Floats
-    """For each of `seen`, the log of its noise over that of a period with the mean denominator."""
+    """For each of `seen`, the log of its noise over that of a period with the median denominator."""
 
 
 def make_design(problem: Problem) -> Design:
@@ -44,7 +45,7 @@ def make_design(problem: Problem) -> Design:
     seen = np.flatnonzero(problem.observed)
     gaps = np.diff(seen, prepend=-FIRST_GAP)
     term_of = np.repeat(np.arange(len(terms)), widths)
-    offset = -0.5 * np.log(problem.precision[seen])
+    offset = -0.5 * np.log(precisions(problem)[seen])
     return Design(
         trend, terms, term_of, weights, matrix, seen, np.ascontiguousarray(matrix[seen]), gaps, offset
     )
