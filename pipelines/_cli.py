@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from slackwater.core import InputError
+from slackwater.pipelines._stopping import stopping_cleanly
 
 if TYPE_CHECKING:
     from slackwater.settings import Settings
@@ -17,7 +18,8 @@ _WRONG_INPUT, _BROKE = 2, 3
 app = typer.Typer(
     help="Decant, whiten, forecast and watch many time series, and publish it all to DuckDB.",
     epilog="Exit status: 0 done; 1 published, but some group failed; 2 wrong input or settings; "
-    "3 the run broke (a full disk, an unreachable source); the warehouse stays whole.",
+    "3 the run broke (a full disk, an unreachable source); 130 or 143 stopped by Ctrl-C or SIGTERM. "
+    "The warehouse stays whole.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -26,6 +28,7 @@ app = typer.Typer(
 
 ExampleName = StrEnum("ExampleName", ["stores", "river", "churn"])
 StageName = StrEnum("StageName", ["decant", "whiten", "forecast", "anomalies"])
+Label = StrEnum("Label", ["expected", "incident"])
 Format = StrEnum("Format", ["table", "csv", "json"])
 
 Source = Annotated[
@@ -157,6 +160,29 @@ def sql(
 
 
 @app.command()
+def label(
+    alert_id: Annotated[
+        str, typer.Argument(metavar="ALERT_ID", help="From the digest, the report or the table alerts.")
+    ],
+    verdict: Annotated[
+        Label,
+        typer.Argument(
+            metavar="expected|incident",
+            help="expected: this is normal for the group. incident: learn nothing from these periods.",
+        ),
+    ],
+    note: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Kept with the label, in alerts.note.")
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Answer an alert. Later runs learn from the label; giving another replaces it."""
+    from slackwater.pipelines._label_command import give_label
+
+    give_label(out, alert_id, verdict.value, note)
+
+
+@app.command()
 def backtest(
     source: Source = None,
     time: Time = None,
@@ -231,7 +257,8 @@ def main() -> None:
         # A group's name must not end a run because the terminal cannot show it.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        app()
+        with stopping_cleanly():
+            app()
     except Exception as error:  # noqa: BLE001
         from slackwater.pipelines._terminal import explain_failure
 

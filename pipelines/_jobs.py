@@ -18,6 +18,7 @@ from slackwater.assets import (
     register_partitions,
 )
 from slackwater.pipelines._instance import FOLDER_TAG, QUIET, event_log_kept_open, tidy_runs
+from slackwater.pipelines._stopping import is_interrupt
 from slackwater.resources import Pipeline, stale_work
 from slackwater.resources.alerts import report_failure
 from slackwater.resources.store import INGEST
@@ -63,7 +64,8 @@ def _reporting_failure(pipeline: Pipeline, run_id: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        report_failure(pipeline.settings, run_id, describe(error))
+        if not is_interrupt(error):
+            report_failure(pipeline.settings, run_id, describe(error))
         raise
 
 

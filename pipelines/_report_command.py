@@ -5,6 +5,7 @@ from pathlib import Path
 
 from slackwater.pipelines._arguments import output_folder
 from slackwater.pipelines._terminal import remark, say
+from slackwater.resources import show_labels
 from slackwater.resources.warehouse import refresh_report
 from slackwater.settings import parse_assignment
 
@@ -15,3 +16,4 @@ def write_pages(out: Path | None, groups: Sequence[str], assignments: Sequence[s
     with folder.locked(remark):
         for page in refresh_report(folder, groups, [parse_assignment(text) for text in assignments]):
             say(str(page))
+    show_labels(folder, remark)

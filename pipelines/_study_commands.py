@@ -1,7 +1,10 @@
 """`slackwater backtest` and `slackwater tune`."""
 
+from collections.abc import Mapping
+
 from slackwater.backtesting import backtest
 from slackwater.core import InputError
+from slackwater.group import Answer
 from slackwater.pipelines._run_command import run_nightly
 from slackwater.pipelines._sql_command import print_query
 from slackwater.pipelines._terminal import Terminal, say
@@ -28,7 +31,7 @@ def run_backtest(settings: Settings) -> int:
     settings = with_tuned(pipeline.settings)
     by_group = {}
     with (
-        open_study(settings) as study,
+        open_study(settings, _answers(pipeline)) as study,
         pipeline.observer.progress("backtest", len(study.groups.keys)) as advance,
     ):
         for key, tables in backtest(study.groups, settings):
@@ -58,7 +61,7 @@ def run_tuning(settings: Settings, start_from: str) -> None:
     pipeline = _published(settings)
     settings = with_tuned(pipeline.settings)
     with (
-        open_study(settings) as study,
+        open_study(settings, _answers(pipeline)) as study,
         pipeline.observer.progress("tuning", settings.tune.trials, "trial") as advance,
     ):
         tuned = tune(study.groups, settings, pipeline.folder.studies, start_from, lambda *_: advance(1))
@@ -86,3 +89,8 @@ def _published(settings: Settings) -> Pipeline:
             f"{list(settings.source.groups)}. Choose another folder with --out."
         )
     return pipeline
+
+
+def _answers(pipeline: Pipeline) -> Mapping[str, tuple[Answer, ...]]:
+    with pipeline.open() as workspace:
+        return workspace.past.answers

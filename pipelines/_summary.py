@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from slackwater.core import format_period
 from slackwater.report import counted
 from slackwater.resources.store import Connection, Folder, read_warehouse
 from slackwater.settings import Settings
@@ -29,10 +30,12 @@ def summarise(folder: Folder, failed_checks: Mapping[str, str]) -> tuple[list[st
             *_stages(warehouse),
             *_incidents(warehouse),
         ]
-    # A run by hand is often on old data; its age matters only on a schedule, where the UI shows it.
-    lines += [
-        f"Check {check} failed. {finding}" for check, finding in failed_checks.items() if check != "fresh"
-    ]
+    for check, finding in failed_checks.items():
+        if check != "fresh":
+            lines.append(f"Check {check} failed. {finding}")
+        elif "gone stale" not in (notes or ""):
+            # A run by hand is often on old data, which is no alarm.
+            lines.append(finding)
     return lines, failed
 
 
@@ -111,12 +114,16 @@ def _stages(warehouse: Connection) -> Iterator[str]:
 def _incidents(warehouse: Connection) -> Iterator[str]:
     [(judged,)] = warehouse.execute("SELECT count(*) FROM anomalies WHERE is_evaluated").fetchall()
     rows = warehouse.execute(
-        "SELECT group_key, started, reason FROM incidents WHERE is_evaluated ORDER BY score DESC, group_key"
+        """SELECT i.group_key, i.started, i.reason, arg_max(a.alert_id, (a.kind = i.kind, a.ended))
+           FROM incidents i LEFT JOIN alerts a ON a.group_key = i.group_key AND a.withdrawn_at IS NULL
+               AND a.direction IS NOT DISTINCT FROM i.direction
+               AND a.started <= i.ended AND i.started <= a.ended
+           WHERE i.is_evaluated GROUP BY 1, 2, 3, i.score ORDER BY i.score DESC, i.group_key"""
     ).fetchall()
     if judged:
         found = counted(len(rows), "incident") + (":" if rows else ".")
         yield f"Judged {counted(judged, 'period')} and found {found}"
-    for key, started, reason in rows[:_LISTED]:
-        yield f"  {key}, {started.isoformat(' ', 'minutes').removesuffix(' 00:00')}: {reason}"
+    for key, started, reason, alert_id in rows[:_LISTED]:
+        yield f"  {key}, {format_period(started)}: {reason}" + (f" [{alert_id}]" if alert_id else "")
     if rows[_LISTED:]:
         yield f"  ... and {len(rows) - _LISTED:,} more in the table incidents."

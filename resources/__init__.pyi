@@ -1,6 +1,8 @@
 from ._computing import Computer as Computer
 from ._freshness import stale_work as stale_work
 from ._intake import ingest as ingest
+from ._labelling import label_alert as label_alert
+from ._labelling import show_labels as show_labels
 from ._publishing import publish as publish
 from ._studies import open_study as open_study
 from ._studies import publish_study as publish_study

@@ -34,8 +34,10 @@ class Expectation:
         inputs = [entries[stage][key] for stage in self._earlier] + ([self.pool] if self.pool else [])
         context = digest(self._settings, *(entry.choice_id for entry in inputs))
         parts = [entry.fingerprint + entry.status for entry in inputs]
+        if STAGES[self._stage].reads_latest(workspace.settings):
+            parts.append(str(workspace.latest))
         if STAGES[self._stage].judges:
-            parts += [str(workspace.latest), str(workspace.judged_through(key))]
+            parts.append(str(workspace.judged_through(key)))
         return IndexEntry(digest(context, *parts), context=context)
 
     def is_met(self, key: str) -> bool:

@@ -10,26 +10,35 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from slackwater.core import FORMAT_VERSION, VERSION, digest, library_versions
 from slackwater.resources._freshness import stale_work
+from slackwater.resources._notifying import deliver, notice_stale_source
 from slackwater.resources._workspace import Workspace
-from slackwater.resources.alerts import DeliveryError, has_webhook, queue_failure, send_digest
-from slackwater.resources.store import INGEST, KEPT, WHOLE, Connection, save_settings
+from slackwater.resources.alerts import has_webhook
+from slackwater.resources.store import INGEST, KEPT, WHOLE, Connection, save_settings, take_labels
 from slackwater.resources.warehouse import (
     copy_from_history,
     create_tables,
     drafting,
     insert,
-    mark_sent,
-    pending_alerts,
     record_night,
     register_labels,
+    source_age,
     stored_rows,
+    update_alerts,
 )
 from slackwater.stages import POOLINGS, STAGES, GroupFacts, StageState, reported_as, status_tables
-from slackwater.tables import GROUPS, RUNS, STAGE_STATUS, TABLES, WRITTEN_BY, Labels, with_covariates
+from slackwater.tables import (
+    FORECAST_HISTORY,
+    GROUPS,
+    RUNS,
+    STAGE_STATUS,
+    TABLES,
+    WRITTEN_BY,
+    Labels,
+    with_covariates,
+)
 
 States = Mapping[str, Mapping[str, StageState]]
 
@@ -51,19 +60,29 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
         create_tables(connection, settings, rewritten)
         _fill(connection, workspace, steps, statuses, Labels(settings.source.groups, by_key))
         register_labels(connection, by_key)
-        record_night(connection, _now(), settings.run.retention_days, has_webhook(settings))
+        now, latest = _now(), workspace.latest and workspace.latest.to_pydatetime()
+        labels = take_labels(connection, workspace.folder)
+        update_alerts(connection, now, latest, has_webhook(settings))
+        record_night(connection, now, settings.run.retention_days)
+        # The checks read past forecasts. The other kept tables are copied once the digest has gone.
+        copy_from_history(connection, [FORECAST_HISTORY], settings)
+        age = source_age(connection, settings, latest, now) if latest else None
         notes = [
             *store.entries[INGEST][WHOLE].details["notes"],
             *(entry.reason for name in POOLINGS for entry in store.entries[name].values() if entry.reason),
-            *_deliver(connection, workspace, statuses[GROUPS.name], run_id),
+            *notice_stale_source(connection, settings, age),
+            *deliver(connection, workspace, run_id),
         ]
         workspace.add_seconds("warehouse", time.perf_counter() - began)
         run = _run_row(connection, workspace, statuses[GROUPS.name], run_id, notes)
+        run |= {"latest_ts": latest, "is_fresh": bool(age and age.is_fresh)}
         connection.execute("BEGIN")
         _advance_verdicts(connection, workspace, facts, states)
         insert(connection, "history.runs", RUNS.to_arrow(run))
         connection.execute("COMMIT")
-        copy_from_history(connection, KEPT, settings)
+        copy_from_history(connection, [table for table in KEPT if table is not FORECAST_HISTORY], settings)
+    for path in labels:
+        path.unlink()
     save_settings(workspace.given)
     store.set_notes(unpublished=None, edition=store.note("edition", 0) + 1, seconds={}, started_at=None)
     store.set_notes(published=[results, _checksum(workspace.folder.warehouse)])
@@ -118,23 +137,6 @@ def _fill(
             table = with_covariates(declared, workspace.settings.source.covariates)
             for rows in stored_rows(workspace.store, step, table):
                 insert(connection, f"draft.{table.name}", labels.add(table, rows))
-
-
-def _deliver(connection: Connection, workspace: Workspace, groups: pa.Table, run_id: str) -> list[str]:
-    """Send the digest. It goes before the rename, so that the warehouse can say whether it arrived."""
-    if not has_webhook(workspace.settings):
-        return []
-    if failed := groups.filter(pc.equal(groups["status"], "failed")).to_pylist():
-        first = f"{failed[0]['group_key']} ({failed[0]['reason']})"
-        queue_failure(
-            workspace.settings, f"{run_id}-groups", f"{len(failed)} groups failed, the first {first}"
-        )
-    try:
-        send_digest(workspace.settings, pending_alerts(connection))
-    except DeliveryError as error:
-        return [f"{error} The alerts are kept for the next run."]
-    mark_sent(connection)
-    return []
 
 
 def _advance_verdicts(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from slackwater.core import InputError, encode
+from slackwater.group import Answer
 from slackwater.resources._stored_groups import WorkerGroups
 from slackwater.resources._workspace import Workspace, start_backend
 from slackwater.resources.sources import read_source
@@ -27,10 +28,10 @@ class Study:
 
 
 @contextmanager
-def open_study(settings: Settings) -> Iterator[Study]:
+def open_study(settings: Settings, answers: Mapping[str, tuple[Answer, ...]]) -> Iterator[Study]:
     """Read the source afresh. The store is not touched, so other settings do not upset the nightly run."""
     observations = read_source(settings)
-    outcomes, loaded = complete_all(observations, settings)
+    outcomes, loaded = complete_all(observations, settings, answers)
     series = {key: loaded.groups[key].series for key in loaded.keys if key not in settings.run.retired}
     left_out = {key: outcome.reason for key, outcome in outcomes.items() if outcome.carry is None}
     if not series:
@@ -41,7 +42,10 @@ def open_study(settings: Settings) -> Iterator[Study]:
         backend.warm()
         sizes = {key: len(one.ts) for key, one in series.items()}
         groups = WorkerGroups(
-            backend, Common(settings, latest), sizes, lambda k: Parcel(k, {"series": encode(series[k])})
+            backend,
+            Common(settings, latest),
+            sizes,
+            lambda k: Parcel(k, {"series": encode(series[k])}, {"answers": answers.get(k, ())}),
         )
         yield Study(groups, {raw.key: raw.labels for raw in observations.groups}, left_out)
 

@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 import pandas as pd
 
 from slackwater.group import Answer
+from slackwater.resources._labelling import show_labels
 from slackwater.resources.store import (
     INGEST,
     WHOLE,
@@ -155,3 +156,4 @@ class Pipeline:
                 yield workspace
             finally:
                 self._open = None
+        show_labels(self.folder, self.observer.say)

@@ -118,13 +118,18 @@ class InProcess:
 
 
 class Webhook(ThreadingHTTPServer):
-    """Records what it accepts. `answers` are the statuses of the next requests; None never answers."""
+    """Records what it accepts, and when each request came.
+
+    `answers` are for the next requests: a status, a tuple (status, headers, body), or None for no answer.
+    A request of more than `limit` bytes gets 413.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Hook)
         self.url = f"http://127.0.0.1:{self.server_port}/secret-token"
         self.received, self.answers, self.closing = [], [], threading.Event()
-        threading.Thread(target=self.serve_forever, daemon=True).start()
+        self.times, self.limit = [], float("inf")
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def close(self):
         self.closing.set()
@@ -134,15 +139,21 @@ class Webhook(ThreadingHTTPServer):
 
 class _Hook(BaseHTTPRequestHandler):
     def do_POST(self):
-        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        status = self.server.answers.pop(0) if self.server.answers else 200
-        if status is None:
+        request = self.rfile.read(int(self.headers["Content-Length"]))
+        self.server.times.append(time.monotonic())
+        answer = self.server.answers.pop(0) if self.server.answers else 200
+        if answer is None:
             self.server.closing.wait(30)
             return
+        status, headers, body = answer if isinstance(answer, tuple) else (answer, {}, "")
+        status = 413 if len(request) > self.server.limit else status
         if status == 200:
-            self.server.received.append(body)
+            self.server.received.append(json.loads(request))
         self.send_response(status)
+        for name, value in headers.items():
+            self.send_header(name, value)
         self.end_headers()
+        self.wfile.write(body.encode())
 
     def log_message(self, *_):
         pass

@@ -7,6 +7,9 @@ from ._history import open_history as open_history
 from ._history import published_select as published_select
 from ._history import read_past as read_past
 from ._issued import IssuedReader as IssuedReader
+from ._labels import leave_label as leave_label
+from ._labels import take_labels as take_labels
+from ._labels import waiting_labels as waiting_labels
 from ._saved_settings import anchored as anchored
 from ._saved_settings import save_settings as save_settings
 from ._saved_settings import save_tuned as save_tuned

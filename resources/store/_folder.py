@@ -51,6 +51,10 @@ class Folder:
         return self.root / "partitions"
 
     @property
+    def labels(self) -> Path:
+        return self.root / "labels"
+
+    @property
     def outbox(self) -> Path:
         return self.root / "outbox"
 

@@ -17,6 +17,7 @@ import pandas as pd
 
 from slackwater.group import Answer
 from slackwater.resources.store._folder import Folder, move_into_place
+from slackwater.resources.store._labels import read_answers, take_labels
 from slackwater.resources.store._sql import (
     Connection,
     attach_for_writing,
@@ -36,10 +37,13 @@ class Past:
     """What a run needs to know of the earlier ones."""
 
     n_rows: int = 0
+    """The source rows that the last run used."""
     judged: Mapping[str, tuple[datetime, datetime | None]] = field(default_factory=dict)
+    """By group, the columns of `judged_periods`."""
     repair: str = ""
     """What was done about a damaged or absent history file."""
     answers: Mapping[str, tuple[Answer, ...]] = field(default_factory=dict)
+    """The labelled alerts of each group."""
 
     def judged_through(self, key: str, last: str | None) -> pd.Timestamp | None:
         """The period after which all are due a verdict. A rerun on the same data gets the same answer."""
@@ -101,7 +105,9 @@ def _read(folder: Folder, repair: str) -> Past:
             connection.execute(f"SELECT bit_xor(hash(COLUMNS(*))) FROM history.{table.name}").fetchall()
         n_rows = connection.execute("SELECT arg_max(n_rows, finished_at) FROM history.runs").fetchall()[0][0]
         judged = connection.execute("SELECT group_key, last_ts, previous_ts FROM history.judged_periods")
-        return Past(n_rows or 0, {key: (last, before) for key, last, before in judged.fetchall()}, repair)
+        by_group = {key: (last, before) for key, last, before in judged.fetchall()}
+        take_labels(connection, folder)
+        return Past(n_rows or 0, by_group, repair, read_answers(connection))
 
 
 def _restore(folder: Folder) -> str:

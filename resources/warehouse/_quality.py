@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from slackwater.calendar import DAY, Frequency
 from slackwater.resources.store import Connection, name
+from slackwater.resources.warehouse._source_age import source_age
 from slackwater.settings import Settings
 from slackwater.tables import FORECAST_ACCURACY, TABLES
 
@@ -15,18 +15,19 @@ _MIN_OUTCOMES = 100
 
 @dataclass(frozen=True)
 class Finding:
+    """The result of one check."""
+
     passed: bool
     description: str
 
 
 def fresh(warehouse: Connection, settings: Settings) -> Finding:
     """The latest value is recent."""
-    rows = warehouse.execute("SELECT last_ts, freq FROM groups WHERE last_ts NOTNULL ORDER BY 1 DESC LIMIT 1")
-    for latest, freq in rows.fetchall():
-        age = (datetime.now(UTC).replace(tzinfo=None) - latest).total_seconds()
-        limit = settings.checks.max_age_periods * Frequency(freq or "D").seconds + DAY
-        return Finding(age <= limit, f"The latest value, of {latest}, is {age / DAY:,.1f} days old.")
-    return Finding(False, "No group has a value.")
+    [(latest,)] = warehouse.execute("SELECT arg_max_null(latest_ts, finished_at) FROM runs").fetchall()
+    if latest is None:
+        return Finding(False, "No group has a value.")
+    age = source_age(warehouse, settings, latest, datetime.now(UTC).replace(tzinfo=None))
+    return Finding(age.is_fresh, age.description)
 
 
 def unique_keys(warehouse: Connection, settings: Settings) -> Finding:

@@ -1,9 +1,11 @@
+import sys
 import uuid
 
 import pytest
 from running import InProcess, Webhook, write_project
 
-from slackwater.resources import _workspace
+from slackwater.pipelines._cli import main
+from slackwater.resources import _studies, _workspace
 from slackwater.resources._computing import Computer
 from slackwater.resources._intake import ingest
 from slackwater.resources._publishing import publish
@@ -51,3 +53,19 @@ def webhook(monkeypatch):
     monkeypatch.setenv("SLACKWATER_WEBHOOK_URL", server.url)
     yield server
     server.close()
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys, in_process):
+    """Run a command in this process, and return its status, its output and its errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_studies, "start_backend", lambda *_: InProcess())
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["slackwater", *arguments])
+        with pytest.raises(SystemExit) as exited:
+            main()
+        printed = capsys.readouterr()
+        return exited.value.code, printed.out, printed.err
+
+    return call

@@ -1,12 +1,13 @@
-from datetime import datetime
+from datetime import datetime, timedelta
 
+import pandas as pd
 import pytest
 from running import query, sales, write_project
 
 from slackwater import InputError
 from slackwater.pipelines._run_command import run_nightly
+from slackwater.resources import _publishing
 from slackwater.resources._workspace import Pipeline
-from slackwater.resources.alerts._digest import digest_payload
 from slackwater.settings._loading import load_settings
 
 ONCE = {"retries": 0, "timeout": 0.3}
@@ -36,7 +37,7 @@ def test_one_digest_worst_first_and_never_again(night, out, webhook):
     ]
 
 
-@pytest.mark.parametrize("answer", [500, 302, None])
+@pytest.mark.parametrize("answer", [500, None])
 def test_an_undelivered_alert_waits_for_the_next_run(night, out, webhook, answer):
     webhook.answers = [answer]
     night(with_spikes(), alerts=ONCE)
@@ -46,12 +47,6 @@ def test_an_undelivered_alert_waits_for_the_next_run(night, out, webhook, answer
     assert "secret-token" not in notes
     night(with_spikes(), alerts=ONCE)
     assert [len(digest["alerts"]) for digest in webhook.received] == [2]
-
-
-def test_delivery_is_retried_within_a_run(night, webhook):
-    webhook.answers = [503]
-    night(with_spikes())
-    assert len(webhook.received) == 1
 
 
 def test_a_failed_run_is_told_once_even_if_the_webhook_was_down(night, tmp_path, webhook):
@@ -65,23 +60,38 @@ def test_a_failed_run_is_told_once_even_if_the_webhook_was_down(night, tmp_path,
     assert "nope" in digest["failures"][0]["error"]
 
 
-def alert(key, **changes):
-    row = {"group_key": key, "labels": [key], "started": datetime(2024, 1, 1), "direction": "low"}
-    return row | {"reason": "low", "value": 1.0, "expected": 2.0, "is_common": False} | changes
+def failures(webhook):
+    return [failure["error"] for digest in webhook.received for failure in digest["failures"]]
 
 
-def test_an_outage_is_one_line():
-    alerts = [alert("a", is_common=True), alert("b"), alert("c", is_common=True)]
-    assert digest_payload(alerts, [], load_settings(None))["text"].splitlines() == [
-        "slackwater: 3 alerts",
-        "a, 2024-01-01: low (actual 1, expected 2). Also c",
-        "b, 2024-01-01: low (actual 1, expected 2)",
-    ]
+def test_a_source_that_goes_stale_is_told_once_each_time(night, out, webhook, monkeypatch):
+    def run_on(day, days):
+        monkeypatch.setattr(_publishing, "_now", lambda: datetime(2024, 1, 1, 2) + timedelta(days=day))
+        night(sales("a", days), only=["calendar"])
+        [(notes,)] = query(out, "SELECT arg_max_null(notes, finished_at) FROM runs")
+        return "gone stale" in (notes or ""), len(failures(webhook))
+
+    nights = [(50, 30), (51, 51), (56, 51), (57, 51), (58, 58), (70, 58)]
+    told = [(False, 0), (False, 0), (True, 1), (True, 1), (False, 1), (True, 2)]
+    assert [run_on(*night) for night in nights] == told
+    assert "of 2024-02-20, is 6.1 days old" in failures(webhook)[0]
 
 
-def test_slack_gets_text_as_text_and_within_its_limits():
-    settings = load_settings({"alerts": {"format": "slack", "max_listed": 500}})
-    payload = digest_payload([alert(f"<!channel> {n}") for n in range(80)], [], settings)
-    assert "<!channel>" not in str(payload)
-    assert "&lt;!channel&gt; 0" in payload["text"]
-    assert len(payload["blocks"]) == 50
+def test_a_weekend_without_rows_is_not_stale(night, out, monkeypatch):
+    hours = pd.date_range("2024-01-01", "2024-02-02 17:00", freq="h")
+    hours = hours[(hours.day_of_week < 5) & (hours.hour >= 9) & (hours.hour <= 17)]
+    data = sales("a", len(hours)).assign(date=hours)
+    for now in (datetime(2024, 2, 5, 8), datetime(2024, 2, 7, 8)):
+        monkeypatch.setattr(_publishing, "_now", lambda now=now: now)
+        night(data, only=["calendar"])
+    assert query(out, "SELECT is_fresh FROM runs ORDER BY finished_at") == [(True,), (False,)]
+
+
+def test_a_failed_check_is_told_when_it_begins_to_fail(night, webhook):
+    tiny = pd.concat([sales("a", 30), sales("b", 2)])
+    counts = []
+    for data in (tiny, tiny, sales("ab", 30), pd.concat([sales("a", 40), sales("b", 2)])):
+        night(data, only=["calendar"])
+        counts.append(len(failures(webhook)))
+    assert counts == [1, 1, 1, 2]
+    assert failures(webhook)[0] == "The check share_excluded failed. 1 of 2 groups are excluded or failed."

@@ -3,31 +3,12 @@
 import csv
 import io
 import json
-import sys
 import tomllib
 
 import pytest
-from running import InProcess, query, sales, write_project
-
-from slackwater.pipelines._cli import main
-from slackwater.resources import _studies
+from running import query, sales, write_project
 
 FLAGS = ["--time", "date", "--value", "sales", "--group", "shop"]
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys, in_process):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_studies, "start_backend", lambda *_: InProcess())
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["slackwater", *arguments])
-        with pytest.raises(SystemExit) as exited:
-            main()
-        printed = capsys.readouterr()
-        return exited.value.code, printed.out, printed.err
-
-    return call
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Whole runs, as real processes, under faults. Each must end with the rows of an undisturbed run."""
 
 import os
+import re
 import resource
 import shutil
 import signal
@@ -68,6 +69,17 @@ def test_a_run_killed_at_any_point_leaves_a_whole_warehouse_and_no_process(night
         wait_until(lambda left=children: not any(c.is_running() and c.status() != "zombie" for c in left), 60)
     assert slackwater("run", cwd=project).returncode == 0
     assert_healed(nights, out)
+
+
+@pytest.mark.parametrize(("stop", "after"), [(signal.SIGINT, "calendar"), (signal.SIGTERM, "reading")])
+def test_a_stopped_run_says_one_line_and_gives_the_conventional_status(nights, project, out, stop, after):
+    with start(project) as run:
+        read_until(run, after)
+        run.send_signal(stop)
+        said = [line for line in run.stderr if not re.search(r"\d s\b", line)]
+    assert run.returncode == 128 + stop
+    assert [line.partition(".")[0] for line in said] == [f"Stopped by {stop.name}"]
+    assert contents(out) == nights.old
 
 
 def test_a_full_disk_leaves_the_old_warehouse(nights, project, out):

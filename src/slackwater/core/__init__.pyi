@@ -10,6 +10,7 @@ from ._contract import StageResult as StageResult
 from ._errors import InputError as InputError
 from ._errors import Skipped as Skipped
 from ._section import Section as Section
+from ._text import format_period as format_period
 from ._threads import one_thread as one_thread
 from ._urls import hide_secrets as hide_secrets
 from ._urls import is_url as is_url

@@ -33,7 +33,10 @@ ORDER BY j.flagged_score DESC NULLS LAST, g.status = 'failed' DESC, g.status = '
 # Incidents that are common to the groups and share a start are one event, told by its worst group.
 _EVENTS = """
 SELECT i.group_key, g.freq, i.started, i.ended, i.kind, i.direction, i.score, i.reason,
-       count(*) OVER event - 1 AS n_others
+       count(*) OVER event - 1 AS n_others,
+       (SELECT arg_max(a.alert_id, (a.kind = i.kind, a.ended)) FROM alerts a
+        WHERE a.group_key = i.group_key AND a.direction IS NOT DISTINCT FROM i.direction
+          AND a.started <= i.ended AND i.started <= a.ended AND a.withdrawn_at IS NULL) AS alert_id
 FROM incidents i JOIN groups g ON g.group_key = i.group_key
 WHERE i.is_evaluated
 WINDOW event AS (PARTITION BY i.started, i.direction, CASE WHEN NOT i.is_common THEN i.group_key END)

@@ -78,16 +78,16 @@ class _AlertSettings(Section):
     timeout: float = Field(10, gt=0)
     """Seconds to wait for the webhook's answer."""
     retries: int = Field(2, ge=0)
-    """Further tries within a run. What is still undelivered goes with the next run's digest."""
+    """Further tries within a run, unless the answer is final. What is undelivered waits for the next run."""
     max_listed: int = Field(20, ge=1)
-    """Alerts that the digest's text spells out. The rest are counted."""
+    """Alerts that the digest's text spells out. The rest are counted. Left unset, Slack gets them all."""
 
 
 class _CheckSettings(Section):
     """The limits of the asset checks."""
 
     max_age_periods: float = Field(3, gt=0)
-    """The data is fresh while its latest value is at most this many periods, plus a day, old."""
+    """The data is fresh for this many periods, plus a day and any pause that is usual for the source."""
     max_excluded: float = Field(0.25, ge=0, le=1)
     """The largest acceptable share of groups that are excluded or failed."""
     coverage_tolerance: float = Field(0.15, gt=0, le=1)

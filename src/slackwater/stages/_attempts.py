@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import Any, Literal, TypeVar
 
+import pandas as pd
 import pyarrow as pa
 
 from slackwater.calendar import RawGroup
@@ -52,8 +53,16 @@ def attempt(stage: str, settings: Settings, *arguments: Any) -> Outcome:
 
 
 def attempt_calendar(raw: RawGroup, settings: Settings, answers: Sequence[Answer] = ()) -> Outcome:
-    """Run the first stage, which makes a series of a group's rows."""
-    return attempt("calendar", settings, raw, settings.calendar)
+    """Run the first stage, which makes a series of a group's rows.
+
+    The periods of the alerts that are labelled `incident` become excluded, so that no stage learns from them.
+    """
+    outcome = attempt("calendar", settings, raw, settings.calendar)
+    series, incidents = outcome.carry, [answer for answer in answers if answer.label == "incident"]
+    if series is None or not incidents:
+        return outcome
+    ranges = [tuple(sorted(series.clock(pd.DatetimeIndex([one.started, one.ended])))) for one in incidents]
+    return replace(outcome, carry=series.excluding(ranges))
 
 
 def with_carry(group: Group, stage: str, carry: Any) -> Group:

@@ -27,8 +27,10 @@ class Stage:
 
     Such a step has no asset, and runs whenever that stage does.
     """
+    reads_latest: Callable[[Settings], bool] = lambda settings: False
+    """Whether its result depends on `Group.latest`, so that another group's new value calls for it again."""
     judges: bool = False
-    """Whether its result also depends on the run's latest period and on how far earlier runs judged."""
+    """Whether a nightly run gives it `Group.judged_through`, and moves that on once it has succeeded."""
     reads_issued: bool = False
     """Whether a nightly run gives it `Group.issued`, the intervals that earlier nights published."""
 
@@ -75,10 +77,16 @@ STAGES = {
         "whiten",
         "forecast_quantiles",
         asset="forecast_distributions",
+        reads_latest=lambda settings: settings.calendar.fill == "zero",
         reads_issued=True,
     ),
     "anomalies": Stage(
-        "slackwater.anomalies:judge_group", "whiten", "anomalies", asset="anomaly_tables", judges=True
+        "slackwater.anomalies:judge_group",
+        "whiten",
+        "anomalies",
+        asset="anomaly_tables",
+        reads_latest=lambda settings: True,
+        judges=True,
     ),
 }
 

@@ -53,7 +53,7 @@ RUNS = Table(
         Column("n_failed", "BIGINT", "Groups for which a stage broke."),
         Column("n_computed", "BIGINT", "Groups for which a stage was computed; the rest were reused."),
         Column("n_anomalies", "BIGINT", "Anomalies among the judged periods."),
-        Column("notes", "VARCHAR", "What was remarked on while the source was read, one sentence a line."),
+        Column("notes", "VARCHAR", "Remarks on the source and on delivery, one to a line."),
         Column("ingest_seconds", "DOUBLE", "Wall time spent reading the source."),
         Column("calendar_seconds", "DOUBLE", "Wall time spent completing calendars."),
         Column("decant_seconds", "DOUBLE", "Wall time spent decanting."),
@@ -62,6 +62,8 @@ RUNS = Table(
         Column("anomalies_seconds", "DOUBLE", "Wall time spent judging, pooling included."),
         Column("warehouse_seconds", "DOUBLE", "Wall time spent building the warehouse."),
         Column("worker_cpu_seconds", "DOUBLE", "CPU time of the workers in all stages."),
+        Column("latest_ts", "TIMESTAMP", "The latest period of the source, which stray rows do not move."),
+        Column("is_fresh", "BOOLEAN", "Whether that period was recent, by checks.max_age_periods."),
     ),
     per_group=False,
 )
@@ -95,14 +97,16 @@ FORECAST_ACCURACY = Table(
 
 ALERTS = Table(
     "alerts",
-    "Every alert as it was raised, for run.retention_days. An incident raises one, however long it lasts.",
+    "Every alert, for run.retention_days or while it has a label. An incident raises one, however long.",
     ("alert_id",),
     (
         Column("alert_id", "VARCHAR", "The same in every digest that carries it."),
         Column("raised_at", "TIMESTAMP", "When it was raised, in UTC."),
-        Column("started", "TIMESTAMP", "The incident's first period."),
+        Column(
+            "started", "TIMESTAMP", "The incident's first period. That of a level shift or drift may move."
+        ),
         Column("ended", "TIMESTAMP", "Its last period so far."),
-        Column("kind", "VARCHAR", "spike, dip, level_shift or missing."),
+        Column("kind", "VARCHAR", "As in incidents: spike, dip, level_shift, drift, frozen or missing."),
         Column("direction", "VARCHAR", "high, low or missing."),
         Column("value", "DOUBLE", "What was observed."),
         Column("expected", "DOUBLE", "What was expected."),
@@ -110,6 +114,9 @@ ALERTS = Table(
         Column("reason", "VARCHAR", "What was wrong, in words."),
         Column("is_common", "BOOLEAN", "Whether it is part of a move common to all groups."),
         Column("delivery", "VARCHAR", "sent; pending if the webhook failed; logged if there was none."),
+        Column("label", "VARCHAR", "expected or incident, as given to `slackwater label`."),
+        Column("note", "VARCHAR", "The note that was given with the label."),
+        Column("withdrawn_at", "TIMESTAMP", "When late or restated data took its cause away, in UTC."),
     ),
 )
 
