@@ -138,3 +138,8 @@ def test_advice_on_the_lines_of_orders_is_true():
 def test_a_bad_date_in_the_second_row_does_not_move_the_header(tmp_path):
     text = stores().to_csv(index=False).replace("2024-01-02", "soon", 1)
     assert guessed(tmp_path, text).settings["source"]["value"] == "sales"
+
+
+def test_the_names_of_promotions_are_a_covariate(tmp_path):
+    table = stores().assign(promo=["", "", "BOGO", "Half price"] * 20, note="x")
+    assert guessed(tmp_path, table).settings["source"]["covariates"] == ["ad_spend", "promo"]

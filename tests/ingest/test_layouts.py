@@ -300,3 +300,35 @@ def test_a_trace_is_zero(trace):
 @pytest.mark.parametrize("cells", [["T", "F"], ["T", "-3"], ["T", "T"]])
 def test_t_is_no_trace_among_other_cells(cells):
     assert "'T' in 'sales' is not a number" in refusal(one_series(DAYS, cells * 6))
+
+
+def test_labels_after_the_periods_and_a_total_below_them(tmp_path):
+    text = ",".join(YEARS) + ",Country\n1,2,3,4,5,A\n5,4,3,2,1,B\n6,6,6,6,6,Total\n"
+    assert list(series(guess_and_read(write(tmp_path, text))[1])) == ["A", "B"]
+
+
+@pytest.mark.parametrize("label", ["%B", "%B %Y", "%Y-%m", "%b %Y Total"])
+def test_a_subtotal_for_each_month(tmp_path, label):
+    table = one_series(pd.date_range("2024-01-01", periods=91))
+    months = (
+        own.to_csv(index=False, header=False) + f"{own.date.iloc[0]:{label}},{own.sales.sum()}\n"
+        for _, own in table.groupby(table.date.dt.month)
+    )
+    assert content(guess_and_read(write(tmp_path, "date,sales\n" + "".join(months)))[1]) == content(
+        read(table)
+    )
+
+
+@pytest.mark.parametrize("subtotal", ["{} Total,,{}", ",Total,{1}", ",,{1}"])
+def test_a_subtotal_for_each_day(tmp_path, subtotal):
+    days = (f"{d:%F},a,{d.day}\n{d:%F},b,5\n{subtotal.format(d.date(), d.day + 5)}\n" for d in DAYS)
+    found = series(guess_and_read(write(tmp_path, "date,store,sales\n" + "".join(days)))[1])
+    assert {key: sum(values) for key, (_, _, values) in found.items()} == {"a": 78, "b": 60}
+
+
+def test_guesses_see_through_traces_and_complete_a_named_year(tmp_path):
+    rows = [f"{year},{month},{['T', 'M', '0.5'][month % 3]}" for year in YEARS for month in range(1, 13)]
+    source, _ = guess_and_read(
+        write(tmp_path, "\n".join(["year,month,rain", *rows])), source={"time": "year"}
+    )
+    assert (source.time, source.value, source.groups) == (("year", "month"), "rain", ())

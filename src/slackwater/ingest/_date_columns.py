@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from slackwater.calendar import DAY_MICROS, HOUR, MINUTE, NO_STAMP
 from slackwater.core import Bools, InputError, Ints
-from slackwater.ingest._ledger import listing
+from slackwater.ingest._ledger import Ledger, listing
 from slackwater.ingest._parts import Part, Request, distinct_cells
 from slackwater.ingest._spellings import month_number
 from slackwater.ingest._times import Times, read_times
@@ -31,9 +32,9 @@ _UNREAD = -1
 def read_date_columns(parts: Sequence[Part], request: Request) -> tuple[Times, dict[str, Bools]]:
     """The times, and for each column after the year the rows whose cell in it makes no date."""
     first, *others = request.source.date_columns
-    start = read_times(parts, first, request)
     if not others:
-        return start, {}
+        return read_times(parts, first, request), {}
+    start = read_times(parts, first, replace(request, ledger=Ledger()))
     known = start.written != NO_STAMP
     day = (np.where(known, start.written, 0) // DAY_MICROS).astype("datetime64[D]")
     clock = np.zeros(len(day), dtype=np.int64)

@@ -211,7 +211,8 @@ class Grouping:
             period, same_time = _show(grid, readings.period[at[0]]), np.ptp(readings.stamp[at]) == 0
             self.conflicts.append(Conflict(key, grid.alias, period, readings.row[at], bool(same_time)))
         merged = keep_replicates(readings) if self._has_replicates else merge(readings, how)
-        self._count_merged(readings, merged, key, grid)
+        if how != "count":
+            self._count_merged(readings, merged, key, grid)
         return merged
 
     def _count_merged(self, before: Readings, after: Readings, key: str, grid: Grid) -> None:
@@ -220,7 +221,6 @@ class Grouping:
             "sum": "Rows added to another of their period",
             "mean": "Rows averaged with another of their period",
             "last": "Rows replaced by a later one of their period",
-            "count": "Rows counted with another of their period",
         }[self._how]
         if before.denominator is not None and self._how in ("sum", "mean"):
             gone = "Rates pooled with another of their period, weighted by their denominators"

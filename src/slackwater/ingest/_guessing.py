@@ -16,6 +16,8 @@ from slackwater.ingest._sample import Sample
 from slackwater.ingest._vocabulary import DRIVER_WORDS, GROUP_WORDS, LABEL_WORDS, VALUE_WORDS, is_named
 from slackwater.settings import Settings, load_settings
 
+_OCCASION_WORDS = "promo|promotion|campaign|offer"
+
 
 @dataclass(frozen=True)
 class Guess:
@@ -76,7 +78,17 @@ def _series(sample: Sample, groups: list[str], numbers: list[str], notes: list[s
             f"Each of {listing(numbers, 5)} is a group (source.wide): none of them stands out as the value."
         )
         return source | {"wide": True, "groups": ["series"], "value": "value"}
-    return source | _measures(sample, numbers, notes)
+    source |= _measures(sample, numbers, notes)
+    texts = [
+        name
+        for name, column in sample.columns.items()
+        if is_named(name, _OCCASION_WORDS) and name not in groups and column.cells
+        if not column.is_number and not column.is_time and 1 < column.n_distinct <= 50
+    ]
+    if texts and not given.covariates:
+        notes.append(f"The text in {listing(texts)} names occasions, so it is a covariate with categories.")
+        source["covariates"] = [*source["covariates"], *texts]
+    return source
 
 
 def _rows_as_groups(sample: Sample, when: list[str], notes: list[str]) -> list[str]:

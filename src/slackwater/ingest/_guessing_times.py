@@ -23,8 +23,12 @@ def guess_times(sample: Sample, notes: list[str]) -> dict[str, Any]:
         notes.append(f"The headings from {periods[0]} to {periods[-1]} are periods (source.periods_across).")
         return {"time": given.time or "period", "periods_across": True}
     named = [name for name in given.date_columns if name in sample.columns]
-    dates = named or spread_date(sample) or [_time(sample, notes)]
-    if not named and dates == spread_date(sample):
+    spread = [
+        name for name in spread_date(sample) if name not in (*given.label_columns, *given.number_columns)
+    ]
+    # A year that is named is completed too, or its months would pass for twelve groups.
+    dates = (spread if set(named) < set(spread) else named) or [_time(sample, notes)]
+    if dates != named and dates == spread:
         notes.append(f"The time is {'spread over ' * (len(dates) > 1)}{listing(dates)}, by name.")
     found: dict[str, Any] = {"time": dates if len(dates) > 1 else dates[0]}
     part, headings = date_part_headings(header)

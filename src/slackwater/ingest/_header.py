@@ -3,10 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from slackwater.ingest._parts import Request, loosely
 from slackwater.ingest._period_headings import period_headings
 from slackwater.ingest._spellings import looks_like_time
+from slackwater.ingest._vocabulary import names_total
 
 Row = tuple[int, list[str]]
 """A line number, and the cells on that line."""
@@ -136,7 +138,9 @@ def _could_head(cells: Sequence[str], data: Sequence[str]) -> bool:
 def _first_run_of_times(rows: Sequence[Row], after: int = 0) -> tuple[int | None, int | None]:
     """The first row, and the column, from which three rows in a row (or all that are left) hold a time."""
     for start in range(after, len(rows)):
-        run = [cells for _, cells in rows[start : start + 3]]
+        own = rows[start][1]
+        below = (cells for _, cells in rows[start + 1 : start + 8] if not _is_subtotal(cells, own))
+        run = [own, *islice(below, 2)]
         if len(run[0]) < 2 or is_comment(run[0]):
             continue
         # Bare numbers can pass for times, so they come second.
@@ -146,6 +150,15 @@ def _first_run_of_times(rows: Sequence[Row], after: int = 0) -> tuple[int | None
                     break
                 return start, column
     return None, None
+
+
+def _is_subtotal(cells: Sequence[str], first: Sequence[str]) -> bool:
+    """By its label, or by leaving empty the cell in which the `first` row has a time."""
+    pairs = zip(cells[:4], first, strict=False)
+    return len(cells) == len(first) and any(
+        (names_total(cell) or not cell.strip()) and looks_like_time(top) and not _is_number(top)
+        for cell, top in pairs
+    )
 
 
 def _has_times_below(run: Sequence[Sequence[str]]) -> bool:

@@ -73,7 +73,7 @@ def read_rows(parts: Sequence[Part], request: Request, counted: Sequence[str] = 
     has_cells = _in_any([has_value, has_covariate, *(column.unreadable for column in numbers.values())], n)
     dated = times.written != NO_STAMP
     measured = next(iter(values.values()))[1]
-    is_total = find_totals(parts, group, labels, times.written, dated, measured, request)
+    is_total = find_totals(parts, group, labels, times, measured, request)
     lost = ~dated & has_cells & ~is_total
     for name, is_bad in bad_cells.items():
         fault = "is not a time of day" if name == source.time_of_day else "does not make a time"

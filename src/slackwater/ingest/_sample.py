@@ -15,7 +15,7 @@ from slackwater.calendar import NO_STAMP
 from slackwater.core import Bools, InputError, Ints
 from slackwater.ingest._date_columns import read_date_columns
 from slackwater.ingest._ledger import Ledger
-from slackwater.ingest._numbers import MISSING, read_number
+from slackwater.ingest._numbers import ERROR_CELL, MISSING, TRACE, read_number
 from slackwater.ingest._parts import Part, Reader, Request, distinct_cells, loosely
 from slackwater.ingest._period_headings import date_part_headings, period_headings
 from slackwater.ingest._remark_columns import describes_censoring
@@ -53,7 +53,13 @@ class Profile:
 
     @cached_property
     def is_number(self) -> bool:
-        return self.mostly(lambda cell: read_number(cell, ".") is not None)
+        """Traces, a weather service's M and a spreadsheet's errors may stand among numbers."""
+        cells = [
+            cell
+            for cell in self.cells
+            if not (TRACE.fullmatch(cell) or ERROR_CELL.match(cell) or cell == "M")
+        ]
+        return sum(read_number(cell, ".") is not None for cell in cells) >= 0.8 * len(cells) > 0
 
     @cached_property
     def is_time(self) -> bool:
@@ -96,7 +102,7 @@ class Sample:
             else []
         )
         named = (*source.label_columns, *source.number_columns)
-        names = [name for name in names if name in named or not describes_censoring(name)]
+        names = [name for name in names if name in named or not _qualifies_another(name)]
         return cls(
             source,
             {name: _profile([part.columns[name] for part in parts]) for name in names},
@@ -164,10 +170,14 @@ class Sample:
             return []
         is_data = np.logical_or.reduce([self.columns[name].has_figure for name in across])
         taken = [name for name in (*when, *self.source.label_columns) if name in self.columns]
-        # What stands among the periods is their flags, and what follows them a total.
+        # What stands among the periods is their flags, and numbers that follow them are totals.
+        after = [name for name in header[header.index(across[-1]) + 1 :] if not re.search(r"\d", name)]
         labels = [
             name
-            for name in header[: header.index(across[0])]
+            for name in (
+                *header[: header.index(across[0])],
+                *(one for one in after if not self.columns[one].is_number),
+            )
             if name not in taken and (self.columns[name].is_whole or not self.columns[name].is_number)
         ]
 
@@ -182,16 +192,13 @@ class Sample:
         return [name for name in labels if name in chosen]
 
     def coarser_columns(self, groups: list[str]) -> list[str]:
-        """Columns of text that sort those groups into fewer, as regions do stores. Not the USGS's flags."""
+        """Columns of text that sort those groups into fewer, as regions do stores."""
         key = self.combined(groups)
         n = _count(key)
         return [
             name
             for name, column in self.columns.items()
-            if not column.is_number
-            and not name.endswith("_cd")
-            and 1 < column.n_distinct < n
-            and _count(_join(key, column.codes)) == n
+            if not column.is_number and 1 < column.n_distinct < n and _count(_join(key, column.codes)) == n
         ]
 
     def has_repeats(self, names: list[str]) -> bool:
@@ -210,6 +217,11 @@ class Sample:
         for name in names:
             key = _join(key, self.columns[name].codes)
         return key
+
+
+def _qualifies_another(heading: str) -> bool:
+    """Whether a column holds remarks on a value, its limits, or the USGS's code for its approval."""
+    return describes_censoring(heading) or bool(re.fullmatch(r"\d+_\d{5}\w*_cd", heading))
 
 
 def _profile(chunks: list[pa.Array]) -> Profile:

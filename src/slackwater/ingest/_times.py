@@ -10,13 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slackwater.calendar import DAY_MICROS, NO_STAMP, SECOND, grid_for, infer_dates, is_subdaily, occupancy
-from slackwater.core import InputError, Ints
+from slackwater.core import Bools, InputError, Ints
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._parts import Codes, Part, Request, distinct_cells, locate
 from slackwater.ingest._spellings import FIRST_YEAR, LAST_YEAR, PIVOT, Convention, Reading, readings
 
 _EARLIEST, _LATEST = (int(np.datetime64(f"{year}", "us").astype(int)) for year in (FIRST_YEAR, LAST_YEAR + 1))
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
+_MONTH_OR_QUARTER = r"^\s*(\pL+[ ,.'-]*(\d\d){1,2}|\d{4}[-/.]\d\d?|\d\d?[-/.]\d{4}|.*Q[1-4].*)\s*$"
 _MEANINGS: dict[Convention, tuple[str, str]] = {
     "dmy": ("day first", "%d/%m/%Y"),
     "mdy": ("month first", "%m/%d/%Y"),
@@ -38,6 +39,8 @@ class Times:
     """How far that clock is ahead of UTC; `NO_STAMP` where the cell does not say, None if none does."""
     zone: str = ""
     """The zone that a typed column names."""
+    is_coarse: Bools | None = None
+    """Among full dates, the few rows that name only a month or a quarter, as their subtotals do."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,15 @@ def read_times(parts: Sequence[Part], name: str, request: Request) -> Times:
         written = found.stamps["plain"][codes]
     else:
         written = _settle(found, cells, codes, parts, request)
-    return Times(written, found.offset[codes] if (found.offset != NO_STAMP).any() else None)
+    offset = found.offset[codes] if (found.offset != NO_STAMP).any() else None
+    return Times(written, offset, is_coarse=_coarse_among_dates(cells, codes))
+
+
+def _coarse_among_dates(cells: pa.Array, codes: Codes) -> Bools | None:
+    if len(cells) > 100_000:
+        return None
+    is_coarse = pc.match_substring_regex(cells, _MONTH_OR_QUARTER).to_numpy(zero_copy_only=False)
+    return is_coarse[codes] if 0 < is_coarse.mean() < 0.3 else None
 
 
 def _stamps(column: pa.Array | pa.ChunkedArray) -> Ints:

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from slackwater.calendar import NO_STAMP
 from slackwater.core import Bools, Floats, Ints
 from slackwater.ingest._labels import BLANK
 from slackwater.ingest._ledger import listing, place
 from slackwater.ingest._observations import group_key
 from slackwater.ingest._parts import Codes, Part, Request, distinct_cells, locate
+from slackwater.ingest._times import Times
 from slackwater.ingest._vocabulary import names_total
 
 _TOLERANCE = 1e-3
@@ -25,8 +27,7 @@ def find_totals(
     parts: Sequence[Part],
     group: Codes,
     labels: Labels,
-    stamps: Ints,
-    dated: Bools,
+    times: Times,
     values: Floats,
     request: Request,
 ) -> Bools:
@@ -34,7 +35,8 @@ def find_totals(
 
     A total with a time and a label of its own is a series, and is only pointed out.
     """
-    is_total = np.zeros(len(group), dtype=bool)
+    stamps, is_total = times.written, np.zeros(len(group), dtype=bool)
+    dated = stamps != NO_STAMP if times.is_coarse is None else (stamps != NO_STAMP) & ~times.is_coarse
     rows = np.empty(0, np.int64) if dated.all() else np.flatnonzero(~dated & ~np.isnan(values))
     distinct = {label for own in labels for label in own}
     wholes = {label for label in distinct if label == BLANK or names_total(label)}
@@ -51,13 +53,20 @@ def find_totals(
             | sum_runs
             | _are_close(values[rows], _sums_under(labels, sums, wholes)[group[rows]])
         )
+        # A monthly series beside daily ones may well be their sum, and is told by a label of its own.
+        has_days = np.bincount(group, dated, len(labels)) > 0
+        is_total[rows] &= (stamps[rows] == NO_STAMP) | has_days[group[rows]]
     kept = []
     is_whole = np.array([not wholes.isdisjoint(own) for own in labels])
     for code in np.flatnonzero(is_whole & (sums != 0))[:100]:
         own = dated & (group == code)
         # The subtotals of several regions, all called Subtotal, would be one group with repeated times.
         repeats = len(pd.unique(stamps[own])) < own.sum()
-        if repeats and _are_close(sums[code], sums[~is_whole].sum() * np.array([1, 2, 3])).any():
+        # The last row of a table of periods is to it what a column called Total is to a wide table.
+        is_grand = request.source.periods_across and wholes.issuperset(labels[code])
+        if (repeats or is_grand) and _are_close(
+            sums[code], sums[~is_whole].sum() * np.array([1, 2, 3])
+        ).any():
             is_total |= own
         elif any(map(names_total, labels[code])) and not is_whole.all():
             kept.append(group_key(labels[code]))
