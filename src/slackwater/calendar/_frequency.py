@@ -1,7 +1,7 @@
 """The spacing of a series."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal
 
 import pandas as pd
@@ -48,7 +48,7 @@ class Frequency:
 
     def after(self, ts: pd.Timestamp, n: int) -> pd.DatetimeIndex:
         """The `n` periods that follow the period `ts`."""
-        return pd.date_range(ts, periods=n + 1, freq=self.alias, unit="us")[1:]
+        return _after(self.alias, ts, n).copy()
 
     def bounds(self, clock: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
         """The local time at which each of these periods starts, and the first one that it does not cover.
@@ -76,6 +76,12 @@ class Frequency:
         if "W" not in self.alias.partition("-")[0]:
             return False
         return self.week_label == "end" or (self.week_label == "auto" and not self.alias.endswith("MON"))
+
+
+@lru_cache(maxsize=64)
+def _after(alias: str, ts: pd.Timestamp, n: int) -> pd.DatetimeIndex:
+    """Remembered because pandas steps through months one by one, and most groups end on the same period."""
+    return pd.date_range(ts, periods=n + 1, freq=alias, unit="us")[1:]
 
 
 @cache

@@ -24,7 +24,8 @@ def recent_length(problem: Problem) -> int:
 
 def recent(problem: Problem) -> Problem:
     """The problem cut to its recent window."""
-    return problem.latest(recent_length(problem))
+    length = recent_length(problem)
+    return problem if length == len(problem.y) else problem.latest(length)
 
 
 def sample_older(observed: Bools, is_special: Bools) -> Ints:

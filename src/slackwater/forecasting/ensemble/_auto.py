@@ -47,7 +47,7 @@ def forecast(problem: Problem) -> Prediction:
     median = mean_quantiles(np.array([0.5]))[0]
     stretch = np.ones(problem.horizon)
     if problem.settings.auto.calibrate and validation.coverage.any():
-        stretch = find_stretch(validation.coverage, problem.shared, problem.horizon)
+        stretch = find_stretch(validation.coverage, problem.shared, problem.horizon, problem.freq.is_subdaily)
         if problem.stretch is not None:
             stretch *= problem.stretch[: problem.horizon]
 

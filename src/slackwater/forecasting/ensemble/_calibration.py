@@ -25,6 +25,9 @@ _PRIOR_OUTCOMES = 15.0
 """The exact forecast counts for this many independent outcomes."""
 _SHARED_OUTCOMES = 50.0
 """All groups count for at most this many, since they share their shocks."""
+_SUBDAILY_NARROWING = 0.3
+"""The share of a narrowing that is made below a day. The origins then span only a few days, which mostly lack
+the odd wet day or holiday on which most of the misses fall."""
 
 
 def count_coverage(folds: Sequence[tuple[Floats, Floats]]) -> Floats:
@@ -43,7 +46,7 @@ def count_coverage(folds: Sequence[tuple[Floats, Floats]]) -> Floats:
     return counts
 
 
-def find_stretch(coverage: Floats, shared: Shared | None, horizon: int) -> Floats:
+def find_stretch(coverage: Floats, shared: Shared | None, horizon: int, is_subdaily: bool = False) -> Floats:
     """For each step, the stretch with which 80% would have been inside.
 
     The group's own outcomes are joined by some of all groups', and by some that fell just as forecast.
@@ -52,6 +55,8 @@ def find_stretch(coverage: Floats, shared: Shared | None, horizon: int) -> Float
     if shared is not None and shared.coverage is not None:
         counts += shared.coverage * _SHARED_OUTCOMES / (shared.coverage[:, -1:] + _SHARED_OUTCOMES)
     stretches = [np.interp(0.8, row[:-1] / row[-1], np.log(_STRETCHES)) for row in counts]
+    if is_subdaily:
+        stretches = [max(stretch, _SUBDAILY_NARROWING * stretch) for stretch in stretches]
     return np.exp(stretches @ _anchor_weights(horizon))
 
 

@@ -21,9 +21,9 @@ def weighted_median(quantiles: Floats, shares: Floats) -> Floats:
     """
     if shares.max() > 0.5:
         return quantiles[shares.argmax()]
-    order = np.argsort(quantiles, axis=0)
-    middle = (shares[order].cumsum(axis=0) < 0.5).sum(axis=0, keepdims=True)
-    return np.take_along_axis(quantiles, np.take_along_axis(order, middle, axis=0), axis=0)[0]
+    # With so few members, comparing each with all is faster than sorting.
+    at_or_below = np.array([np.tensordot(shares, quantiles <= own, 1) for own in quantiles])
+    return np.where(at_or_below >= 0.5, quantiles, np.inf).min(axis=0)
 
 
 def clipping_limit(ends: Floats, shares: Floats) -> Floats:

@@ -59,6 +59,8 @@ class RobustFit:
     """What to add to each value's residual to get the one that it would have if left out of the fit."""
     noise: Floats
     """The relative noise of each past and future period."""
+    autocorrelation: float
+    """Of the residuals, at lag 1."""
 
 
 def fit_robust(z: Floats, precision: Floats, terms: Terms) -> RobustFit:
@@ -92,6 +94,7 @@ def fit_robust(z: Floats, precision: Floats, terms: Terms) -> RobustFit:
         prior.without_level(fit)[terms.n_older :],
         shock[recent] * leverage / (1 - leverage),
         noise[terms.n_older :] / noise[recent].mean(),
+        rho,
     )
 
 

@@ -31,7 +31,7 @@ def forecast(problem: Problem) -> Prediction:
     fit = fit_robust(z, precision, terms)
     z, precision = z[terms.n_older :], precision[terms.n_older :]
     remainder = forecast_remainder(z, precision, fit, terms)
-    spread = fit_spread(z, remainder, fit.noise, terms)
+    spread = fit_spread(z, remainder, fit, terms, problem.freq.is_subdaily)
 
     def quantiles(levels: Floats) -> Floats:
         return transform.inverse(remainder.centre + spread.quantiles(levels))

@@ -7,6 +7,7 @@ import numpy as np
 from slackwater.core import Floats, Ints
 from slackwater.forecasting._distribution import sorted_quantiles, student_scores
 from slackwater.forecasting._running import running_means
+from slackwater.forecasting.regression._fit import RobustFit
 from slackwater.forecasting.regression._remainder import Remainder
 from slackwater.forecasting.regression._terms import Terms
 from slackwater.stats import solve_ridge
@@ -21,6 +22,9 @@ _PENALTY = 7.0
 """The ridge penalty of the regression of the errors' size, for each fitted step."""
 _OPTIMISM = 1.05
 """Smooth terms fit runs of errors, which leaving out one value at a time does not undo."""
+_SUBDAILY_OPTIMISM = 0.14
+"""Added to that below a day, where a weekday's own shape can fit a day's run of errors; in full from an
+autocorrelation of one half. Chosen on hourly bike rentals, electricity demand and M4's hourly series."""
 
 
 @dataclass(frozen=True)
@@ -43,9 +47,13 @@ class Spread:
         return units * np.where(units < 0, self.below, self.above)
 
 
-def fit_spread(z: Floats, remainder: Remainder, noise: Floats, terms: Terms) -> Spread:
+def fit_spread(z: Floats, remainder: Remainder, fit: RobustFit, terms: Terms, is_subdaily: bool) -> Spread:
     """Model the size of negative and of positive errors apart, and keep the shape of what is left."""
     n, fitted, interpolation = len(z), remainder.fitted, remainder.interpolation
+    noise, optimism = (
+        fit.noise,
+        _OPTIMISM + is_subdaily * _SUBDAILY_OPTIMISM * min(2 * fit.autocorrelation, 1.0),
+    )
     steps, furthest = np.arange(1, len(interpolation) + 1), fitted[-1].step
     shocks, seen = np.zeros((2, n))
     shocks[fitted[0].origins + 1], seen[fitted[0].origins + 1] = fitted[0].errors, 1.0
@@ -79,9 +87,7 @@ def fit_spread(z: Floats, remainder: Remainder, noise: Floats, terms: Terms) -> 
         for sample, one in zip(samples, fitted, strict=True)
     ]
     growth = np.clip(np.log(sizes[-1] / sizes[0]) / np.log(max(furthest, 2)), 0.1, 0.5)
-    size = (
-        _OPTIMISM * interpolation @ np.maximum.accumulate(sizes) * np.maximum(steps / furthest, 1) ** growth
-    )
+    size = optimism * interpolation @ np.maximum.accumulate(sizes) * np.maximum(steps / furthest, 1) ** growth
     clipped = innovations.clip(-3, 3) * noise[:n]
     slopes = [clipped[one.origins + 1] @ one.errors / (clipped @ shocks + 1e-24) for one in fitted[1:]]
     response = interpolation @ np.clip([1.0, *slopes], 0, 2)
