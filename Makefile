@@ -2,9 +2,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST ?= .venv-lowest
+CHRONOS ?= .venv-chronos
 TESTS ?=
 
-.PHONY: demo test test-lowest lint ui docs install clean
+.PHONY: demo test test-lowest test-chronos lint ui docs install clean
 
 demo: install
 	$(BIN)/slackwater demo
@@ -20,6 +21,16 @@ test-lowest: $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct \
 	  --requirements pyproject.toml --extra test .
 	$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile $(TESTS)
+
+# The forecaster chronos with its real weights, in an environment of its own. It downloads PyTorch, and 480 MB
+# from the Hugging Face Hub. TORCH names the build to install.
+TORCH ?= torch==2.13.0
+test-chronos:
+	rm -rf build/lib
+	$(PYTHON) -m venv $(CHRONOS)
+	$(CHRONOS)/bin/python -m pip install --quiet '$(TORCH)' pytest hypothesis '.[chronos]'
+	$(CHRONOS)/bin/python -c 'import chronos'
+	$(CHRONOS)/bin/python -m pytest tests/forecasting/test_chronos.py
 
 lint: install
 	$(BIN)/ruff check .
@@ -49,4 +60,4 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 
 clean:
-	rm -rf .venv $(LOWEST) build src/*.egg-info *.egg-info slackwater_demo
+	rm -rf .venv $(LOWEST) $(CHRONOS) build src/*.egg-info *.egg-info slackwater_demo

@@ -52,6 +52,8 @@ class Problem:
     """For a rate: the n denominators, over their mean."""
     stretch: Floats | None = None
     """For each step, the factor on `auto`'s spread that the errors of earlier nights call for."""
+    precomputed: Callable[[Any], Any] | None = None
+    """For `chronos`: from a request to the answer that a batch has given it, or None."""
 
     @property
     def elapsed(self) -> Floats:

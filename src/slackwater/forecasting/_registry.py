@@ -24,6 +24,7 @@ FORECASTERS: dict[str, str] = {
     "counts": "_counts",
     "intermittent": "_intermittent",
     "structural": "structural._forecaster",
+    "chronos": "_chronos",
 }
 
 

@@ -17,6 +17,7 @@ from slackwater.forecasting._problem import Prepared, borrowed_factor, known_ste
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._rows import forecast_rows
 from slackwater.forecasting._scenarios import scenario_rows
+from slackwater.forecasting.ensemble._batching import reader
 from slackwater.forecasting.ensemble._pooling import choices_from_pool
 from slackwater.group import Group
 
@@ -59,6 +60,7 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
     group = prepared.group
     remembered = {} if group.choices is None else group.choices.by_problem
     made: dict[str, Any] = {}
+    precomputed = reader(group.own and group.own.precomputed)
 
     def predict(part: Problem) -> Prediction:
         if model == "constant":
@@ -68,7 +70,7 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
         choices = made.get(key, remembered.get(key))
         if choices is None and model == "auto":
             choices = choices_from_pool(group.own, part)
-        prediction = forecaster(model)(replace(part, choices=choices))
+        prediction = forecaster(model)(replace(part, choices=choices, precomputed=precomputed))
         if prediction.choices is not None:
             made[key] = prediction.choices
         return prediction

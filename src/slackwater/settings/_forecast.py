@@ -8,6 +8,7 @@ from slackwater.core import Section
 from slackwater.settings._members import (
     FORECASTERS,
     AutoSettings,
+    ChronosSettings,
     EtsSettings,
     RegressionSettings,
     ThetaSettings,
@@ -44,6 +45,11 @@ class ForecastSettings(Section):
     prophet: ProphetModelSettings = ProphetModelSettings()
     qar: QarSettings = QarSettings()
     structural: StructuralSettings = StructuralSettings()
+    chronos: ChronosSettings = ChronosSettings()
+
+    @property
+    def uses_chronos(self) -> bool:
+        return self.model == "chronos" or (self.model == "auto" and "chronos" in self.auto.members)
 
     @field_validator("model")
     @classmethod

@@ -19,6 +19,7 @@ FORECASTERS = (
     "counts",
     "intermittent",
     "structural",
+    "chronos",
 )
 """The names that `forecast.model` takes."""
 
@@ -46,6 +47,13 @@ class AutoSettings(Section):
         if wrong := [name for name in names if name not in FORECASTERS]:
             raise ValueError(f"{wrong[0]!r} cannot be a member; choose among {', '.join(FORECASTERS)}")
         return names
+
+
+class ChronosSettings(Section):
+    """The pretrained forecaster Chronos-2. It needs the extra `chronos`, and runs only where it is named."""
+
+    weights: str = Field("amazon/chronos-2", min_length=1)
+    """A model on the Hugging Face Hub, or a folder that holds one."""
 
 
 class EtsSettings(Section):

@@ -18,6 +18,7 @@ from slackwater.forecasting._pooled import MIN_GROUPS, Windows, fit_pooled, make
 from slackwater.forecasting._problem import make_problem
 from slackwater.forecasting._window import precisions
 from slackwater.forecasting.ensemble._auto import AutoChoices
+from slackwater.forecasting.ensemble._batching import Precomputed, precompute, reader
 from slackwater.forecasting.ensemble._members import prior_weights
 from slackwater.forecasting.ensemble._shared import Shared
 from slackwater.forecasting.ensemble._validation import Validation, cross_validate, offsets
@@ -30,11 +31,13 @@ _VALIDATED_GROUPS = 200
 
 
 @dataclass(frozen=True)
-class Validated:
-    """A group's validation, so that its stage need not do it again."""
+class GroupWork:
+    """What the pooling did for one group, so that its stage need not do it again."""
 
-    fingerprint: int
-    validation: Validation
+    fingerprint: int | None = None
+    validation: Validation | None = None
+    """With the fingerprint of the problem on which it was done."""
+    precomputed: Precomputed | None = None
 
 
 @dataclass(frozen=True)
@@ -53,29 +56,28 @@ def _fingerprint(problem: Problem) -> int:
     return zlib.crc32(b"".join([repr(facts).encode(), *(array.tobytes() for array in arrays)]))
 
 
-def choices_from_pool(own: Validated | None, problem: Problem) -> AutoChoices | None:
+def choices_from_pool(own: GroupWork | None, problem: Problem) -> AutoChoices | None:
     """The cross-validation that the pooling did for this group, if it was done on this very problem."""
-    if own is None or own.fingerprint != _fingerprint(problem):
+    if own is None or own.validation is None or own.fingerprint != _fingerprint(problem):
         return None
     return AutoChoices(own.validation, {})
 
 
 def pool_forecasts(groups: Groups, settings: Settings, remembered: Any) -> Pool:
     """Learn from a sample of the groups, for each frequency apart. `shared` maps its alias to a `Shared`."""
-    if remembered is not None:
-        return Pool(shared=remembered, choices=remembered)
     model = settings.forecast.model
-    if model not in ("auto", "pooled") or len(groups.keys) < 2:
-        return Pool()
-    shared = _fit_models(groups)
-    by_group: dict[str, Validated] = {}
-    if model == "auto":
+    learns = remembered is None and model in ("auto", "pooled") and len(groups.keys) > 1
+    shared = _fit_models(groups) if learns else remembered
+    precomputed = precompute(groups, settings, shared or {})
+    by_group = {key: GroupWork(precomputed=own) for key, own in precomputed.items()}
+    if learns and model == "auto":
         by_freq: dict[str, list[Validation]] = defaultdict(list)
         keys = _sample(groups.keys, _VALIDATED_GROUPS)
-        for key, (alias, tried) in groups.map(_validate, shared, keys=keys):
-            by_group[key] = tried
-            if tried.validation.n_origins:
-                by_freq[alias].append(tried.validation)
+        sampled = {key: precomputed[key] for key in keys if key in precomputed}
+        for key, (alias, fingerprint, validation) in groups.map(_validate, shared, sampled, keys=keys):
+            by_group[key] = GroupWork(fingerprint, validation, sampled.get(key))
+            if validation.n_origins:
+                by_freq[alias].append(validation)
         for alias, validations in by_freq.items():
             if len(validations) > 1:
                 shared[alias] = _with_validations(shared.get(alias, Shared()), validations)
@@ -120,9 +122,12 @@ def _fit_frequency(parts: list[_Contribution], freq: Frequency) -> Shared:
     return Shared(fit_pooled([windows for windows, _ in usable], freq), earlier, seasons)
 
 
-def _validate(group: Group, shared: dict[str, Shared]) -> tuple[str, Validated]:
+def _validate(
+    group: Group, shared: dict[str, Shared], precomputed: dict[str, Precomputed]
+) -> tuple[str, int, Validation]:
     problem = make_problem(replace(group, shared=shared))
-    return problem.freq.alias, Validated(_fingerprint(problem), cross_validate(problem))
+    problem = replace(problem, precomputed=reader(precomputed.get(group.series.key)))
+    return problem.freq.alias, _fingerprint(problem), cross_validate(problem)
 
 
 def _with_validations(shared: Shared, validations: list[Validation]) -> Shared:
