@@ -12,8 +12,11 @@ import duckdb
 import numpy as np
 import pandas as pd
 import pytest
-from running import query, slackwater
+from running import InProcess, query, sales, slackwater, write_project
+from typer.testing import CliRunner
 
+from slackwater.pipelines._cli import app
+from slackwater.resources import _studies, _workspace
 from slackwater.settings._loading import declared, load_settings
 from slackwater.tables._catalogue import TABLES
 
@@ -78,15 +81,42 @@ def test_the_churn_demo_stays_a_rate_and_finds_the_jump(home):
     assert query(out, "SELECT arg_max(plan, score) FROM incidents WHERE is_evaluated") == [("plus",)]
 
 
+@pytest.fixture(scope="module")
+def untidy(tmp_path_factory):
+    """An output with what the demos lack: a bad row, unusable groups, two nights, a backtest and a search."""
+    folder = tmp_path_factory.mktemp("untidy")
+    data = sales("abcd", 160).assign(sales=lambda rows: rows.sales.astype(object))
+    day = data.groupby("shop").cumcount()
+    data.loc[data.shop == "a", "sales"] *= np.exp(0.02 * (day - 70).clip(0))
+    data.loc[(data.shop == "b") & (day > 130), "sales"] *= np.random.default_rng(0).lognormal(0, 0.4, 29)
+    data.loc[5, "sales"] = "plenty"
+    data = data[(data.shop < "c") | (day >= data.shop.map({"c": 154, "d": 158}))]
+    sections = {
+        "forecast": {"model": "structural"},
+        "backtest": {"origins": 4},
+        "tune": {"trials": 2, "origins": 1, "holdout_origins": 1},
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        for module in (_workspace, _studies):
+            patch.setattr(module, "start_backend", lambda *_: InProcess())
+        for command, days in (("run", 155), ("run", 160), ("backtest", 160), ("tune", 160)):
+            project = write_project(folder, data[day[data.index] < days], **sections)
+            done = CliRunner().invoke(app, [command, str(project)])
+            assert done.exit_code == 0, done.output
+    return folder / "out"
+
+
 @pytest.mark.parametrize("text", blocks("sql"))
-def test_a_query_runs_on_one_of_the_demos(home, text):
-    errors = []
-    for name in ("stores", "river", "churn"):
+def test_a_query_finds_rows_in_one_of_the_outputs(home, untidy, text):
+    answers = []
+    for out in (*(home / "slackwater_demo" / name for name in ("stores", "river", "churn")), untidy):
         try:
-            query(home / "slackwater_demo" / name, text)
+            answers.append(query(out, text))
         except duckdb.BinderException as error:
-            errors.append(error)
-    assert len(errors) < 3, errors
+            answers.append(error)
+    rows = [row for answer in answers if isinstance(answer, list) for row in answer]
+    # An aggregate over no rows is a row too.
+    assert any(any(row) for row in rows), answers
 
 
 @pytest.mark.parametrize("text", blocks("toml"))
