@@ -86,10 +86,14 @@ WITH touched AS (
           WHERE a.ended >= j.first_judged
 )
 SELECT row_number() OVER () AS number, i.group_key, i.started, i.ended, i.kind, i.direction, i.value,
-       i.expected, i.score, i.reason, i.is_common, i.is_evaluated, c.ts AS previous
-FROM (FROM draft.incidents WHERE group_key IN (FROM touched INTERSECT SELECT group_key FROM judged)) i
-ASOF LEFT JOIN (FROM observed WHERE group_key IN (FROM touched)) c
-    ON c.group_key = i.group_key AND c.ts < i.started
+       i.expected, i.score, i.reason, i.is_common, i.is_evaluated, p.previous
+FROM draft.incidents i
+LEFT JOIN (
+    SELECT n.group_key, n.started, max(c.ts) AS previous
+    FROM draft.incidents n JOIN observed c ON c.group_key = n.group_key AND c.ts < n.started
+    WHERE n.is_evaluated GROUP BY 1, 2
+) p ON p.group_key = i.group_key AND p.started = i.started
+WHERE i.group_key IN (FROM touched INTERSECT SELECT group_key FROM judged)
 """
 
 # A group that has left the source may have no period to be missing in yet.

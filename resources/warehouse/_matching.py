@@ -32,7 +32,7 @@ class Incident(Stretch):
     """Tells it from tonight's other incidents."""
     is_evaluated: bool
     previous: datetime | None
-    """The group's last period with a value before `started`."""
+    """The group's last period with a value before `started`. It is known only for an evaluated incident."""
 
 
 @dataclass(frozen=True)

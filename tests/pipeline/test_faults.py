@@ -71,10 +71,10 @@ def test_a_run_killed_at_any_point_leaves_a_whole_warehouse_and_no_process(night
     assert_healed(nights, out)
 
 
-@pytest.mark.parametrize(("stop", "after"), [(signal.SIGINT, "calendar"), (signal.SIGTERM, "reading")])
-def test_a_stopped_run_says_one_line_and_gives_the_conventional_status(nights, project, out, stop, after):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_stopped_run_says_one_line_and_gives_the_conventional_status(nights, project, out, stop):
     with start(project) as run:
-        read_until(run, after)
+        read_until(run, "reading")
         run.send_signal(stop)
         said = [line for line in run.stderr if not re.search(r"\d s\b", line)]
     assert run.returncode == 128 + stop

@@ -11,7 +11,7 @@ from running import contents, query, sales
 import slackwater
 from slackwater import InputError, forecasting, whitening
 from slackwater.resources.store import _upgrade
-from slackwater.stages._order import STAGES
+from slackwater.stages._order import STAGES, with_needs
 
 ALL = set("abcdef")
 
@@ -56,6 +56,19 @@ def test_a_setting_recomputes_only_the_stages_that_read_it(night, out):
         "forecast",
     }
     assert query(out, "SELECT max(step) FROM forecast_quantiles") == [(3,)]
+
+
+def test_a_declared_event_remakes_the_choices_of_its_group_alone(night, out, tmp_path):
+    def run(days, events):
+        (tmp_path / "events.csv").write_text(f"name,start,shop\nFair,2024-01-20,a\n{events}")
+        return night(sales("abc", days), only=["decant"], calendar={"events": "events.csv"})
+
+    run(60, "")
+    run(61, "")
+    assert set(chosen(out, "decant").values()) == {datetime(2024, 2, 29)}
+    assert run(61, "Sale,2024-02-10,b\n") == {stage: {"b"} for stage in with_needs(["decant"])}
+    assert [key for key, through in chosen(out, "decant").items() if through == datetime(2024, 3, 1)] == ["b"]
+    assert query(out, "SELECT shop FROM events WHERE name = 'Sale'") == [("b",)]
 
 
 def test_new_code_recomputes_everything_and_keeps_the_history(night, out, monkeypatch):

@@ -85,11 +85,14 @@ def test_the_next_night_keeps_all_that_was_stored_and_raises_no_alert_twice(rele
         assert set(columns.split(", ")) <= set(today[table].split(", ")), table
 
 
-def test_the_report_is_drawn_from_a_released_warehouse(released, out):
-    gone = query(out, GONE)
+def test_a_released_warehouse_takes_a_label_and_gives_a_report(released, out, command):
+    gone, [(alert_id,)] = query(out, GONE), query(out, "SELECT alert_id FROM alerts WHERE shop = 'b'")
+    assert command("label", alert_id, "incident", "--out", "out")[0] == 0
+    assert query(out, "SELECT shop, label FROM alerts ORDER BY 1") == [("b", "incident"), ("d", None)]
     with released.locked(print):
-        front, *_ = refresh_report(released, ["nörth/d"])
-    assert "nörth/b" in front.read_text(encoding="utf-8")
+        front, *pages = (page.read_text(encoding="utf-8") for page in refresh_report(released, ["nörth/d"]))
+    assert alert_id in front
+    assert [page.count("These charts could not be drawn") for page in pages] == [0] * len(pages)
     assert query(out, GONE) == gone
 
 
