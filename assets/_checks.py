@@ -17,6 +17,7 @@ from slackwater.resources.warehouse import ERRORS, WARNINGS
 
 
 def warehouse_checks(pipeline: Pipeline) -> AssetChecksDefinition:
+    """One Dagster step that runs every check on the published warehouse."""
     settings, key = pipeline.settings, asset_key(pipeline.settings, "warehouse")
     checks = (*ERRORS, *WARNINGS)
 

@@ -1,4 +1,4 @@
-"""The computer that assets use, with Dagster told of all that it does."""
+"""Give an asset the means to compute, and tell Dagster of everything that is computed."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -16,7 +16,7 @@ from slackwater.stages import STAGES
 def open_computer(
     context: AssetExecutionContext | OpExecutionContext, pipeline: Pipeline
 ) -> Iterator[Computer]:
-    """Work that is done on the way, outside the asset's own partitions, is logged as materialised too."""
+    """Open the output folder for an asset. Inputs that are computed on the way are logged as materialised."""
     with pipeline.open() as workspace:
 
         def announce(step: str, keys: Collection[str]) -> None:

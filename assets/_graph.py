@@ -19,7 +19,7 @@ PUBLISHING = ("warehouse", "checks", "report")
 
 
 def build_assets(pipeline: Pipeline) -> dict[str, AssetsDefinition]:
-    """By step."""
+    """The pipeline's assets, by the name of their step."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Parameter `backfill_policy`", BetaWarning)
         stages = {stage: stage_asset(pipeline, stage) for stage in STAGES if has_asset(stage)}

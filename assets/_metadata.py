@@ -19,12 +19,14 @@ Metadata = dict[str, Any]
 
 _PREVIEW_ROWS = 3
 
-# A partition's own metadata doubles what it costs in Dagster's event log.
+# A partition's own metadata doubles what it costs in Dagster's event log. So a run of more than
+# the first number of partitions describes only the second number of them.
 _ALL_DESCRIBED = 64
 _FEW_DESCRIBED = 10
 
 
 def column_schema(settings: Settings, table: str) -> Metadata:
+    """The metadata that shows a table's name and columns."""
     columns = published_columns(
         with_covariates(TABLES[table], settings.source.covariates), settings.source.groups
     )
@@ -40,7 +42,7 @@ def preview(rows: pa.Table) -> MetadataValue:
 
 
 def whole_metadata(workspace: Workspace, step: str) -> Metadata:
-    """For ingest and the pools."""
+    """The metadata of a step that is not partitioned: ingest, or a pooling."""
     entry = workspace.store.entries[step].get(WHOLE)
     if entry is None:
         return {"used": False}
@@ -61,7 +63,7 @@ def whole_metadata(workspace: Workspace, step: str) -> Metadata:
 def partition_metadata(
     workspace: Workspace, stage: str, members: Mapping[str, Collection[str]]
 ) -> Iterator[tuple[str, Metadata]]:
-    """For each partition of a small run. In a large one, for a few: those with failures first."""
+    """The metadata of each partition of a small run, and of a few in a large one, failures first."""
     store, table = workspace.store, STAGES[stage].main_table
     failed = {key for key, entry in store.entries[stage].items() if entry.status == "failed"}
     chosen = sorted(members, key=lambda partition: failed.isdisjoint(members[partition]))
@@ -88,10 +90,7 @@ def total_rows(workspace: Workspace, stage: str) -> Metadata:
 
 
 def _plain(cell: Any) -> Any:
-    return (
-        cell
-        if cell is None or isinstance(cell, bool | int | str)
-        else f"{cell:.6g}"
-        if isinstance(cell, float)
-        else str(cell)
-    )
+    """A cell as one of the types that Dagster's tables hold."""
+    if cell is None or isinstance(cell, bool | int | str):
+        return cell
+    return f"{cell:.6g}" if isinstance(cell, float) else str(cell)

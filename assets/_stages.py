@@ -21,6 +21,7 @@ def final_steps() -> list[str]:
 
 
 def stage_asset(pipeline: Pipeline, stage: str) -> AssetsDefinition:
+    """The asset of one stage, with a partition for each group."""
     settings, declared = pipeline.settings, STAGES[stage]
 
     @asset(
@@ -47,6 +48,7 @@ def stage_asset(pipeline: Pipeline, stage: str) -> AssetsDefinition:
 
 
 def pool_asset(pipeline: Pipeline, name: str) -> AssetsDefinition:
+    """The asset of one pooling, which has no partitions."""
     settings = pipeline.settings
 
     @asset(

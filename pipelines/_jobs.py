@@ -61,6 +61,7 @@ def _job(
 
 @contextmanager
 def _reporting_failure(pipeline: Pipeline, run_id: str) -> Iterator[None]:
+    """Tell the webhook of an error on its way out. A stop that was asked for is no failure."""
     try:
         yield
     except Exception as error:
@@ -70,6 +71,7 @@ def _reporting_failure(pipeline: Pipeline, run_id: str) -> Iterator[None]:
 
 
 def _launch_ranged_run(context: dg.OpExecutionContext, pipeline: Pipeline, assets: Assets) -> None:
+    """Run the out-of-date assets over the longest range of out-of-date partitions, then publish."""
     with open_computer(context, pipeline) as computer:
         keys = computer.keys()
         order = register_partitions(context.instance, pipeline.settings, keys)

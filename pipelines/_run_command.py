@@ -27,7 +27,7 @@ def run_nightly(pipeline: Pipeline) -> None:
 
 
 def run_and_summarise(settings: Settings, wanted: Sequence[str], query: str = _FIRST_QUERY) -> int:
-    """Return the exit status."""
+    """Run the stages in `wanted`, print the summary, and return the exit status."""
     terminal = Terminal()
     pipeline = Pipeline(settings, with_needs(wanted), terminal)
     with pipeline.open():

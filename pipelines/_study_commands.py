@@ -26,7 +26,7 @@ FROM backtest_summary GROUP BY model ORDER BY scaled_pinball
 
 
 def run_backtest(settings: Settings) -> int:
-    """Return the exit status."""
+    """Backtest, publish and print the scores, and return the exit status."""
     pipeline = _published(settings)
     settings = with_tuned(pipeline.settings)
     by_group = {}
@@ -58,6 +58,7 @@ def run_backtest(settings: Settings) -> int:
 
 
 def run_tuning(settings: Settings, start_from: str) -> None:
+    """Tune, publish the trials, and save the best settings if they win."""
     pipeline = _published(settings)
     settings = with_tuned(pipeline.settings)
     with (

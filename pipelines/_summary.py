@@ -13,7 +13,7 @@ _LISTED = 5
 
 
 def summarise(folder: Folder, failed_checks: Mapping[str, str]) -> tuple[list[str], int]:
-    """The lines, and how many groups failed."""
+    """The lines that describe the latest run, and the number of groups that failed in it."""
     with read_warehouse(folder) as warehouse:
         [(rows, rejected, groups, ok, excluded, failed, computed, notes)] = warehouse.execute(
             "SELECT n_rows, n_rejected, n_groups, n_ok, n_excluded, n_failed, n_computed, notes "
@@ -67,6 +67,7 @@ def columns_used(settings: Settings) -> str:
 
 
 def next_steps(folder: Folder, query: str) -> list[str]:
+    """The lines that say what to open or type next."""
     root = folder.root.relative_to(Path.cwd()) if folder.root.is_relative_to(Path.cwd()) else folder.root
     out = f"--out {shlex.quote(str(root))}"
     page = root / folder.report.name / "index.html"

@@ -30,7 +30,7 @@ _log = logging.getLogger("slackwater")
 
 
 class Observer:
-    """Hears of a run's progress."""
+    """Receives a run's progress, remarks and failed checks. This one logs them."""
 
     def say(self, message: str) -> None:
         _log.info(message)
@@ -46,10 +46,12 @@ class Observer:
 
 @dataclass
 class Workspace:
+    """All that the steps of one run share while it holds the output folder."""
+
     given: Settings
-    """As the user gave them."""
+    """The settings as the user gave them."""
     settings: Settings
-    """With what tuning found."""
+    """The settings in use: those given, and what tuning found."""
     stages: Sequence[str]
     folder: Folder
     store: Store
@@ -66,10 +68,12 @@ class Workspace:
 
     @property
     def latest(self) -> pd.Timestamp | None:
+        """The latest period of the source, against which a group counts as missing."""
         latest = self.store.entries[INGEST][WHOLE].details["latest"]
         return pd.Timestamp(latest) if latest else None
 
     def judged_through(self, key: str) -> pd.Timestamp | None:
+        """The period after which all of a group's periods are due a verdict, if an earlier run judged it."""
         return self.past.judged_through(key, self.store.entries[INGEST][key].details["last"])
 
     def answers(self, key: str) -> tuple[Answer, ...]:
@@ -101,12 +105,13 @@ class Workspace:
         self.add_seconds(name, time.perf_counter() - began)
 
     def add_seconds(self, name: str, seconds: float) -> None:
-        """Kept in the store, since the steps of one run may be different processes."""
+        """Add to a step's time. It is kept in the store, as a run's steps may be different processes."""
         spent = self.store.note("seconds", {})
         self.store.set_notes(seconds=spent | {name: spent.get(name, 0.0) + seconds})
 
 
 def start_backend(settings: Settings, stages: Sequence[str], n_groups: int) -> Backend:
+    """The workers: those of the Dask cluster in `run.dask`, or else local processes."""
     if settings.run.dask:
         from slackwater.resources.workers import DaskWorkers
 

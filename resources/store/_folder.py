@@ -72,6 +72,7 @@ class Folder:
         return self.root / ".building"
 
     def check_format(self) -> None:
+        """Refuse a folder that a later release wrote."""
         marker = self.root / "format_version"
         found = marker.read_text().strip() if marker.is_file() else ""
         if found.isdigit() and int(found) > FORMAT_VERSION:
@@ -117,6 +118,7 @@ class Folder:
             lock.release()
 
     def is_busy(self) -> bool:
+        """Whether a run or another command holds the folder's lock at this moment."""
         try:
             with self._lock().acquire(blocking=False):
                 return False

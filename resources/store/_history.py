@@ -29,7 +29,7 @@ from slackwater.resources.store._sql import (
 from slackwater.tables import ALERTS, FORECAST_HISTORY, JUDGED_PERIODS, RUNS, WRITTEN_BY, Table
 
 KEPT = (RUNS, FORECAST_HISTORY, ALERTS, JUDGED_PERIODS, *WRITTEN_BY["backtest"])
-"""Per-group ones hold `group_key` and the list `labels`, which outlasts a renamed group column."""
+"""The history's tables. Group columns are held as one list, `labels`, which outlasts a renamed column."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def read_past(folder: Folder) -> Past:
 
 
 def published_select(table: Table, n_labels: int) -> str:
-    """A kept table with its labels as columns."""
+    """The query that gives a table of the history in the warehouse's form, with its labels as columns."""
     front = ["group_key", *(f"labels[{i + 1}]" for i in range(n_labels))] if table.per_group else []
     return f"SELECT {', '.join([*front, *map(name, table.schema.names)])} FROM history.{table.name}"
 
@@ -111,6 +111,7 @@ def _read(folder: Folder, repair: str) -> Past:
 
 
 def _restore(folder: Folder) -> str:
+    """Build the history anew from the warehouse's copy, set the damaged file aside, and say what was done."""
     draft, copy = folder.scratch / "history.duckdb", folder.scratch / "published.duckdb"
     outcome = "restored from the warehouse"
     with open_history(folder, draft) as connection:
@@ -135,9 +136,11 @@ def _copy_back(connection: Connection, table: Table) -> None:
     columns = columns_by_table(connection, "published").get(table.name)
     if not columns:
         return
-    selected = [name(column) for column in columns if column in table.schema.names]
+    # The user's group columns are told by their place, since a later release may take one's name.
+    own = columns.index(table.columns[0].name)
+    selected = [name(column) for column in columns[own:] if column in table.schema.names]
     if table.per_group:
-        labels = [name(column) for column in columns[1:] if column not in table.schema.names]
+        labels = map(name, columns[1:own])
         selected += ["group_key", f"[{', '.join(labels)}]::VARCHAR[] AS labels"]
     connection.execute(
         f"INSERT INTO history.{table.name} BY NAME SELECT {', '.join(selected)} FROM published.{table.name}"

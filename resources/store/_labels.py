@@ -18,6 +18,7 @@ from slackwater.resources.store._sql import Connection
 
 
 def leave_label(folder: Folder, alert_id: str, label: str, note: str | None) -> None:
+    """Write a label where the next holder of the folder finds it."""
     folder.labels.mkdir(exist_ok=True)
     content = json.dumps({"alert_id": alert_id, "label": label, "note": note})
     write_atomically(folder.labels / f"{time.time_ns():020d}-{os.getpid()}.json", content)

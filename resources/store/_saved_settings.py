@@ -13,7 +13,7 @@ from slackwater.settings import Settings, dotted, explicit, load_settings, local
 
 
 def anchored(settings: Settings) -> Settings:
-    """With absolute paths, so that they mean the same in any process."""
+    """The settings with absolute paths, so that they mean the same in any process."""
     given = explicit(load_settings(settings, {"run.out": settings.run.out}))
     for table, key in local_paths(given):
         table[key] = str(Path(table[key]).expanduser().absolute())
@@ -21,7 +21,7 @@ def anchored(settings: Settings) -> Settings:
 
 
 def save_settings(settings: Settings) -> None:
-    """Paths inside the folder are saved relative to it, so that it can be moved."""
+    """Write `settings.toml`. Paths inside the folder are relative to it, so that it can be moved."""
     folder = Folder.at(settings.run.out)
     given = explicit(settings)
     for table, key in local_paths(given):
@@ -33,6 +33,7 @@ def save_settings(settings: Settings) -> None:
 
 
 def saved_settings(folder: Folder, *overrides: Mapping[str, Any]) -> Settings:
+    """The settings of the last run in `folder`, with `overrides` laid over them."""
     folder.check_format()
     if not folder.settings.is_file():
         raise InputError(
@@ -43,7 +44,7 @@ def saved_settings(folder: Folder, *overrides: Mapping[str, Any]) -> Settings:
 
 
 def with_tuned(settings: Settings) -> Settings:
-    """Tuned values take the place of defaults, never of what the user set."""
+    """The settings with tuned values in place of defaults, but never of what the user set."""
     tuned = Folder.at(settings.run.out).tuned
     if not tuned.is_file():
         return settings

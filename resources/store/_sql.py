@@ -15,10 +15,12 @@ Connection = duckdb.DuckDBPyConnection
 
 
 def name(identifier: str) -> str:
+    """A quoted SQL identifier."""
     return '"' + identifier.replace('"', '""') + '"'
 
 
 def literal(text: str | Path) -> str:
+    """A quoted SQL string."""
     return "'" + str(text).replace("'", "''") + "'"
 
 

@@ -88,6 +88,7 @@ class Store:
         self._index.close()
 
     def note(self, name: str, default: Any = None) -> Any:
+        """A value that a step left under `name`, in this run or an earlier one."""
         return self._notes.get(name, default)
 
     def set_notes(self, **notes: Any) -> None:
@@ -126,6 +127,7 @@ class Store:
             self.entries[step].update(by_group)
 
     def state(self, step: str, key: str) -> State:
+        """What a step carries and remembers for a group. It is empty if the step has not run."""
         entry = self.entries[step].get(key)
         return self._states(entry.segment)[key] if entry else State()
 
@@ -137,6 +139,7 @@ class Store:
         return self._folder / f"{segment}.{table}.parquet"
 
     def has(self, segment: str, table: str) -> bool:
+        """Whether a segment holds rows of `table`."""
         return table in self._checksums[segment]
 
     def read(self, segment: str, table: str) -> pa.Table:
@@ -175,6 +178,7 @@ class Store:
         self._notes.update(notes)
 
     def _drop_damaged(self) -> None:
+        """Forget the results whose files fail their checksums, so that they are computed again."""
         owners = defaultdict(list)
         for step, by_group in self.entries.items():
             for key, entry in by_group.items():

@@ -1,4 +1,4 @@
-"""Questions that a published warehouse must answer well."""
+"""The checks on a published warehouse. Each one's docstring is its description in Dagster."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -12,13 +12,15 @@ Result = TypeVar("Result")
 
 # Finished batches wait in memory for an earlier, slower one. This bounds them, for each lane.
 _LOOK_AHEAD = 8
+# Each lane gets about this many batches, so that the lanes finish at nearly the same time.
 _TARGET_BATCHES = 16
-_MAX_BATCH_WEIGHT = 100_000
+# A batch's weight is its periods, plus this overhead for each group. The cap bounds its memory.
 _GROUP_OVERHEAD = 300
+_MAX_BATCH_WEIGHT = 100_000
 
 
 class Backend(Protocol):
-    """A number of lanes, each of which runs one call at a time."""
+    """Workers, seen as a number of lanes. Each lane runs one call at a time."""
 
     n_lanes: int
     deaths: tuple[type[BaseException], ...]

@@ -16,6 +16,7 @@ _limit = ExitStack()
 
 @contextmanager
 def one_thread() -> Iterator[None]:
+    """Limit BLAS and OpenMP to one thread while the block runs. Blocks may nest, or run in threads."""
     with _lock:
         if not _callers:
             _limit.enter_context(_controller().limit(limits=1))

@@ -16,13 +16,14 @@ _NUMERICAL = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "statsmodels"
 
 @cache
 def library_versions() -> dict[str, str]:
+    """The installed versions of Python and of the main libraries, by name."""
     names = (*_NUMERICAL, "dagster", "duckdb", "pyarrow")
     return {"python": platform.python_version(), **{name: version(name) for name in names}}
 
 
 @cache
 def code_version() -> str:
-    """Changes with anything that can change a result: our source, or a numerical library."""
+    """A hash of all code that can change a result: our source, and the numerical libraries' versions."""
     digest = hashlib.blake2b(
         repr([VERSION, *map(library_versions().get, _NUMERICAL)]).encode(), digest_size=8
     )
