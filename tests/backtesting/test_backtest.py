@@ -13,7 +13,6 @@ from slackwater.backtesting import _run
 from slackwater.backtesting._origins import known_at, plan_origins
 from slackwater.config import Settings
 from slackwater.core._contract import Pool
-from slackwater.forecasting.ensemble import _pooling
 from slackwater.group._group import Group
 from slackwater.stages._in_memory import LoadedGroups
 from slackwater.tables._catalogue import TABLES
@@ -138,7 +137,7 @@ def test_pooling_sees_no_group_beyond_the_origin(monkeypatch):
         seen.append(ends)
         return Pool()
 
-    monkeypatch.setattr(_pooling, "pool_forecasts", spy)
+    monkeypatch.setattr("slackwater.forecasting.pool_forecasts", spy)
     early, late = make_series(np.arange(60.0), key="early"), make_series(np.arange(60.0), start="2021-01-01")
     backtest([early, late], backtest={"origins": 1, "models": ["seasonal_naive"]})
     assert seen == [{"early": early.ts[55]}, {"a": late.ts[55], "early": early.ts[-1]}]
@@ -189,3 +188,19 @@ def test_gaps_are_scored_only_where_they_mean_zero():
 def test_an_unknown_model_is_refused():
     with pytest.raises(ValueError, match="no forecaster 'arima'"):
         Settings.model_validate({"backtest": {"models": ["arima"]}})
+
+
+@pytest.mark.parametrize("on_sundays", [0.0, np.nan])
+def test_closed_periods_are_not_scored_whether_forecast_as_zero_or_left_out(on_sundays):
+    rng = np.random.default_rng(0)
+    values = 100 + (rng.normal(0, 10, 300) if on_sundays == 0 else rng.normal(0, 0.3, 300).cumsum())
+    values[pd.date_range("2020-01-01", periods=300).day_of_week == 6] = on_sundays
+    tables = backtest([make_series(values)], forecast={"horizon": 7, "model": "ets"}, backtest={"origins": 2})
+    assert set(tables["backtest_status"]["status"]) == {"ok"}
+    assert set(tables["backtest_summary"]["n_outcomes"]) == {12}
+    rows = tables["backtest_forecasts"]
+    assert (rows["ts"].dt.day_of_week == 6).any() == (on_sundays == 0)
+    scored = rows.dropna()
+    np.testing.assert_array_equal(
+        scored["outcome"], values[(scored["ts"] - pd.Timestamp("2020-01-01")).dt.days]
+    )

@@ -7,6 +7,6 @@ from ._past import pool_the_past as pool_the_past
 from ._replay import replay as replay
 from ._replay import with_forecast as with_forecast
 from ._run import backtest as backtest
+from ._scores import Actuals as Actuals
 from ._scores import Replay as Replay
-from ._scores import Truth as Truth
-from ._scores import truth_after as truth_after
+from ._scores import actuals_after as actuals_after

@@ -1,4 +1,7 @@
-"""Where a series is cut, and what was known there."""
+"""The origins of a rolling-origin evaluation, and the data that were known at each.
+
+See Tashman (2000), "Out-of-sample tests of forecasting accuracy: an analysis and review".
+"""
 
 from dataclasses import replace
 
@@ -10,6 +13,7 @@ from slackwater.settings import Settings
 
 
 def horizon_of(series: GroupSeries, settings: Settings) -> int:
+    """The periods that are forecast from each origin."""
     return settings.forecast.horizon or default_horizon(series.freq)
 
 
@@ -34,10 +38,10 @@ def plan_origins(
 def known_at(series: GroupSeries, origin: int) -> GroupSeries:
     """The series as a run at `origin` would have had it.
 
-    Each covariate reaches as far beyond the origin as it reaches beyond the last value today.
+    Each covariate is known as far beyond the origin as it is known beyond the last value today.
     """
-    reach = {name: known_steps(series, name) for name in series.covariates}
-    past = series.as_of(origin, max(reach.values(), default=0))
+    lead = {name: known_steps(series, name) for name in series.covariates}
+    past = series.as_of(origin, max(lead.values(), default=0))
     ahead = np.arange(len(past.ts)) - origin
-    covariates = {name: np.where(ahead <= reach[name], past.covariates[name], np.nan) for name in reach}
+    covariates = {name: np.where(ahead <= lead[name], past.covariates[name], np.nan) for name in lead}
     return replace(past, covariates=covariates)

@@ -120,4 +120,5 @@ def _pool_at(
 
 
 def pool_for(pools: Sequence[PastPool], origin: pd.Timestamp) -> PastPool:
+    """The latest pool that knows nothing after `origin`, or an empty one."""
     return next((pool for pool in reversed(pools) if pool.cutoff <= origin), PastPool(origin))

@@ -11,19 +11,21 @@ import pandas as pd
 from slackwater.backtesting._origins import horizon_of, plan_origins
 from slackwater.backtesting._past import PastPool, group_at, pool_for, pool_the_past
 from slackwater.backtesting._replay import replay, with_forecast
-from slackwater.backtesting._scores import Replay, score, truth_after
+from slackwater.backtesting._scores import Replay, actuals_after, score
 from slackwater.core import Columns
 from slackwater.group import Group, Groups
 from slackwater.settings import Settings
 from slackwater.stages import Outcome, describe
 
-YARDSTICK = "seasonal_naive"
+BENCHMARK = "seasonal_naive"
+"""The model against which skill is measured."""
 DENSITY_LEVELS = (0.01, 0.025, *(part / 20 for part in range(1, 20)), 0.975, 0.99)
+"""Published besides `forecast.quantiles`, for the intervals' coverage and the report's density plots."""
 
 
 def backtest(groups: Groups, settings: Settings) -> Iterator[tuple[str, Mapping[str, Columns]]]:
     """Every group's key and its tables, in key order. A table without rows is left out."""
-    models = dict.fromkeys((*(settings.backtest.models or (settings.forecast.model,)), YARDSTICK))
+    models = dict.fromkeys((*(settings.backtest.models or (settings.forecast.model,)), BENCHMARK))
     dates = dict(groups.map(_dates, settings)) if settings.run.pooling else {}
     starts = {key: start for key, (start, _) in dates.items()}
     origins = [origin for _, own in dates.values() for origin in own]
@@ -67,17 +69,17 @@ def _backtest_group(group: Group, pools: Mapping[str, Sequence[PastPool]]) -> Ma
     replays: dict[str, dict[int, Replay]] = defaultdict(dict)
     statuses = []
     for fold, origin in enumerate(origins, start=1):
-        date, truth = series.ts[origin], truth_after(series, origin, horizon, settings)
-        if np.isnan(truth.outcome).all():
+        date, actuals = series.ts[origin], actuals_after(series, origin, horizon, settings)
+        if np.isnan(actuals.outcome).all():
             gap = Outcome("skipped", f"needs a value in the {horizon} periods after the origin; has none")
             statuses += [_status(model, fold, gap, date) for model in pools]
             continue
         # The pools of the stages before the forecast are the same for every model.
-        past, trouble = group_at(group, origin, pools[YARDSTICK])
+        past, trouble = group_at(group, origin, pools[BENCHMARK])
         for model in pools:
             pool = pool_for(pools[model], date)
             asked = with_forecast(settings, model=model, quantiles=levels)
-            result = replay(replace(past, settings=asked, shared=pool.shared), truth)
+            result = replay(replace(past, settings=asked, shared=pool.shared), actuals)
             if isinstance(result, Replay):
                 replays[model][origin] = result
                 result = Outcome("ok", "; ".join(filter(None, [*trouble, pool.trouble])))
@@ -91,7 +93,7 @@ def _backtest_group(group: Group, pools: Mapping[str, Sequence[PastPool]]) -> Ma
     for model, by_origin in replays.items():
         own, naive = (
             list(by_origin.values()),
-            [replays.get(YARDSTICK, {}).get(origin) for origin in by_origin],
+            [replays.get(BENCHMARK, {}).get(origin) for origin in by_origin],
         )
         by_step = score(own, naive, settings.forecast.quantiles, by_step=True)
         by_step = {"model": np.full(horizon, model), "step": np.arange(1, horizon + 1), **by_step}
@@ -107,8 +109,9 @@ def _backtest_group(group: Group, pools: Mapping[str, Sequence[PastPool]]) -> Ma
 
 
 def _rows(model: str, origin: pd.Timestamp, one: Replay) -> Columns:
+    """The rows of `backtest_forecasts`, for the steps that were forecast."""
     count, horizon = one.quantiles.shape
-    return {
+    rows = {
         "model": np.full(count * horizon, model, dtype=object),
         "origin": np.full(count * horizon, origin.to_datetime64()),
         "ts": one.ts.repeat(count),
@@ -116,8 +119,9 @@ def _rows(model: str, origin: pd.Timestamp, one: Replay) -> Columns:
         "quantile": np.tile(one.levels, horizon),
         "value": one.quantiles.T.ravel(),
         "mean": one.mean.repeat(count),
-        "outcome": one.truth.outcome.repeat(count),
+        "outcome": one.actuals.outcome.repeat(count),
     }
+    return {name: cells[~np.isnan(rows["mean"])] for name, cells in rows.items()}
 
 
 def _status(model: str, fold: int, outcome: Outcome, origin: Any = None, pooled: Any = None) -> Columns:

@@ -1,4 +1,8 @@
-"""Forecasts against what came."""
+"""Score forecasts against the actual values: pinball loss, MASE, RMSE and the coverage of intervals.
+
+MASE is the mean absolute scaled error of Hyndman and Koehler (2006), "Another look at measures of forecast
+accuracy". The scaled pinball loss has the same divisor.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,13 +17,13 @@ INTERVALS = {50: (0.25, 0.75), 80: (0.1, 0.9), 95: (0.025, 0.975)}
 
 
 @dataclass(frozen=True)
-class Truth:
-    """What followed an origin."""
+class Actuals:
+    """The values that followed an origin."""
 
     outcome: Floats
-    """One for each step; NaN where there is none."""
+    """One for each step; NaN where there is none, or the group was closed."""
     scale: float
-    """The divisor of MASE; NaN where the past never changed."""
+    """The divisor of MASE: the mean absolute change over a season so far. NaN where there was none."""
 
 
 @dataclass(frozen=True)
@@ -28,16 +32,16 @@ class Replay:
 
     levels: Floats
     quantiles: Floats
-    """A row for each level, a column for each step."""
+    """A row for each level, a column for each step. NaN for a closed period that was left out."""
     mean: Floats
     ts: np.ndarray
-    truth: Truth
+    actuals: Actuals
 
     def at(self, levels: Sequence[float] | float) -> Floats:
         return self.quantiles[np.searchsorted(self.levels, levels)]
 
     def pinball(self, levels: Sequence[float]) -> Floats:
-        return pinball_loss(self.at(levels), np.array(levels), self.truth.outcome)
+        return pinball_loss(self.at(levels), np.array(levels), self.actuals.outcome)
 
 
 def pinball_loss(quantiles: Floats, levels: Floats, outcome: Floats) -> Floats:
@@ -50,11 +54,13 @@ def pinball_loss(quantiles: Floats, levels: Floats, outcome: Floats) -> Floats:
     return (error * (levels[:, None] - (error < 0))).mean(axis=0)
 
 
-def truth_after(series: GroupSeries, origin: int, horizon: int, settings: Settings) -> Truth:
+def actuals_after(series: GroupSeries, origin: int, horizon: int, settings: Settings) -> Actuals:
+    """What a forecast from `origin` is scored on. Closed periods would flatter it, and do not count."""
     value = series.value[: series.last + 1]
     if settings.calendar.fill == "zero":
         # Then a period without a row is one in which nothing happened, and is scored as such.
         value = np.nan_to_num(value)
+    value = np.where(series.is_closed[: len(value)], np.nan, value)
     outcome = np.full(horizon, np.nan)
     came = value[origin + 1 : origin + 1 + horizon]
     outcome[: len(came)] = came
@@ -63,16 +69,16 @@ def truth_after(series: GroupSeries, origin: int, horizon: int, settings: Settin
     for lag in (season, 1):
         change = np.abs(past[lag:] - past[:-lag])
         if np.nansum(change) > 0:
-            return Truth(outcome, float(np.nanmean(change)))
-    return Truth(outcome, np.nan)
+            return Actuals(outcome, float(np.nanmean(change)))
+    return Actuals(outcome, np.nan)
 
 
 def score(
     replays: Sequence[Replay], naive: Sequence[Replay | None], levels: Sequence[float], by_step: bool
 ) -> Columns:
     """The scores of one model, for each step or over all. `naive` is seasonal naive at the same origins."""
-    outcome = np.array([replay.truth.outcome for replay in replays])
-    scale = np.array([[replay.truth.scale] for replay in replays])
+    outcome = np.array([replay.actuals.outcome for replay in replays])
+    scale = np.array([[replay.actuals.scale] for replay in replays])
     came = ~np.isnan(outcome)
     axis = 0 if by_step else None
 
@@ -84,7 +90,7 @@ def score(
         return np.array([replay.at(level) for replay in replays])
 
     loss = np.array([replay.pinball(levels) for replay in replays])
-    yardstick = np.array(
+    benchmark = np.array(
         [other.pinball(levels) if other else np.full(came.shape[1], np.nan) for other in naive]
     )
     return {
@@ -98,7 +104,7 @@ def score(
             f"coverage_{width}": average(1.0 * ((at(low) <= outcome) & (outcome <= at(high))))
             for width, (low, high) in INTERVALS.items()
         },
-        "skill": 1 - _ratio(average(np.where(np.isnan(yardstick), np.nan, loss)), average(yardstick)),
+        "skill": 1 - _ratio(average(np.where(np.isnan(benchmark), np.nan, loss)), average(benchmark)),
     }
 
 

@@ -1,4 +1,4 @@
-"""Seasonal naive: the yardstick of the other forecasters."""
+"""Seasonal naive: the benchmark for the other forecasters."""
 
 import numpy as np
 from scipy.special import ndtri

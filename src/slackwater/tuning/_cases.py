@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from slackwater.backtesting import (
+    Actuals,
     PastPool,
     Replay,
-    Truth,
+    actuals_after,
     group_at,
     horizon_of,
     plan_origins,
     pool_for,
     pool_the_past,
     replay,
-    truth_after,
 )
+from slackwater.calendar import GroupSeries
 from slackwater.core import InputError, Skipped
 from slackwater.group import Group, Groups
 from slackwater.settings import Settings
@@ -32,7 +33,7 @@ class Case:
     """One group at one origin. Decant, whiten and pooling are done once, as no trial changes them."""
 
     past: Group
-    truth: Truth
+    actuals: Actuals
     default_loss: float = np.nan
 
     @property
@@ -88,6 +89,7 @@ def losses(groups: Groups, fold: Fold, settings: Settings) -> list[float]:
 
 
 def default_losses(fold: Fold) -> list[float]:
+    """The loss of every case under the settings in use."""
     return [case.default_loss for case in fold.values()]
 
 
@@ -98,12 +100,13 @@ def fingerprint(folds: Sequence[Fold], *descriptions: str) -> str:
         for key, case in fold.items():
             series = case.past.series
             digest.update(f"{key} {case.origin}".encode())
-            for column in (series.value, case.truth.outcome, *series.covariates.values()):
+            for column in (series.value, case.actuals.outcome, *series.covariates.values()):
                 digest.update(np.nan_to_num(column).tobytes())
     return digest.hexdigest()[:16]
 
 
 def _split(group: Group, settings: Settings) -> tuple[list[int], list[int]]:
+    """The origins of the search, and the later ones that are held out."""
     series, horizon = group.series, horizon_of(group.series, settings)
     held_out = plan_origins(series, horizon, settings.tune.holdout_origins, keep=SEARCH_SHARE)
     if not held_out:
@@ -128,9 +131,17 @@ def _cases(group: Group, settings: Settings, pools: Sequence[PastPool]) -> tuple
     # The search is not even scored on a period that a held-out origin forecasts.
     seen = series.as_of(held_out[-1])
     return (
-        [Case(group_at(group, at, pools)[0], truth_after(seen, at, horizon, settings)) for at in search],
-        [Case(group_at(group, at, pools)[0], truth_after(series, at, horizon, settings)) for at in held_out],
+        [Case(group_at(group, at, pools)[0], _actuals(seen, at, horizon, settings)) for at in search],
+        [Case(group_at(group, at, pools)[0], _actuals(series, at, horizon, settings)) for at in held_out],
     )
+
+
+def _actuals(series: GroupSeries, origin: int, horizon: int, settings: Settings) -> Actuals:
+    """Tuning learns from what it scores, so it leaves out the excluded periods."""
+    actuals = actuals_after(series, origin, horizon, settings)
+    outcome = actuals.outcome.copy()
+    outcome[np.flatnonzero(series.is_excluded[origin + 1 :][:horizon])] = np.nan
+    return replace(actuals, outcome=outcome)
 
 
 def _evaluate(groups: Groups, fold: Fold, settings: Settings) -> dict[str, float | str]:
@@ -141,9 +152,9 @@ def _evaluate(groups: Groups, fold: Fold, settings: Settings) -> dict[str, float
 def _loss(group: Group, fold: Fold, settings: Settings) -> float | str:
     """The scaled pinball loss of the group's case, or why it has none."""
     case = fold[group.series.key]
-    if np.isnan(case.truth.outcome).all() or np.isnan(case.truth.scale):
+    if np.isnan(case.actuals.outcome).all() or np.isnan(case.actuals.scale):
         return "needs a past that varies and a value after the origin"
-    result = replay(replace(case.past, settings=settings), case.truth)
+    result = replay(replace(case.past, settings=settings), case.actuals)
     if not isinstance(result, Replay):
         return result.reason
-    return float(2 * np.nanmean(result.pinball(settings.forecast.quantiles)) / case.truth.scale)
+    return float(2 * np.nanmean(result.pinball(settings.forecast.quantiles)) / case.actuals.scale)

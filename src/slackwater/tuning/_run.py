@@ -15,6 +15,8 @@ from slackwater.settings import Settings
 
 @dataclass(frozen=True)
 class Tuned:
+    """The outcome of a search."""
+
     overrides: dict[str, Any]
     """Nested settings to lay over the given ones. Empty unless they won on the held-out origins."""
     tables: Mapping[str, Columns]
@@ -36,7 +38,7 @@ def tune(
     """
     if find_spec("optuna") is None:
         raise InputError('tuning needs Optuna; install the extra with: pip install "slackwater[tune]"')
-    from slackwater.tuning import _cases, _search, _space, _studies, _verdict
+    from slackwater.tuning import _cases, _holdout, _search, _space, _studies
 
     started, plan, nightly = time.monotonic(), settings.tune, settings.forecast.model
     model = plan.model or nightly
@@ -51,16 +53,16 @@ def tune(
         folds, held_out = _cases.make_folds(groups, settings)
         sample = [case.past for case in folds[0].values()]
         space = _space.make_space(settings, sample)
-        # The searched settings are no part of the mark, so a study resumes after its best was saved.
+        # The searched settings are no part of the signature, so a study resumes after its best was saved.
         searched = _space.nest(dict.fromkeys(space.current, True))
         others = settings.model_dump_json(
             include={"calendar", "decant", "whiten", "forecast"}, exclude=searched
         )
-        mark = _cases.fingerprint(
+        signature = _cases.fingerprint(
             folds, others, repr(space.ranges), str(settings.run.pooling), code_version()
         )
         earlier = _studies.best_values(database)
-        study = _search.open_study(database, mark, plan.seed)
+        study = _search.open_study(database, signature, plan.seed)
         space = _search.settle_seasons(study, space)
         search = _search.Search(study, space, groups, folds, settings)
 
@@ -84,12 +86,10 @@ def tune(
             said.append(
                 f"Time ran out (tune.timeout) after {done} of {plan.trials} trials; run again to resume."
             )
-        verdict = _verdict.judge(search, held_out)
+        result = _holdout.judge(search, held_out)
 
-    said.insert(0, f"Tuned {model} on {verdict.n_groups} of {len(groups.keys)} groups.")
-    said += verdict.sentences()
-    if verdict.wins and model not in _space.models_in(with_forecast(settings, model=nightly), sample):
+    said.insert(0, f"Tuned {model} on {result.n_groups} of {len(groups.keys)} groups.")
+    said += result.sentences()
+    if result.wins and model not in _space.models_in(with_forecast(settings, model=nightly), sample):
         said.append(f'Runs use {nightly}; set forecast.model = "{model}" to benefit.')
-    return Tuned(
-        _space.nest(verdict.changes) if verdict.wins else {}, verdict.tables(name, model), tuple(said)
-    )
+    return Tuned(_space.nest(result.changes) if result.wins else {}, result.tables(name, model), tuple(said))

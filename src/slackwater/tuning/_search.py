@@ -1,4 +1,7 @@
-"""The search: Optuna's TPE, with trials that fall behind the median stopped early."""
+"""Search with Optuna's tree-structured Parzen estimator, and stop trials that fall behind the median.
+
+See Bergstra, Bardenet, Bengio and Kégl (2011), "Algorithms for hyper-parameter optimization".
+"""
 
 import json
 from collections.abc import Sequence
@@ -17,10 +20,13 @@ from slackwater.tuning._cases import Fold, default_losses, losses
 from slackwater.tuning._space import Space, Values, apply
 
 RANDOM_TRIALS = 8
+"""The first trials are drawn at random, to give the estimator something to fit."""
 UNPRUNED_TRIALS = 5
+"""No trial is stopped early until this many are complete."""
 
 
 def open_study(storage: RDBStorage, name: str, seed: int) -> optuna.Study:
+    """Create or resume the study. A trial that an interrupted run left unfinished is marked as failed."""
     pruner = optuna.pruners.MedianPruner(n_startup_trials=UNPRUNED_TRIALS)
     study = optuna.create_study(
         storage=storage, study_name=name, direction="minimize", pruner=pruner, load_if_exists=True
@@ -41,6 +47,8 @@ def settle_seasons(study: optuna.Study, space: Space) -> Space:
 
 @dataclass(frozen=True)
 class Search:
+    """Runs trials: each is a set of values, scored by its mean scaled pinball loss over the folds."""
+
     study: optuna.Study
     space: Space
     groups: Groups
@@ -61,6 +69,7 @@ class Search:
         return True
 
     def try_next(self) -> None:
+        """Try the values that the sampler proposes."""
         trial = self.study.ask(self.space.distributions)
         self._run(trial, self.space.values(trial.params), may_prune=True)
 

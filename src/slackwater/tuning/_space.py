@@ -20,6 +20,8 @@ SEASONS = "forecast.structural.seasons"
 
 @dataclass(frozen=True)
 class Space:
+    """The search space: each searched setting with its range and its value in use."""
+
     ranges: dict[str, BaseDistribution]
     current: Values
     """Every searched setting as it is in use, which may be outside its range."""
@@ -33,7 +35,7 @@ class Space:
         )
 
     def values(self, parameters: Mapping[str, Any]) -> Values:
-        """Three digits are all that a search can tell, and people read the saved settings."""
+        """The settings for a trial's parameters, to three digits: a search can tell no more."""
         values = dict(parameters)
         for key, drawn in parameters.items():
             if key == SEASONS:
@@ -77,12 +79,14 @@ def models_in(settings: Settings, groups: Sequence[Group]) -> list[str]:
 
 
 def require_tunable(forecast: ForecastSettings) -> None:
+    """Raise `InputError` if the forecaster declares no setting to search."""
     if not declared(forecast, forecast.model):
         others = ", ".join(name for name in FORECASTERS if declared(forecast, name))
         raise InputError(f"{forecast.model} has no settings to search; set tune.model to one of {others}")
 
 
 def declared(forecast: ForecastSettings, model: str) -> dict[str, BaseDistribution]:
+    """The ranges that the forecaster's settings declare under `tune`, by the setting's name."""
     section = getattr(forecast, model, None)
     if not isinstance(section, Section):
         return {}

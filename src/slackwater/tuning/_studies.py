@@ -34,6 +34,7 @@ def quiet_optuna() -> Iterator[None]:
 
 @contextmanager
 def sole_use(path: Path) -> Iterator[None]:
+    """Lock the study's file, so that two searches do not add trials to it at once."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         held = FileLock(f"{path}.lock").acquire(timeout=0)

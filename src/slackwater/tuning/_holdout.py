@@ -1,4 +1,4 @@
-"""Judge the best trial on origins that the search did not see, and say how it went."""
+"""Compare the best trial with the settings in use on held-out origins, and report the result."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,9 @@ _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned"}
 
 
 @dataclass(frozen=True)
-class Verdict:
+class HoldoutResult:
+    """The trials, and the held-out loss of the best one and of the settings in use."""
+
     trials: Sequence[FrozenTrial]
     untuned: FrozenTrial
     best: FrozenTrial
@@ -94,7 +96,8 @@ class Verdict:
         ]
 
 
-def judge(search: Search, held_out: Sequence[Fold]) -> Verdict:
+def judge(search: Search, held_out: Sequence[Fold]) -> HoldoutResult:
+    """Score the best trial on the held-out folds. Its loss in the search is biased low by its selection."""
     trials, space = search.study.trials, search.space
     complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
     untuned = next(trial for trial in complete if trial.user_attrs["values"] == space.current)
@@ -110,4 +113,4 @@ def judge(search: Search, held_out: Sequence[Fold]) -> Verdict:
             )
         except Skipped as skip:
             tuned, trouble = np.nan, str(skip)
-    return Verdict(trials, untuned, best, changes, held_out, default, tuned, trouble)
+    return HoldoutResult(trials, untuned, best, changes, held_out, default, tuned, trouble)
