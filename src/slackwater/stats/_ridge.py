@@ -127,25 +127,27 @@ def fit_ridge(
     if weights is not None and not weights.all():
         used = weights > 0
         columns, target, weights = columns[used], target[used], weights[used]
-    fit = _solve_rows(columns, target, penalty, weights)
+    products = _cross_products(columns, target, weights)
+    fit = solve_ridge(*products, penalty)
     if not len(target) or (loss is None and prior_strength is None):
         return fit
-    current, penalties = weights, fit.penalty
+    penalties = fit.penalty
     for _ in range(rounds - 1):
         errors = target - columns @ fit.coefficients
         # Where most rows fit exactly, a scale of 0 would take all weight from the others.
         sigma = scale(errors) or float(np.abs(errors).mean())
         if loss is not None:
             current = robust_weights(errors, sigma, loss, tuning) * (1.0 if weights is None else weights)
+            products = _cross_products(columns, target, current)
         if prior_strength is not None:
             penalties = update_penalties(fit, sigma**2, penalty, prior_strength, groups)
-        fit = _solve_rows(columns, target, penalties, current)
+        fit = solve_ridge(*products, penalties)
     return fit
 
 
-def _solve_rows(columns: Floats, target: Floats, penalty: Floats | float, weights: Floats | None) -> RidgeFit:
+def _cross_products(columns: Floats, target: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
     if weights is not None:
         # A matrix times its own transpose takes half the work of a general product.
         root = np.sqrt(weights)
         columns, target = columns * root[:, None], target * root
-    return solve_ridge(columns.T @ columns, columns.T @ target, penalty)
+    return columns.T @ columns, columns.T @ target

@@ -60,8 +60,23 @@ class CalendarTerms:
         """The period of each row of `columns`."""
         return np.flatnonzero(self.has_terms)
 
-    def head(self, n: int) -> "CalendarTerms":
-        """The same for the first `n` periods."""
-        marks = (self.weekday, self.is_weekend, self.is_day_off, self.is_event, self.holiday, self.has_terms)
-        columns = self.columns[: np.count_nonzero(self.has_terms[:n])]
-        return CalendarTerms(*(mark[:n] for mark in marks), columns, self.priors, self.blocks)  # type: ignore[arg-type, call-arg]
+    @cached_property
+    def is_detail(self) -> Bools:
+        """For each column: whether its block touches ordinary periods, as the days around holidays do."""
+        touches = self.columns[~self.is_special[self.rows]].any(axis=0)
+        return (np.bincount(self.blocks, touches) > 0)[self.blocks]
+
+    def brief(self, n: int) -> "CalendarTerms":
+        """The first `n` periods, without the details. Most columns are details, and rough fits need none."""
+        is_special, kept = self.is_special[:n], ~self.is_detail
+        return CalendarTerms(
+            weekday=self.weekday[:n],
+            is_weekend=self.is_weekend[:n],
+            is_day_off=self.is_day_off[:n],
+            is_event=self.is_event[:n],
+            holiday=self.holiday[:n],
+            has_terms=is_special,
+            columns=self.columns[np.ix_(self.is_special[self.rows] & (self.rows < n), kept)],
+            priors=self.priors[kept],
+            blocks=self.blocks[kept],
+        )

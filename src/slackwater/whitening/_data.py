@@ -59,7 +59,7 @@ class WhiteningData:
         return find_seasons(values, self.freq)
 
     def training(self) -> "WhiteningData":
-        """The record cut off where its held-out periods begin."""
+        """The record cut off where its held-out periods begin, for the rough fits that choose a model."""
         n, effect = self.n_train, self.effect
         return WhiteningData(
             value=self.value[:n],
@@ -70,7 +70,7 @@ class WhiteningData:
             ts=self.ts[:n],
             clock=self.clock[:n],
             ticks=self.ticks[:n],
-            calendar=self.calendar.head(n),
+            calendar=self.calendar.brief(n),
             n_train=n,
             covariates={name: column[:n] for name, column in self.covariates.items()},
             effect=effect and DriverEffect(effect.factor[:n], effect.offset[:n]),

@@ -1,6 +1,7 @@
 """Whiten one group: diagnose it, regress its rhythm away, and compare it with its covariates."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -57,11 +58,13 @@ class _Task:
     def inputs(self) -> tuple[bool, tuple[str, ...], tuple[str, ...]]:
         return self.data.effect is not None, tuple(self.data.covariates), tuple(self.covariates)
 
-    @property
+    @cached_property
     def compared(self) -> list[WhiteningData]:
         """The value and then each covariate, to be whitened without one another."""
-        others = [replace(self.whole, value=column, raw=column) for column in self.covariates.values()]
-        return [self.whole, *others] if others else []
+        if not self.covariates:
+            return []
+        value = self.whole.training()
+        return [value, *(replace(value, value=column, raw=column) for column in self.covariates.values())]
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ def build_columns(pilot: Pilot, terms: Sequence[Term], start: int, out: Floats) 
     after = -min((0, *(term.lag for term in terms)))
     source, modifier = cache(partial(_source, pilot)), cache(partial(_modifier, pilot))
     periods = slice(start, start + out.shape[1])
+    if highest := max((0, *(term.harmonic for term in terms))):
+        waves = fourier(pilot.data.ticks[periods], pilot.spec.periods[0], highest)
 
     @cache
     def padded(signal: Signal) -> Floats:
@@ -39,12 +41,14 @@ def build_columns(pilot: Pilot, terms: Sequence[Term], start: int, out: Floats) 
         first = before + start - term.lag
         lagged = padded(term.signal)[:, first : first + len(row)]
         row[:] = (
-            np.where(modifier("day off", 0)[periods], lagged[1], lagged[0])
+            np.where(modifier("day off")[periods], lagged[1], lagged[0])
             if term.signal.like_days
             else lagged[0]
         )
-        if term.modifier:
-            row *= modifier(term.modifier, term.harmonic)[periods]
+        if term.harmonic:
+            row *= waves[:, 2 * term.harmonic - 1 - (term.modifier == "cos")]
+        elif term.modifier:
+            row *= modifier(term.modifier)[periods]
 
 
 def clipped_scores(errors: Floats, scale: Floats) -> Floats:
@@ -86,10 +90,8 @@ def _averaged(values: Floats, signal: Signal, data: WhiteningData) -> Floats:
     return np.array([running_average(part, signal.stride, signal.rate, 0.0) for part in parts])
 
 
-def _modifier(pilot: Pilot, modifier: Modifier, harmonic: int) -> Floats:
+def _modifier(pilot: Pilot, modifier: Modifier) -> Floats:
     data = pilot.data
-    if harmonic:
-        return fourier(data.ticks, pilot.spec.periods[0] / harmonic, 1)[:, int(modifier == "sin")]
     if modifier == "volatility":
         return np.log(recent_scale(pilot.errors / pilot.scale, (0.25, 0.8)))
     if modifier == "day off":

@@ -45,9 +45,9 @@ def event_effect(deviations: Floats, data: WhiteningData, shapes: dict[float, Fl
     calendar, n = data.calendar, len(deviations)
     effect = np.zeros(len(data.value))
     seen = ~np.isnan(deviations)
-    rows, (columns, priors, blocks) = calendar.rows, _with_day_off_terms(data, shapes, n)
-    if not seen[rows[rows < n]].any():
+    if not (seen & calendar.has_terms[:n]).any():
         return effect
+    rows, (columns, priors, blocks) = calendar.rows, _with_day_off_terms(data, shapes, n)
     half_width = max(_LEVEL_PERIODS, round(_LEVEL_DAYS * DAY / data.freq.seconds))
     are_sparse = _are_sparse(data, n)
     reference = np.flatnonzero(seen & ~calendar.has_terms[:n] if are_sparse else seen)
@@ -61,18 +61,30 @@ def event_effect(deviations: Floats, data: WhiteningData, shapes: dict[float, Fl
         rows, columns = np.arange(len(effect)), _less_season(columns, data, shapes, reference)
         known = _less_local_level(columns[:n], reference, half_width)
     design, target, noise = _prewhitened(known, rows[: len(known)], departure, reference)
-    variance = float(np.nanvar(deviations + sum(shapes.values(), effect)[:n])) + 1e-300
+    variance = float((deviations + sum(shapes.values(), effect)[:n])[seen].var()) + 1e-300
     noise = max(_NOISE_INFLATION * noise, 1e-3 * variance**0.5)
-    guess = noise**2 / (priors * variance)
+    penalty = noise**2 / (priors * variance)
+    if calendar.is_detail.any():
+        kept, penalty = _supported(
+            design, target, noise, penalty, blocks, calendar.blocks[calendar.is_detail]
+        )
+        columns, design = columns[:, kept], design[:, kept]
+    effect[rows] = columns @ fit_ridge(design, target, penalty).coefficients
+    return effect
+
+
+def _supported(
+    design: Floats, target: Floats, noise: float, guess: Floats, blocks: Ints, tested: Ints
+) -> tuple[Bools, Floats]:
+    """Which columns to keep, and their learned penalties. Only the blocks in `tested` may be dropped."""
     fit = fit_ridge(
         design, target, guess, scale=lambda _: noise, prior_strength=_PRIOR_STRENGTH, groups=blocks, rounds=3
     )
     # Twice the log Bayes factor of each column against the model without it.
     gains = fit.coefficients**2 / (fit.variances * noise**2) + np.log(fit.penalty * fit.variances)
-    is_tested = np.bincount(blocks, columns[~calendar.is_special[rows]].any(axis=0)) > 0
-    kept = (~is_tested | (np.bincount(blocks, gains) > _LEAST_GAIN))[blocks]
-    effect[rows] = columns[:, kept] @ fit_ridge(design[:, kept], target, fit.penalty[kept]).coefficients
-    return effect
+    is_kept = np.ones(blocks.max() + 1, dtype=bool)
+    is_kept[tested] = np.bincount(blocks, gains)[tested] > _LEAST_GAIN
+    return is_kept[blocks], fit.penalty[is_kept[blocks]]
 
 
 def _are_sparse(data: WhiteningData, n_train: int) -> bool:
@@ -82,7 +94,8 @@ def _are_sparse(data: WhiteningData, n_train: int) -> bool:
 
 def _less_local_level(values: Floats, reference: Ints, half_width: int) -> Floats:
     """Each row of `values` less the mean of the nearest `reference` rows on both sides."""
-    sums = np.cumsum(np.insert(values[reference], 0, 0.0, axis=0), axis=0)
+    sums = np.zeros((len(reference) + 1, *values.shape[1:]))
+    np.cumsum(values[reference], axis=0, out=sums[1:])
     place = np.searchsorted(reference, np.arange(len(values)))
     low, high = (
         np.maximum(place - half_width, 0),
