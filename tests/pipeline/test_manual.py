@@ -139,6 +139,7 @@ def test_commands_run(home, tmp_path, text):
     commands = [shlex.split(line, comments=True) for line in text.replace("\\\n", " ").splitlines()]
     # The UI does not end by itself; test_daemon.py starts it.
     for _, *arguments in (words for words in commands if words[:1] == ["slackwater"] and words[1] != "ui"):
+        assert "://" not in " ".join(arguments), "this would leave the machine: show it as TOML instead"
         done = slackwater(*arguments, cwd=tmp_path)
         assert done.returncode == 0, done.stdout + done.stderr
 
