@@ -14,7 +14,7 @@ from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._numbers import ERROR_CELL, read_number
 from slackwater.ingest._parts import MissingColumn, Part, Request, loosely, missing_column, position_of
 from slackwater.ingest._period_headings import period_headings
-from slackwater.ingest._remark_columns import is_annotation
+from slackwater.ingest._remark_columns import holds_no_signs, is_annotation
 from slackwater.ingest._spellings import looks_like_time
 from slackwater.ingest._times import as_timestamps, follow_format
 from slackwater.ingest._vocabulary import TIME_WORDS, names_total
@@ -128,6 +128,7 @@ class Layout:
                 return None
             columns = columns | {self.time: times}
         self._data_follows()
+        self.chosen = {name: at for name, at in self.chosen.items() if not holds_no_signs(name, columns[at])}
         chosen = {name: columns[at] for name, at in self.chosen.items()}
         n = len(next(iter(columns.values())))
         return self._completed(chosen, np.arange(first_line, first_line + n))

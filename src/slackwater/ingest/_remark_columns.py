@@ -6,10 +6,15 @@ from dataclasses import astuple, dataclass
 from functools import lru_cache
 from typing import Literal, Self, cast
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 Role = Literal["qualifier", "comment", "sign", "is_censored", "is_detected", "limit", "unit", "limit_unit"]
 """What a column holds. The first three differ in how much of their text is taken for a remark."""
 LIMIT_ROLES: tuple[Role, ...] = ("limit", "unit", "limit_unit")
 
+_MOST_REMARKS = 100
+"""The most distinct cells that a column of remarks is taken to have. A judgement, not tuned."""
 _PREFIX = "\x1f"
 _ROLES: dict[Role, str] = {
     "limit_unit": r"detection (quantitation )?limit .*unit.*|limit units?",
@@ -63,6 +68,13 @@ class Annotation:
 def is_annotation(name: str) -> bool:
     """Whether a name among a part's columns is the key of an `Annotation`."""
     return name.startswith(_PREFIX)
+
+
+def holds_no_signs(name: str, cells: pa.Array) -> bool:
+    """Whether a column that was read only for standing before a value has proved too varied for remarks."""
+    if not is_annotation(name) or Annotation.of(name).role != "sign":
+        return False
+    return len(pc.unique(cells[: 20 * _MOST_REMARKS])) > _MOST_REMARKS
 
 
 def describes_censoring(heading: str) -> bool:
