@@ -19,7 +19,7 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from slackwater.core import InputError, digest, reveal_secrets
-from slackwater.ingest import Table, is_data_file, natural_order
+from slackwater.ingest import Table, is_data_file, is_data_match, natural_order, only_committed
 from slackwater.resources.sources._kind import OpenSource, TransientSourceError
 from slackwater.resources.sources._secrets import raise_alone, without_secrets
 from slackwater.settings import Settings
@@ -49,6 +49,7 @@ _VERSION_FIELDS = (
 _SECRET_VARIABLE = re.compile(r"(AWS|AZURE|GOOGLE|FSSPEC)_.*(KEY|KEY_ID|SECRET|TOKEN|PASSWORD|STRING)$")
 _NO_CREDENTIALS = re.compile(r"Credential|Authentication|Token|ProfileNotFound|RefreshError")
 """In the names of the clients' exceptions."""
+_MARKER = re.compile(r"/_(started|committed)_[^/]*$")
 _PARALLEL_DOWNLOADS = 8
 _SILENCE_SECONDS = 60
 """How long a web server may send nothing. The buckets' clients have limits of their own."""
@@ -65,8 +66,9 @@ def open_source(settings: Settings) -> Iterator[OpenSource]:
             files = location.list_files()
             copies = location.download(list(files), Path(folder))
             before = _signature(files, copies)
+        paths = only_committed({copy for name, copy in copies.items() if not _MARKER.search(name)})
         yield OpenSource(
-            [Table.of_file(path) for path in sorted(copies.values(), key=natural_order)],
+            [Table.of_file(path) for path in sorted(paths, key=natural_order)],
             lambda: before,
             lambda text: text.replace(f"{folder}{os.sep}", f"{location.scheme}://"),
         )
@@ -152,7 +154,13 @@ class _Location:
     def _list_bucket(self) -> dict[str, dict[str, Any]]:
         client = self._client
         if re.search(r"[*?[]", self._url):
-            matches = client.glob(self._url, detail=True)
+            # The client names its matches without the scheme, and Azure's without the account.
+            pattern = re.sub(r"^\w+://([^/@]*)(@[^/]*)?", r"\1", self._url)
+            matches = {
+                name: facts
+                for name, facts in client.glob(self._url, detail=True).items()
+                if _is_data_match(pattern, name, facts["type"] == "directory")
+            }
         else:
             # One file can be read without the right to list its bucket.
             facts = client.info(self._url)
@@ -164,15 +172,20 @@ class _Location:
             if facts["type"] == "directory":
                 inside = client.find(match, detail=True).items()
                 files |= {name: own for name, own in inside if _is_data_in(match, name)}
-            elif _is_data_match(match):
+            else:
                 files[match] = facts
+        # Databricks says in markers beside its parts which of them count.
+        for folder in {name.rpartition("/")[0] for name in files if "-tid-" in name.rpartition("/")[2]}:
+            files |= {
+                own["name"]: own for own in client.ls(folder, detail=True) if _MARKER.search(own["name"])
+            }
         return files
 
     def _list_web(self) -> dict[str, dict[str, Any]]:
         """A glob or a folder is expanded from the links on the server's index pages."""
         client, url = self._client, self._url
         if "?" not in url and "*" in url:
-            names = [name for name in client.glob(url, on_error="raise") if _is_data_match(name)]
+            names = [name for name in client.glob(url, on_error="raise") if _is_data_match(url, name)]
         elif "?" not in url and url.endswith("/") and self._is_index(url):
             names = [name for name in client.find(url, on_error="raise") if _is_data_in(url, name)]
         else:
@@ -256,9 +269,14 @@ def _is_data_in(folder: str, name: str) -> bool:
     )
 
 
-def _is_data_match(name: str) -> bool:
-    """Whether a glob's match is a file, and not a marker such as _SUCCESS or the lock of a workbook."""
-    return not re.search(r"/(|\.[^/]*|~\$[^/]*|_(SUCCESS|committed|started)[^/]*)$", name)
+def _is_data_match(pattern: str, name: str, is_folder: bool = False) -> bool:
+    """Whether a glob's match is read. As on disk, a wildcard matches no hidden name."""
+    wanted, found = pattern.split("/"), name.rstrip("/").split("/")
+    if any(one.startswith(".") and one not in wanted for one in found) or (
+        name.endswith("/") and not is_folder
+    ):
+        return False
+    return is_data_match(wanted, found, is_folder)
 
 
 def _local_parts(name: str) -> list[str]:

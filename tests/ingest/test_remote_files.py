@@ -310,7 +310,21 @@ def test_file_glob_and_folder_in_a_bucket(bucket, path):
         client.pipe_file(
             f"{folder}/hive/store={store}/part-0.parquet", rows.drop(columns="store").to_parquet()
         )
-    client.pipe({f"{folder}/hive/{name}": b"x" for name in ("_SUCCESS", "store=007/.part-0.parquet.crc")})
+    client.pipe(
+        {
+            f"{folder}/hive/{name}": b"x"
+            for name in ("_SUCCESS", "store=007/.part-0.parquet.crc", "_temporary/0.parquet")
+        }
+    )
+    assert content(read_source(at(f"{folder}/{path}"))) == CLEAN
+
+
+@pytest.mark.parametrize("path", ["spark", "spark/part-*"])
+def test_parts_that_were_replaced_or_never_committed_are_left_out(bucket, path):
+    client, folder = bucket
+    objects = {f"part-0-tid-{n}-a.csv": CSV if n == 2 else CSV.replace("900.0", "1") for n in (1, 2, 3)}
+    objects |= {"_committed_2": '{"removed": ["part-0-tid-1-a.csv"]}', "_started_2": "", "_started_3": ""}
+    client.pipe({f"{folder}/spark/{name}": text.encode() for name, text in objects.items()})
     assert content(read_source(at(f"{folder}/{path}"))) == CLEAN
 
 

@@ -1,7 +1,9 @@
 from ._events import with_events as with_events
 from ._folders import find_files as find_files
 from ._folders import is_data_file as is_data_file
+from ._folders import is_data_match as is_data_match
 from ._folders import natural_order as natural_order
+from ._folders import only_committed as only_committed
 from ._frames import read_frame as read_frame
 from ._guessing import Guess as Guess
 from ._join_guessing import guess_tables as guess_tables

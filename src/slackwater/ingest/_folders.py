@@ -31,7 +31,7 @@ def find_files(pattern: str, output: Path | None = None) -> list[Path]:
     if output and not path.resolve().is_relative_to(output.resolve()):
         own = output.resolve()
         files = {file for file in files if not file.resolve().is_relative_to(own)}
-    if files := _committed(files):
+    if files := only_committed(files):
         return sorted(files, key=natural_order)
     if path.is_dir():
         raise InputError(
@@ -59,15 +59,18 @@ def partition_columns(path: Path) -> dict[str, str]:
 
 def _matches(pattern: Path) -> Iterator[Path]:
     """What a glob finds, without the markers and work folders that its wildcards let in."""
-    n_fixed = len(list(takewhile(lambda part: not re.search(r"[*?[]", part), pattern.parts)))
     for match in map(Path, glob.glob(str(pattern), recursive=True)):  # noqa: PTH207
-        folders = (match if match.is_dir() else match.parent).parts[n_fixed:]
-        if any(folder.startswith("_") and folder not in pattern.parts for folder in folders):
-            continue
-        if match.is_dir():
-            yield from _files_in(match)
-        elif not _BYSTANDER.match(match.name) or (match.name[0] in "._" and _TABLE.search(match.name)):
-            yield match
+        if is_data_match(pattern.parts, match.parts, match.is_dir()):
+            yield from _files_in(match) if match.is_dir() else [match]
+
+
+def is_data_match(pattern: Sequence[str], match: Sequence[str], is_folder: bool) -> bool:
+    """Whether a glob's match is read. Both paths are given as their segments."""
+    n_fixed = len(list(takewhile(lambda part: not re.search(r"[*?[]", part), pattern)))
+    folders, name = (match if is_folder else match[:-1])[n_fixed:], match[-1]
+    if any(folder.startswith("_") and folder not in pattern for folder in folders):
+        return False
+    return is_folder or not _BYSTANDER.match(name) or (name[0] in "._" and bool(_TABLE.search(name)))
 
 
 def _files_in(folder: Path) -> Iterator[Path]:
@@ -79,7 +82,7 @@ def _files_in(folder: Path) -> Iterator[Path]:
                 yield entry
 
 
-def _committed(files: set[Path]) -> set[Path]:
+def only_committed(files: set[Path]) -> set[Path]:
     """Without the parts that Databricks has replaced, or has started and not committed."""
     for folder in {file.parent for file in files if "-tid-" in file.name}:
         for marker in folder.glob("_started_*"):
