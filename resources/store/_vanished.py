@@ -1,7 +1,8 @@
 """`vanished.parquet`: the last rows of the groups that have left the source, which cannot be read again."""
 
+import logging
+import time
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -10,6 +11,8 @@ from slackwater.calendar import RawGroup
 from slackwater.resources.store._folder import Folder, write_atomically
 from slackwater.resources.store._source_rows import raw_groups, rows_table
 from slackwater.resources.store._store import INGEST, WHOLE, Store
+
+_log = logging.getLogger("slackwater")
 
 Vanished = Mapping[str, tuple[RawGroup, str]]
 """By key: a group's rows, and the hash of the source columns for which they were read."""
@@ -20,11 +23,7 @@ def find_vanished(folder: Folder, store: Store, present: Collection[str]) -> Van
 
     The file and the partition store each hold them, so either makes up for the loss of the other.
     """
-    found = {}
-    with suppress(FileNotFoundError, pa.ArrowException, OSError), folder.vanished.open("rb") as file:
-        table = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
-        read_for = table["read_for"].to_pylist()
-        found = {raw.key: (raw, own) for raw, own in zip(raw_groups(table).values(), read_for, strict=True)}
+    found = _read_file(folder)
     for key, entry in sorted(store.entries[INGEST].items()):
         if key != WHOLE and key not in present:
             found[key] = (store.raw_group(key), entry.context)
@@ -41,3 +40,17 @@ def save_vanished(folder: Folder, vanished: Vanished) -> None:
     table = rows_table(groups).append_column("read_for", pa.array(read_for))
     pq.write_table(table, sink, store_schema=False, write_page_checksum=True)
     write_atomically(folder.vanished, sink.getvalue().to_pybytes())
+
+
+def _read_file(folder: Folder) -> dict[str, tuple[RawGroup, str]]:
+    if not folder.vanished.is_file():
+        return {}
+    content = pa.BufferReader(folder.vanished.read_bytes())
+    try:
+        table = pq.ParquetFile(content, page_checksum_verification=True).read(use_threads=False)
+    except (pa.ArrowException, OSError):
+        aside = folder.vanished.rename(folder.root / f"damaged-{int(time.time())}-{folder.vanished.name}")
+        _log.warning("%s was damaged. Its groups are taken from partitions/, if that holds them.", aside)
+        return {}
+    read_for = table["read_for"].to_pylist()
+    return {raw.key: (raw, own) for raw, own in zip(raw_groups(table).values(), read_for, strict=True)}

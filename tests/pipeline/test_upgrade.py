@@ -142,6 +142,7 @@ def test_a_vanished_group_is_plain_parquet_and_outlives_either_copy(night, out, 
     shutil.rmtree(out / lost) if lost == "partitions" else (out / lost).write_bytes(b"damaged")
     night(sales("abc", 62), only=["decant"])
     assert query(out, GONE) == gone
+    assert len(list(out.glob("damaged-*"))) == (lost == "vanished.parquet")
     night(sales("abcd", 63), only=["decant"])
     assert not (out / "vanished.parquet").exists()
 
