@@ -37,6 +37,9 @@ _WINSOR = 4.0
 _INSEPARABLE = 0.99
 """Where the selected terms explain this share of what the trend and the rhythm leave of the driver, the
 rest may be no more than the error with which they follow its shape, and cannot identify an effect."""
+_SHARED = 0.5
+"""The harmonics are always in the model, and are shrunk unless the calendar leaves less than this share of
+the driver."""
 _NAMED = 0.15
 """A cause of confounding is named if it has this share of all that the calendar explains."""
 _TIME_OF_YEAR = "the time of year"
@@ -79,7 +82,6 @@ def select_controls(data: TrainingData, x: Floats, weight: Floats, slots: Slots,
     by_value = candidates.select(residuals.value, candidates.for_value, given=residuals.driver)
     chosen = np.zeros(len(candidates.names), dtype=bool)
     chosen[list(by_value)] = True
-    chosen[candidates.harmonics] = False
     chosen[list(by_driver)] = True
     events, is_bump_kept = (
         data.events[0][:, candidates.promising[chosen[candidates.events]]],
@@ -108,7 +110,8 @@ def select_controls(data: TrainingData, x: Floats, weight: Floats, slots: Slots,
         tuple(name for name, gain in explained.items() if gain > _NAMED * sum(explained.values())),
         unexplained < (1 - _INSEPARABLE) * after_rhythm,
     )
-    is_selected = np.append(chosen[candidates.harmonics], is_bump_kept[is_bump_kept])
+    is_shared = np.isin(np.arange(len(chosen)), list(by_driver)) & (unexplained < _SHARED * after_rhythm)
+    is_selected = np.append(is_shared[candidates.harmonics], is_bump_kept[is_bump_kept])
     return Controls(events, harmonic_count(data), candidates.offered[is_bump_kept], is_selected, confounding)
 
 

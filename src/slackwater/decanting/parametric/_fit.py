@@ -29,6 +29,8 @@ from slackwater.decanting.parametric._terms import SEASON, Curve, DriverTerms, l
 _AIC_MARGIN = 4.0
 """A less likely scale of the driver is kept only if it lowers Akaike's criterion by more than this."""
 _MOST_TREND_KNOTS = 30
+_CARRY_OVERS_TRIED = 10
+"""The Bonferroni factor for a carried driver: about as many independent candidates as the search holds."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class ParametricFit:
     @cached_property
     def p_value(self) -> float:
         """For the hypothesis that the driver does nothing."""
-        return self.prewhitened.p_value()
+        return min(self.prewhitened.p_value() * (_CARRY_OVERS_TRIED if self.data.carry_over else 1), 1.0)
 
     @property
     def covariates(self) -> Floats:

@@ -153,7 +153,9 @@ def fit_penalised(design: Design, data: TrainingData) -> PenalisedFit:
     control_variance = (_CONTROL_PRIOR * np.ptp(working.response)) ** 2
     n_levels = int(np.count_nonzero(np.bincount(slots.index)))
     least_squares = max(1e-18 * n * float(working.response.var()), 1e-300)
-    for remaining in reversed(range(working.rounds)):
+    # A slowly decaying driver competes with the trend, whose penalty must then come closer to its limit.
+    rounds = max(working.rounds, 9) if data.carry_over.half_life > 2 else working.rounds
+    for remaining in reversed(range(rounds)):
         products.reweigh(design.weight * working.robustness * working.precision)
         coefficients, freedom, levels = products.solve(working.response, penalty)
         fitted = design.columns @ coefficients + levels[slots.index]
