@@ -22,6 +22,9 @@ _CLEAR_GAIN = 14.0
 """At once is kept unless the held-out squared error falls by this many residual variances. That is on the
 scale of a likelihood-ratio statistic, and allows for the number of candidates. The part `carry_over` of
 benchmarks/decant.py counts how often it is passed by chance."""
+_PROMISING_GAIN, _CONFIRMING_GAIN = 5.0, 35.0
+"""The trend of an at-once fit bends to the effect that it misses, and so hides it. A candidate with the first
+of these gains is therefore given a fit of its own. That fit favours it, so it must then show the second."""
 _LEAST_GAIN = 0.005
 """The error must also fall by this share, which keeps a trifle in a long record from counting."""
 _STEPS = 8
@@ -45,15 +48,17 @@ def fit_carried(
     """Alternate between fitting the regression and choosing the carry-over, starting from that of `data`."""
     if (given := given_carry_over(settings)) is not None:
         return fit_parametric(data.carrying(given), scales)
-    fit = fit_parametric(data, scales)
+    first = fit = fit_parametric(data, scales)
+    needed = _PROMISING_GAIN if searches > 1 else _CLEAR_GAIN
     for search in range(searches if data.informative.sum() >= _FEWEST_SAMPLES else 0):
-        now, best = fit.data.carry_over, _Search(fit).best(is_local=search > 0)
+        now, (best, gain) = fit.data.carry_over, _Search(fit).best(is_local=search > 0)
+        if gain < needed:
+            return fit_parametric(data.carrying(CarryOver()), scales) if data.carry_over else first
+        needed = _CLEAR_GAIN if gain >= _CLEAR_GAIN else _CONFIRMING_GAIN
         shorter, longer = sorted([now.half_life, best.half_life])
         if best.delay == now.delay and longer <= _SETTLED * shorter:
             break
         fit = fit_parametric(data.carrying(best), scales)
-        if not best:
-            break
     return fit
 
 
@@ -75,12 +80,12 @@ class _Search:
         self.losses: dict[CarryOver, float] = {}
         self.fitted: dict[CarryOver, Floats] = {}
 
-    def best(self, is_local: bool) -> CarryOver:
-        """At once, unless another is clearly better. A local search only refines the fit's own."""
+    def best(self, is_local: bool) -> tuple[CarryOver, float]:
+        """The best candidate and its gain over at once. A local search only refines the fit's own."""
         at_once, now = CarryOver(), self.fit.data.carry_over
         best = self._score([at_once, now, *(self._near(now) if is_local else self._cross(now))])
-        if self._gain(best) < _CLEAR_GAIN / 2:
-            return at_once
+        if self._gain(best) < _PROMISING_GAIN:
+            return at_once, 0.0
         if not is_local:
             best = self._score([*self._cross(best), *self._near(best)])
         while (found := self._score(self._near(best))) != best:
@@ -92,7 +97,7 @@ class _Search:
             )
             best = simpler if self._gain(best, simpler) < _CLEAR_GAIN / 3 else best
         is_worthwhile = self.losses[best] < (1 - _LEAST_GAIN) * self.losses[at_once]
-        return best if is_worthwhile and self._gain(best) >= _CLEAR_GAIN else at_once
+        return best, self._gain(best) * is_worthwhile
 
     def _loss(self, candidate: CarryOver) -> float:
         return self.losses[candidate]

@@ -4,17 +4,19 @@ import numpy as np
 
 from slackwater.core import Floats
 from slackwater.decanting.parametric._regression import TREND, Design, PenalisedFit
-from slackwater.stats import RidgeFit, solve_ridge
+from slackwater.stats import RidgeFit, fit_ridge, solve_ridge
 
 SIGNIFICANCE = 0.003
 """A driver counts where its p-value is no more than this."""
+_WINDOWS = (3, 12)
+"""The numbers of earlier residuals whose means predict the next. Each needs 25 times as many samples."""
 
 
 class Prewhitened:
     """A fitted regression's rows, filtered so that its residuals are nearly uncorrelated.
 
     Without the filter, any two series that wander would seem to explain each other. It is the Prais-Winsten
-    transform for AR(1) errors, followed by a regression on the mean of the last few residuals, which removes
+    transform for AR(1) errors, followed by a regression on means of the last few residuals, which removes
     a slow drift that noise hides from the first lag.
     """
 
@@ -23,14 +25,14 @@ class Prewhitened:
         n = len(fit.weight)
         # A fit takes some of the correlation out of its own residuals.
         self._rho = min(fit.correlation * (1 + 2 * (n - fit.residual_freedom) / n), 0.99)
-        self._lags, self._memory = min(n // 40, 12), 0.0
-        if self._lags >= 2:
+        self._windows = np.array([lags for lags in _WINDOWS if lags <= n // 25], dtype=np.int64)
+        self._memory = np.zeros(0)
+        if len(self._windows):
             untrended = design.columns @ np.where(design.group == TREND, 0.0, fit.coefficients)
             errors = self.filter((fit.working.response - untrended)[:, None])
-            earlier = self._earlier_sums(errors)[:, 0]
-            self._memory = max(
-                float(earlier @ errors[self._lags + 1 :, 0] / (earlier @ earlier + 1e-300)), 0.0
-            )
+            earlier = np.hstack(self._earlier_sums(errors))
+            self._memory = fit_ridge(earlier, errors[self._windows[-1] + 1 :, 0]).coefficients
+            self._memory *= self._memory @ self._windows > 0
         rows = self.filter(np.column_stack([design.columns, fit.working.response]))
         self.response = rows[:, -1]
         self._columns, self._gram = rows[:, :-1], rows.T @ rows
@@ -41,8 +43,9 @@ class Prewhitened:
         if self._rho:
             rows[1:] -= self._rho * rows[:-1]
             rows[0] *= np.sqrt(1 - self._rho**2)
-        if self._memory:
-            rows[self._lags + 1 :] -= self._memory * self._earlier_sums(rows)
+        if self._memory.any():
+            for weight, sums in zip(self._memory, self._earlier_sums(rows), strict=True):
+                rows[self._windows[-1] + 1 :] -= weight * sums
         return rows
 
     def partial_out(self, rows: Floats) -> Floats:
@@ -69,6 +72,7 @@ class Prewhitened:
     def _regress(self, terms: np.ndarray, moments: Floats) -> RidgeFit:
         return solve_ridge(self._gram[:-1, :-1][terms][:, terms], moments, self.fit.penalty[terms])
 
-    def _earlier_sums(self, rows: Floats) -> Floats:
-        totals = np.cumsum(rows, axis=0)
-        return totals[self._lags : -1] - totals[: -self._lags - 1]
+    def _earlier_sums(self, rows: Floats) -> list[Floats]:
+        """For each window, the sum of so many rows before each row, from the first that has them all."""
+        totals, longest = np.cumsum(rows, axis=0), self._windows[-1]
+        return [totals[longest:-1] - totals[longest - lags : -lags - 1] for lags in self._windows]
