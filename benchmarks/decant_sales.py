@@ -1,14 +1,17 @@
 """Whether decant credits spend with what it did: carry-over, delay, the calendar, and the return's intervals.
 
-python benchmarks/decant_sales.py [carry_over] [chance] [calendar] [real] [--groups 40] [--seed 0]
+python benchmarks/decant_sales.py [carry_over] [chance] [calendar] [real] [cost] [--groups 40] [--seed 0]
 
 Sales are simulated with a known response to spend, and run through `slackwater.decant` with default settings
 and US holidays. The part `real` lays that response over the daily entries at Chicago's 'L' stations, from the
-shared folder. Exits 1 if a target is missed.
+shared folder. The part `cost` needs --peer-python, a Python with another release of Slackwater, and compares
+CPU times with it. Exits 1 if a target is missed.
 """
 
 import argparse
+import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,14 +57,17 @@ class Response:
         return f"{self.spending.__name__}, half-life {self.half_life:g}, delay {self.delay}"
 
 
-def decant(days: pd.DatetimeIndex, values: list[np.ndarray], spends: list[np.ndarray]) -> slackwater.Results:
-    frames = [
+def table(days: pd.DatetimeIndex, values: list[np.ndarray], spends: list[np.ndarray]) -> pd.DataFrame:
+    return pd.concat(
         pd.DataFrame({"store": store, "date": days, "sales": value, "spend": spend})
         for store, (value, spend) in enumerate(zip(values, spends, strict=True))
-    ]
+    )
+
+
+def decant(days: pd.DatetimeIndex, values: list[np.ndarray], spends: list[np.ndarray]) -> slackwater.Results:
     settings = {"run": {"workers": 1, "pooling": False}, "calendar": {"holidays": "US"}}
     return slackwater.decant(
-        pd.concat(frames), settings, time="date", value="sales", groups="store", covariates="spend"
+        table(days, values, spends), settings, time="date", value="sales", groups="store", covariates="spend"
     )
 
 
@@ -150,12 +156,48 @@ def calendar(options: argparse.Namespace, rng: np.random.Generator) -> None:
             show(f"{name}, elasticity {elasticity}: log lift miscredited", abs(error), 0.03)
 
 
+TIMER = """
+import sys, time
+import pandas as pd
+import slackwater
+
+settings = {"run": {"workers": 1, "pooling": False}, "calendar": {"holidays": "US"}}
+for path in sys.argv[1:]:
+    data, times = pd.read_parquet(path), []
+    for _ in range(4):
+        start = time.process_time()
+        slackwater.decant(data, settings, time="date", value="sales", groups="store", covariates="spend")
+        times.append(time.process_time() - start)
+    print(min(times))
+"""
+
+
+def cost(options: argparse.Namespace, rng: np.random.Generator) -> None:
+    if not options.peer_python:
+        print("cost: left out, for want of --peer-python")
+        return
+    responses = [RESPONSES[0], RESPONSES[3]]
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder) / f"{place}.parquet" for place in range(len(responses))]
+        for path, response in zip(paths, responses, strict=True):
+            spends = [steady(rng, len(DAYS)) for _ in range(8)]
+            table(DAYS, [usual(rng) * response.lift(spend) for spend in spends], spends).to_parquet(path)
+        ours, theirs = (
+            np.array(subprocess.check_output([python, "-c", TIMER, *paths], cwd=folder).split(), dtype=float)
+            for python in (sys.executable, options.peer_python)
+        )
+    for response, seconds, ratio in zip(responses, ours / 8, ours / theirs, strict=True):
+        show(f"{response}: seconds for a store", seconds)
+        show(f"{response}: time over the peer's", ratio, 2)
+
+
 def main() -> int:
-    parts = {part.__name__: part for part in (carry_over, chance, calendar, real)}
+    parts = {part.__name__: part for part in (carry_over, chance, calendar, real, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="default: all")
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--groups", type=int, default=40)
+    parser.add_argument("--peer-python")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):

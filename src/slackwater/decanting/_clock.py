@@ -11,6 +11,7 @@ from slackwater.core import Bools, Floats, Ints
 DAYS_A_YEAR = 365
 _MONTH_STARTS = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, DAYS_A_YEAR])
 _MOST_SLOTS_A_DAY = 96
+"""Periods shorter than a quarter of an hour share a level."""
 
 
 def decimal_years(ts: pd.DatetimeIndex, freq: Frequency) -> Floats:

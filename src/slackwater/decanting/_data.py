@@ -14,6 +14,7 @@ from slackwater.settings import DecantSettings
 
 _FEWEST_SAMPLES = 12
 _FEWEST_EXACT = 6
+"""The least that is fitted: samples in all, and uncensored ones."""
 _BURN_IN = 0.05
 """A sample has half its weight where this share of its carried driver would date from before the record."""
 
@@ -87,12 +88,12 @@ class TrainingData:
 
     @cached_property
     def informative(self) -> Bools:
-        """The samples that can carry a term. Under log_link, any number of zeros is fitted by a mean of 0."""
+        """The samples that count towards the number of terms: under log_link, those that are not zero."""
         return self.high != 0 if self.scale == "log_link" else np.ones(len(self.high), dtype=bool)
 
     @cached_property
     def middle(self) -> Floats:
-        """A finite stand-in for each sample, from which iterations start."""
+        """A finite starting value for each sample: the middle of its bounds, or the one that is finite."""
         if self.exact.all():
             return self.high
         low = np.where(np.isfinite(self.low), self.low, self.high)

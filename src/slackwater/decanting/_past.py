@@ -1,4 +1,4 @@
-"""The driver's effect as it could have been known at the time."""
+"""The driver's effect fitted on the past alone, for the stages that must not look ahead."""
 
 from dataclasses import dataclass
 
@@ -17,8 +17,12 @@ from slackwater.group import CarryOver, DriverEffect
 from slackwater.settings import DecantSettings, Settings
 
 _LARGEST_LOG_FACTOR = np.log(1000.0)
-_FIRST_CHECKPOINT, _FULL_CHECKPOINT = 20, 100
-"""The samples at the first checkpoint, and from which a checkpoint is worth the time of a full fit."""
+"""No effect is larger than a thousandfold, either way."""
+_CHECKPOINTS = 20 * 3 ** np.arange(20)
+"""The numbers of samples at which the published past effect is refitted. Closer ones would take most of the
+stage's time."""
+_FULL_CHECKPOINT = 100
+"""From so many samples, a checkpoint is worth the time that events and the search for a carry-over take."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,8 @@ class PastCurve:
 def effect_as_of(series: GroupSeries, period: int, settings: Settings) -> DriverEffect | None:
     """The effect on every period of the calendar, fitted on the values at indices up to `period` alone.
 
-    Each period's effect follows from its own driver and earlier ones.
-    None where those values show no effect, or are too few.
+    Each period's effect follows from its own driver and earlier ones. None where those values show no effect,
+    or are too few.
     """
     past = curve_as_of(series, period, settings.decant)
     return past.effect(series) if past else None
@@ -101,12 +105,12 @@ class Checkpoint:
 def checkpoints(
     series: GroupSeries, timeline: Timeline, settings: DecantSettings, known: tuple[Checkpoint, ...]
 ) -> tuple[Checkpoint, ...]:
-    """A refit each time the samples have doubled. Later data neither moves nor changes one."""
+    """A refit each time the samples have tripled. Later data neither moves nor changes one."""
     start = series.ts[0]
     remembered = {point.through: point for point in known if point.start == start}
     points: list[Checkpoint] = []
     sampled = series.samples.period[timeline.has_driver[series.samples.period]]
-    counts = _FIRST_CHECKPOINT * 2 ** np.arange((len(sampled) // _FIRST_CHECKPOINT).bit_length())
+    counts = _CHECKPOINTS[: np.searchsorted(_CHECKPOINTS, len(sampled), side="right")]
     carry_over = CarryOver()
     for period, place in zip(*np.unique(sampled[counts - 1], return_index=True), strict=True):
         through, is_quick = series.ts[period], bool(counts[place] < _FULL_CHECKPOINT)

@@ -4,7 +4,7 @@ from slackwater.tables._schema import TS, Column, Table
 
 _DRIVER = Column("driver_value", "DOUBLE", "The driver, in its own units.")
 _Y_HAT = Column("y_hat", "DOUBLE", "The regression's estimate on the value's scale (EGRET's yHat).")
-_SE = Column("se", "DOUBLE", "The spread of the residuals on the value's scale (EGRET's SE).")
+_SE = Column("se", "DOUBLE", "The residual standard deviation on the value's scale (EGRET's SE).")
 
 DECANTED = Table(
     "decanted",

@@ -17,11 +17,13 @@ from slackwater.group import CarryOver
 from slackwater.settings import DecantSettings
 
 _FEWEST_SAMPLES = 40
+"""With fewer, the driver is taken to act at once."""
 _BLOCKS = 24
+"""The blocks of time that are left out in turn."""
 _CLEAR_GAIN = 14.0
 """At once is kept unless the held-out squared error falls by this many residual variances. That is on the
-scale of a likelihood-ratio statistic, and allows for the number of candidates. The part `carry_over` of
-benchmarks/decant.py counts how often it is passed by chance."""
+scale of a likelihood-ratio statistic, and allows for the number of candidates. The at-once cases of
+benchmarks/decant_sales.py count how often it is passed by chance."""
 _PROMISING_GAIN, _CONFIRMING_GAIN = 5.0, 35.0
 """The trend of an at-once fit bends to the effect that it misses, and so hides it. A candidate with the first
 of these gains is therefore given a fit of its own. That fit favours it, so it must then show the second."""

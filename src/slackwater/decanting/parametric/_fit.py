@@ -29,6 +29,7 @@ from slackwater.decanting.parametric._terms import SEASON, Curve, DriverTerms, l
 _AIC_MARGIN = 4.0
 """A less likely scale of the driver is kept only if it lowers Akaike's criterion by more than this."""
 _MOST_TREND_KNOTS = 30
+"""The flexible trend has a knot for every six samples, up to this number."""
 _CARRY_OVERS_TRIED = 10
 """The Bonferroni factor for a carried driver: about as many independent candidates as the search holds."""
 

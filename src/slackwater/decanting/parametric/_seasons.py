@@ -7,6 +7,7 @@ from slackwater.decanting._data import TrainingData
 from slackwater.stats import fourier
 
 _HARMONICS = 4
+"""The most harmonics of the year. Anything sharper is left to the bumps."""
 _BUMPS_A_YEAR = (13, 52)
 """A short season is a sum of triangular bumps, which are spaced by four weeks and by one."""
 _RECURRENCE = 1 / 3

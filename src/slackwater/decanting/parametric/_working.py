@@ -1,4 +1,7 @@
-"""What a least-squares step is to fit, for values that are exact, censored or under a log link."""
+"""The working response and weights of iteratively reweighted least squares, for each kind of value.
+
+Values may be exact, censored (a Tobit model), or have zeros and a log link (a quasi-Poisson model).
+"""
 
 import numpy as np
 
@@ -27,7 +30,7 @@ class WorkingResponse:
 
     @property
     def values(self) -> Floats:
-        """A stand-in for each sample on the value's scale, for the local regressions."""
+        """Each sample on the value's scale, a censored one at its expectation, for the local regressions."""
         return self.response
 
     @property

@@ -14,6 +14,7 @@ from slackwater.decanting.wrtds._surface import LEVELS
 from slackwater.settings import DecantSettings
 
 _FEWEST_TIMES = 24
+"""A thinned surface keeps at least about so many times."""
 
 
 def model_row(
@@ -52,7 +53,7 @@ def model_row(
 
 
 def _published_nodes(model: Model) -> tuple[Ints, Ints]:
-    """EGRET's grid in full. A guided grid is thinned to about as many nodes as there are periods."""
+    """EGRET's grid in full. That of auto is thinned to about as many nodes as there are periods."""
     grid = model.plan.grid
     if model.parametric is None:
         return np.arange(len(grid.t)), np.arange(len(grid.x))

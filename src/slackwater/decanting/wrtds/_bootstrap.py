@@ -1,4 +1,8 @@
-"""Intervals for annual values and their change, by refitting on blocks of samples drawn with replacement."""
+"""Intervals for annual values and their change, by refitting on blocks of samples drawn with replacement.
+
+This is the block bootstrap of Hirsch, Archfield and De Cicco (2015), "A bootstrap method for estimating
+uncertainty of water quality trends".
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +17,7 @@ from slackwater.decanting.wrtds._trends import Trends
 from slackwater.settings import DecantSettings
 
 _BLOCK_DAYS = 200.0
+"""The default of EGRETci."""
 _TRIES = 10
 """Draws allowed for each replicate, since one that cannot be fitted is replaced."""
 

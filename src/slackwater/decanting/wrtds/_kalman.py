@@ -1,7 +1,9 @@
 """WRTDS-K: estimates that pass through the samples.
 
-Standardised residuals follow an AR(1) process, so between two samples they form a Gaussian bridge, whose
-expectation has a closed form and needs no simulated paths.
+Standardised residuals follow an AR(1) process, as in Zhang and Hirsch (2019), "River water-quality
+concentration and flux estimation can be improved by accounting for serial correlation through an
+autoregressive model". Between two samples they form a Gaussian bridge, whose expectation has a closed form
+and needs no simulated paths.
 """
 
 from dataclasses import dataclass

@@ -14,6 +14,7 @@ T, PHASE, X, LOW, HIGH, MIDDLE, WEIGHT, COUNT, TERMS = range(9)
 """The rows of `samples`. The further terms take the rows from TERMS on."""
 
 _MOST_WIDENINGS = 150
+"""Windows grow by 10% at a time, as in EGRET, and after so many steps are used as they are."""
 # Sums may be reordered; infinities keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz"}
 
@@ -80,7 +81,8 @@ def fit_targets(
 
     A row of `targets` holds a time, a time of year and the further terms there; its row of `skip` is a range
     of samples to leave out. `windows` holds the half-widths in time, driver and season, the two minimums and
-    the two edges. The last axis of the result holds the estimate, the slopes and the spread.
+    the two edges. The last axis of the result holds the estimate, the slopes and the
+    residual standard deviation.
     """
     n, p = samples.shape[1], len(ridge)
     exact = samples[LOW] == samples[HIGH]

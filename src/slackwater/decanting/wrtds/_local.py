@@ -1,4 +1,9 @@
-"""The local regression of WRTDS: the value on time, driver and season, weighted by nearness in all three."""
+"""The local regression of WRTDS: the value on time, driver and season, with tricube weights in all three.
+
+See Hirsch, Moyer and Archfield (2010), "Weighted regressions on time, discharge, and season (WRTDS), with an
+application to Chesapeake Bay river inputs". Under the preset auto the response is the residual of the
+parametric fit.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -15,12 +20,12 @@ ESTIMATE, TIME_SLOPE, DRIVER_SLOPE, RESIDUAL_SD = 0, 1, 2, -1
 """Places in the result of a fit. The slopes of the further terms lie between the last two."""
 
 _PRIOR_SAMPLES = 3.0
-"""Under a guide, each local slope is drawn to the guide's as if by this many samples."""
+"""Each local slope is shrunk towards the parametric fit's, as if by this many samples."""
 
 
 @dataclass(frozen=True)
 class Windows:
-    """Half-widths, infinite where samples are not weighted by that dimension."""
+    """The half-widths of the tricube weights, infinite where samples are not weighted by that dimension."""
 
     time: float
     driver: float
@@ -28,16 +33,17 @@ class Windows:
     min_samples: int
     min_exact: int
     local_slope: bool = True
-    """False: the driver's slope is the guide's everywhere."""
+    """False: the driver's slope is the parametric fit's everywhere."""
 
 
 @dataclass(frozen=True)
 class Regression:
-    """The samples as the local fits see them: under a guide, what the guide leaves of them."""
+    """The samples that the local regressions fit: the values, or the residuals of the parametric fit."""
 
     samples: Floats
     """A column a sample, and the rows that the kernel names."""
     is_residual: bool
+    """Whether a parametric fit has been subtracted."""
     seasonal: bool
     """Whether the periods are short enough to show a season."""
     edges: tuple[float, float]
@@ -52,7 +58,7 @@ class Regression:
         return self.samples[X]
 
     def imputed(self) -> "Regression":
-        """With each censored sample taken as exact at its stand-in."""
+        """With each censored sample taken as exact at its starting value."""
         samples = self.samples.copy()
         samples[LOW] = samples[HIGH] = samples[MIDDLE]
         return replace(self, samples=samples)
@@ -92,7 +98,7 @@ class Regression:
         return samples[WEIGHT] * (samples[MIDDLE] - estimate) ** 2
 
     def _waves(self, windows: Windows) -> int:
-        """A guided fit has seasonal terms of its own only with a season window and a year to learn them."""
+        """The harmonics of the year. Residuals get one only with a season window and a year of samples."""
         wanted = not self.is_residual or (np.isfinite(windows.season) and self.t[-1] - self.t[0] >= 1)
         return int(self.seasonal and wanted)
 

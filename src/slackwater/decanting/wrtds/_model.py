@@ -27,6 +27,7 @@ from slackwater.group import DriverEffect
 from slackwater.settings import DecantSettings
 
 WATER_YEAR = 10
+"""The month in which a water year starts."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,8 @@ def make_plan(
 
 @dataclass(frozen=True)
 class Model:
+    """The surface of a group, fitted when it is first read. `parametric` is None under the preset egret."""
+
     data: TrainingData
     parametric: ParametricFit | None
     plan: SurfacePlan

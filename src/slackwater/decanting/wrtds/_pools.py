@@ -1,4 +1,4 @@
-"""Normalisation: average the surface over the drivers that a period might have had.
+"""Flow normalisation: average the surface over a pool, the drivers that a period might have had.
 
 Interpolation is linear in the surface, so a pool reduces to one weight for each level of the grid, and
 a period's mean to one dot product, however many drivers the pool holds.

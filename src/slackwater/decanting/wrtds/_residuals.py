@@ -9,7 +9,7 @@ from slackwater.decanting._scales import expected_value
 from slackwater.decanting._truncated import truncated_moments
 from slackwater.decanting.wrtds._local import DRIVER_SLOPE, ESTIMATE, RESIDUAL_SD, make_regression
 from slackwater.decanting.wrtds._model import Model
-from slackwater.decanting.wrtds._windows import spread_sample
+from slackwater.decanting.wrtds._windows import stratified_sample
 from slackwater.settings import DecantSettings
 
 
@@ -27,7 +27,7 @@ class LeftOut:
 
 def leave_one_out(model: Model, settings: DecantSettings) -> LeftOut:
     data, plan, parametric = model.data, model.plan, model.parametric
-    rows = spread_sample(len(data.t), settings.max_residuals or (1000 if parametric else 20_000))
+    rows = stratified_sample(len(data.t), settings.max_residuals or (1000 if parametric else 20_000))
     period, t = data.period[rows], data.t[rows]
     x, covariates = plan.x[period], data.covariates[period]
     regression = model.regression

@@ -12,6 +12,7 @@ from slackwater.decanting.wrtds._local import DRIVER_SLOPE, ESTIMATE, RESIDUAL_S
 
 LEVELS = 14
 NODES_A_YEAR = 16
+"""The size of EGRET's grid: its levels of the driver, and its times in each year."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ def interpolate(layer: np.ndarray, time: GridPosition, level: GridPosition) -> F
 
 @dataclass(frozen=True)
 class Grid:
+    """The times, in decimal years, and the scaled drivers at which the surface is fitted."""
+
     t: Floats
     x: Floats
 
@@ -49,7 +52,7 @@ def egret_grid(t: Floats, x: Floats) -> Grid:
 
 
 def auto_grid(t: Floats, x: Floats, data: TrainingData, parametric: ParametricFit, windows: Windows) -> Grid:
-    """Close enough, in both directions, that interpolation adds no error to speak of."""
+    """A grid fine enough, in time and in the driver, that interpolation adds a negligible error."""
     seasonal = np.isfinite(windows.season) or parametric.curve.seasonal_slope.size or parametric.has_season
     step = min(data.span / 24, windows.time / 4, 1 / NODES_A_YEAR if seasonal else np.inf)
     step = 2.0 ** np.floor(np.log2(max(step, (t[-1] - t[0]) / max(len(t), 24) / 2)))
@@ -78,7 +81,7 @@ class Surface:
 
 
 def value_limits(data: TrainingData, max_ratio: float) -> tuple[float, float]:
-    """The least and the greatest estimate that the samples can vouch for."""
+    """The least and the greatest estimate that are published: the bounds of `decant.max_ratio`."""
     bounds = np.abs(np.concatenate([data.raw_low, data.raw_high]))
     bounds = bounds[(bounds > 0) & (bounds < np.inf)]
     largest = max_ratio * float(bounds.max())

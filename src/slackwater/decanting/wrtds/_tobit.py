@@ -1,4 +1,8 @@
-"""Weighted least squares from cross-products, and its extension to censored samples (the Tobit model)."""
+"""Weighted least squares from cross-products, and its extension to censored samples (the Tobit model).
+
+Newton's method works on the coefficients over the standard deviation, in which the likelihood is concave:
+Olsen (1978), "Note on the uniqueness of the maximum likelihood estimator for the Tobit model".
+"""
 
 import math
 
@@ -102,7 +106,7 @@ def _likelihood(
 def fit_gram(
     gram: Floats, censored: Floats, count: int, squares: Floats, vectors: Floats, out: Floats
 ) -> None:
-    """Put the coefficients and then the residual spread into `out`, by maximum likelihood.
+    """Put the coefficients and then the residual standard deviation into `out`, by maximum likelihood.
 
     `gram` holds the exact samples' weighted cross-products of (1, terms, response) in its lower triangle.
     Each of the first `count` rows of `censored` holds 1, the terms, low, high, weight and a starting value.

@@ -1,4 +1,8 @@
-"""Annual means of the decanted series, and the split of a change between two years."""
+"""Annual means of the decanted series, and the split of a change between two years.
+
+The split into the response's part and the driver's is that of Choquette, Hirsch and others (2019), "Tracking
+changes in nutrient delivery to western Lake Erie".
+"""
 
 from dataclasses import dataclass, replace
 
@@ -12,6 +16,7 @@ from slackwater.decanting.wrtds._pools import PoolMaker, Pools
 from slackwater.settings import DecantSettings
 
 _EGRET_SIDE = 7
+"""EGRET's default for the years on each side whose drivers count as a year's own."""
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,13 @@ from slackwater.settings import DecantSettings
 _EGRET_YEARS = 7.0
 """Also the widest window tried: held-out errors are too noisy to show that decades follow one line."""
 _BLOCKS = 60
+"""The blocks of time that are left out in turn."""
 _HELD_OUT = 1 / 30
 """The share of the record that is left out around each block, so that passing runs of errors are no trend."""
 _SEASONAL_BLOCK = 1 / 8
 """In years. A longer block would hide the season that a narrow season window follows."""
 _MOST_WORK = 150_000
-"""Blocks times samples. Beyond it a spread of the blocks is scored, which keeps the cost linear."""
+"""Blocks times samples. Beyond it a sample of the blocks is scored, which keeps the cost linear."""
 
 
 def egret_windows(settings: DecantSettings) -> Windows:
@@ -32,7 +33,7 @@ def egret_windows(settings: DecantSettings) -> Windows:
 
 
 def cross_validate(data: TrainingData, regression: Regression, settings: DecantSettings) -> Windows:
-    """Start wide and rigid, and give way one dimension at a time where held-out blocks are clearly closer."""
+    """Start with the widest windows, and narrow one at a time where the held-out error clearly falls."""
     span, widest = data.span, min(data.span, _EGRET_YEARS)
     seasonal = span >= 3 and data.timeline.freq.per_year >= 12 and len(data.t) >= 100
     search = _Search(data, regression, settings, seasonal)
@@ -40,7 +41,7 @@ def cross_validate(data: TrainingData, regression: Regression, settings: DecantS
     def vary_time(base: Windows) -> None:
         if not settings.time_window:
             times = [widest / 2**k for k in range(6) if widest / 2**k >= span / 40]
-            # Each slow node of a seasonal surface needs every season within its reach.
+            # With a season window, the time window must hold every season more than once.
             shortest = 1.5 if np.isfinite(base.season) and seasonal else 0.0
             search.offer([replace(base, time=time) for time in times if time >= shortest], 0.5)
 
@@ -49,8 +50,8 @@ def cross_validate(data: TrainingData, regression: Regression, settings: DecantS
     loose = replace(rigid, local_slope=True)
     search.offer([loose, replace(loose, time=settings.time_window or min(loose.time, span / 8))], 2.0)
     if not settings.driver_window and len(np.unique(regression.x)) > 8:
-        spread = float(regression.x.std())
-        search.offer([replace(search.best, driver=k * spread, local_slope=True) for k in (2.5, 1.25)], 2.0)
+        sd = float(regression.x.std())
+        search.offer([replace(search.best, driver=k * sd, local_slope=True) for k in (2.5, 1.25)], 2.0)
     if seasonal and not settings.season_window:
         time = settings.time_window or max(search.best.time, min(span / 4, widest), 1.5)
         search.offer([replace(search.best, time=time, season=s, local_slope=True) for s in (0.5, 0.25)], 2.0)
@@ -70,13 +71,13 @@ class _Search:
         length = min(data.span / min(_BLOCKS, n // 2), _SEASONAL_BLOCK if seasonal else np.inf)
         starts = np.unique(((t - t[0]) / length).astype(np.int64), return_index=True)[1]
         blocks = np.column_stack([starts, np.append(starts[1:], n)])
-        self.blocks = blocks[spread_sample(len(blocks), max(_BLOCKS + 1, _MOST_WORK // n))]
+        self.blocks = blocks[stratified_sample(len(blocks), max(_BLOCKS + 1, _MOST_WORK // n))]
         sizes = np.diff(self.blocks)[:, 0]
         self.block = np.repeat(np.arange(len(sizes)), sizes)
         self.rows = np.arange(sizes.sum()) + (self.blocks[:, 0] - (np.cumsum(sizes) - sizes))[self.block]
         self.centres = np.bincount(self.block, t[self.rows]) / sizes
-        extent = data.span * _HELD_OUT / 2
-        around = np.searchsorted(t, self.centres[:, None] + np.array([-extent, extent]))
+        half_gap = data.span * _HELD_OUT / 2
+        around = np.searchsorted(t, self.centres[:, None] + np.array([-half_gap, half_gap]))
         self.held_out = np.column_stack(
             [np.minimum(around[:, 0], self.blocks[:, 0]), np.maximum(around[:, 1], self.blocks[:, 1])]
         )
@@ -118,10 +119,10 @@ class _Search:
         return self.scores[windows]
 
 
-def spread_sample(n: int, most: int) -> np.ndarray:
+def stratified_sample(n: int, most: int) -> np.ndarray:
     """At most `most` indices below `n`, one from each equal stretch and in step with no rhythm.
 
-    >>> spread_sample(100, 4)
+    >>> stratified_sample(100, 4)
     array([ 0, 40, 55, 96])
     """
     if n <= most:
