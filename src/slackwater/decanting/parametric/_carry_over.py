@@ -47,7 +47,10 @@ def given_carry_over(settings: DecantSettings) -> CarryOver | None:
 def fit_carried(
     data: TrainingData, scales: list[DriverScale], settings: DecantSettings, searches: int = 3
 ) -> ParametricFit:
-    """Alternate between fitting the regression and choosing the carry-over, starting from that of `data`."""
+    """Alternate between fitting the regression and choosing the carry-over, starting from that of `data`.
+
+    A single search is the quick form: it keeps the calendar's terms that were selected before it.
+    """
     if (given := given_carry_over(settings)) is not None:
         return fit_parametric(data.carrying(given), scales)
     first = fit = fit_parametric(data, scales)
@@ -60,7 +63,7 @@ def fit_carried(
         shorter, longer = sorted([now.half_life, best.half_life])
         if best.delay == now.delay and longer <= _SETTLED * shorter:
             break
-        fit = fit_parametric(data.carrying(best), scales)
+        fit = fit_parametric(data.carrying(best), scales, fit.controls if searches == 1 else None)
     return fit
 
 
