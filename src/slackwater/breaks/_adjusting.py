@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from slackwater.calendar import DAY, GroupSeries, fill_gaps
 from slackwater.core import Floats, Ints
@@ -34,7 +34,16 @@ def adjust(series: GroupSeries, values: Floats) -> Adjusted:
     working = transform.forward(values)
     season = _choose_season(series, len(values) - int(np.isnan(values).argmin()))
     explained = _covariate_part(series, working, round(season))
-    pattern = explained + _seasonal_part(working - explained, _slots(series, len(values), season), season)
+    rest, length = working - explained, round(season)
+    pattern = explained
+    if length > 1:
+        slots = _slots(series, len(values), season)
+        seasonal = _seasonal_part(rest - _cycle_mean(rest, length), slots, length)
+        if len(values) < _CYCLES * season:
+            # Among few cycles, the one in which a moving mean smears a step would bend the season.
+            level = median_filter(fill_gaps(rest - seasonal, "linear"), length | 1, mode="mirror")
+            seasonal = _seasonal_part(rest - level, slots, length)
+        pattern = explained + seasonal
     return Adjusted(working - pattern, pattern, season, transform)
 
 
@@ -65,13 +74,10 @@ def _slots(series: GroupSeries, n: int, season: float) -> Ints:
     return np.round(elapsed * round(season) / season).astype(np.int64)
 
 
-def _seasonal_part(working: Floats, slots: Ints, season: float) -> Floats:
-    length = round(season)
-    if length == 1:
-        return np.zeros(len(working))
+def _seasonal_part(detrended: Floats, slots: Ints, length: int) -> Floats:
     cycles = int(slots.max()) // length + 1
     departures = np.full((cycles, length), np.nan)
-    departures.flat[slots] = working - _cycle_mean(working, length)
+    departures.flat[slots] = detrended
     window = min(_CYCLES, cycles)
     # Every third window is enough, counted so that the latest is among them.
     firsts = np.arange(cycles - window, -1, -3)

@@ -10,10 +10,13 @@ from slackwater.breaks._adjusting import Adjusted
 from slackwater.breaks._history import Break
 from slackwater.calendar import DAY, Frequency, fill_gaps
 from slackwater.core import Bools, Floats, Ints
-from slackwater.stats import Change, find_changes, robust_scale
+from slackwater.stats import Change, find_changes, find_runs, robust_scale
 
-GROSS_FACTOR = 5.0
+_GROSS_FACTOR = 5.0
 """A lone value that is off by this factor is taken for a mistake, such as a wrong unit."""
+_STRICTER = 1.4
+"""Where large values are more often real, the limit is this much higher: about tenfold."""
+_FEWEST_VALUES = 8
 _RECURRING_SHARE = 0.5
 """A change belongs to the season if other years show this share of it at the same time."""
 _NEGLIGIBLE = 0.5
@@ -24,32 +27,56 @@ _LONGEST_SHOCK_YEARS = 1.5
 _LONGEST_OUTLIER = 2
 
 
+def find_wrong_values(adjusted: Adjusted, is_event: Bools, effect: Floats, freq: Frequency) -> list[Break]:
+    """The lone values that are off by a factor that only a mistake explains. `effect` is the events'.
+
+    They are found first, since each would distort whatever is measured near it.
+    """
+    periods = np.flatnonzero(~np.isnan(adjusted.level))
+    level, effect, is_event = adjusted.level[periods], effect[periods], is_event[periods]
+    if len(periods) < _FEWEST_VALUES:
+        return []
+    departure = level - median_filter(level, 7, mode="mirror")
+    sizes, moves = np.abs(departure), np.diff(level)
+    limit = max(_gross_size(adjusted), 8 * robust_scale(moves) / np.sqrt(2), 1.5 * np.quantile(sizes, 0.95))
+    if sizes.max() <= limit:
+        return []
+    # Where jumps persist, as a river's do, a large one is more often real. So it is on an event.
+    moves = moves.clip(*np.quantile(moves, [0.05, 0.95]))
+    persists = moves[1:] @ moves[:-1] > -0.1 * (moves @ moves)
+    is_wrong = sizes > limit * np.where(is_event | persists, _STRICTER, 1.0)
+    is_wrong &= ~is_event | (np.abs(departure - effect) > limit)
+    recurrence, breaks = _Recurrence(adjusted, periods, freq), []
+    for start, stop in find_runs(is_wrong):
+        change, is_last = Change(start, stop, float(departure[start])), stop == len(periods)
+        # Two such values at the very end may be the start of a shift, and in monthly data so may one.
+        is_undecided = is_last and (
+            stop - start > 1 or (freq.per_year < 26 and sizes[start] < _STRICTER * limit)
+        )
+        if not is_undecided and not recurrence.explains(change):
+            span = int(periods[start]), int(periods[stop - 1]) + 1
+            breaks.append(Break("outlier", *span, *_size(adjusted, level[start] - change.size, change.size)))
+    return breaks
+
+
 def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> list[Break]:
     """The breaks among the `judged` periods. One that lasts to the end is an open level shift."""
     periods = np.flatnonzero(judged)
-    level = adjusted.level[periods]
-    widest = int(max(32 * DAY / freq.seconds, 16))
-    recurrence = _Recurrence(adjusted, periods, freq, widest)
+    level, recurrence = adjusted.level[periods], _Recurrence(adjusted, periods, freq)
     longest = int(max(_LONGEST_SHOCK_YEARS * freq.per_year, 4))
-    negligible = _NEGLIGIBLE * robust_scale(np.diff((adjusted.level + adjusted.pattern)[periods]))
+    negligible = _NEGLIGIBLE * robust_scale(np.diff((adjusted.level + adjusted.pattern)[periods]), 0.5)
+    negligible = negligible if adjusted.transform.is_linear else min(negligible, 0.05)
 
     def is_explained(change: Change) -> bool:
-        length = (change.stop or len(level)) - change.start
-        if (
-            freq.is_subdaily
-            and length * freq.seconds < _SHORTEST_SUBDAILY
-            and not _is_gross(change, adjusted)
-        ):
+        seconds = ((change.stop or len(level)) - change.start) * freq.seconds
+        if freq.is_subdaily and seconds < _SHORTEST_SUBDAILY and abs(change.size) < _gross_size(adjusted):
             return True
         return abs(change.size) < negligible or recurrence.explains(change)
 
     breaks = []
-    for change in find_changes(level, widest, longest, is_explained):
-        factor, offset = 1.0, change.size
-        if not adjusted.transform.is_linear:
-            before = np.median(level[max(change.start - 8, 0) : max(change.start, 3)])
-            old, new = adjusted.transform.inverse(np.array([before, before + change.size]))
-            factor, offset = (float(new / old), 0.0) if old > 0 else (1.0, float(new))
+    for change in find_changes(level, _widest(freq), longest, is_explained):
+        before = float(np.median(level[max(change.start - 8, 0) : max(change.start, 3)]))
+        factor, offset = _size(adjusted, before, change.size)
         start = int(periods[change.start])
         if change.stop is None:
             breaks.append(Break("level_shift", start, len(judged), factor, offset, is_open=True))
@@ -60,32 +87,31 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
     return breaks
 
 
-def _is_gross(change: Change, adjusted: Adjusted) -> bool:
-    """Whether a change is far beyond anything that weather or a season does."""
-    if not adjusted.transform.is_linear:
-        return bool(abs(change.size) >= np.log(GROSS_FACTOR))
-    values = adjusted.level + adjusted.pattern
-    return abs(change.size) >= 2 * GROSS_FACTOR * robust_scale(values - np.nanmedian(values))
+def _widest(freq: Frequency) -> int:
+    """The most periods over which a step is measured: a month, or for coarse data sixteen."""
+    return int(max(32 * DAY / freq.seconds, 16))
 
 
-def find_gross_events(adjusted: Adjusted, judged: Bools, is_event: Bools) -> list[Break]:
-    """The values on events that are tenfold off even with the event's usual effect taken out."""
+def _size(adjusted: Adjusted, before: float, step: float) -> tuple[float, float]:
+    """A step on the working scale, as a factor and an offset of the values."""
     if adjusted.transform.is_linear:
-        return []
-    periods, events = np.flatnonzero(judged), np.flatnonzero(is_event)
-    around = np.interp(events, periods, median_filter(adjusted.level[periods], 3, mode="mirror"))
-    departures = adjusted.level[events] - around
-    is_gross = np.abs(departures) > np.log(2 * GROSS_FACTOR)
-    return [
-        Break("outlier", at, at + 1, float(np.exp(departure)))
-        for at, departure in zip(events[is_gross].tolist(), departures[is_gross], strict=True)
-    ]
+        return 1.0, step
+    old, new = adjusted.transform.inverse(np.array([before, before + step]))
+    return (float(new / old), 0.0) if old > 0 else (1.0, float(new))
 
 
-def find_gross_values(values: Floats, judged: Bools) -> list[Break]:
+def _gross_size(adjusted: Adjusted) -> float:
+    """The size, on the working scale, of a change that is far beyond what weather or a season does."""
+    if not adjusted.transform.is_linear:
+        return float(np.log(_GROSS_FACTOR))
+    values = adjusted.level + adjusted.pattern
+    return 2 * _GROSS_FACTOR * robust_scale(values - np.nanmedian(values))
+
+
+def find_wrong_demand(values: Floats, judged: Bools) -> list[Break]:
     """The one value of an intermittent series that dwarfs all others, if there is one."""
     sizes = np.sort(values[judged & (values > 0)])
-    if len(sizes) < 10 or sizes[-1] < 2 * GROSS_FACTOR * sizes[-2]:
+    if len(sizes) < 10 or sizes[-1] < 2 * _GROSS_FACTOR * sizes[-2]:
         return []
     at = int(np.flatnonzero(judged & (values == sizes[-1]))[0])
     return [Break("outlier", at, at + 1, float(sizes[-1] / np.median(sizes)))]
@@ -98,7 +124,6 @@ class _Recurrence:
     adjusted: Adjusted
     periods: Ints
     freq: Frequency
-    widest: int
 
     @cached_property
     def _sums(self) -> Floats:
@@ -111,14 +136,14 @@ class _Recurrence:
         years = self._repeats(change, year, leeway) if year else []
         if not years and self.freq.seconds > 2 * DAY and year and change.stop is not None:
             # In weekly and monthly data, what no other year can contradict may well be the season.
-            return not _is_gross(change, self.adjusted)
+            return abs(change.size) < _gross_size(self.adjusted)
         others = [self._repeats(change, season, 0) for season in shorter if season > self.adjusted.season]
         return any(np.median(shares) >= _RECURRING_SHARE for shares in (years, *others) if shares)
 
     def _repeats(self, change: Change, season: float, leeway: int) -> list[float]:
         """The largest like step about the same time in each neighbouring cycle, as a share of this one."""
         start, last = self.periods[change.start], self.periods[(change.stop or len(self.periods)) - 1]
-        width = int(min(last + 1 - start, self.widest // 4))
+        width = int(min(last + 1 - start, _widest(self.freq) // 4))
         before, sums, shares = max(2 * width, 3), self._sums, []
         for cycle in (-3, -2, -1, 1, 2, 3):
             at = start + round(cycle * season) + np.arange(-leeway, leeway + 1)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from slackwater.breaks._finding import GROSS_FACTOR
 from slackwater.breaks._history import Alternative, Break, dip_survival
 from slackwater.calendar import DAY, Frequency
 
@@ -27,7 +26,8 @@ def judge_latest(
     if is_accepted:
         return latest, None if latest.factor else Alternative(0.0, 0.0, False, 0.0, 1)
     age = latest.stop - latest.start
-    if age == 1 and freq.seconds < 2 * DAY * 7 and not 1 / GROSS_FACTOR < latest.factor < GROSS_FACTOR:
+    if age == 1 and not latest.factor and freq.seconds < 2 * DAY:
+        # The latest day is more often not yet loaded than the first of an end of sales.
         return replace(latest, kind="outlier", dip_probability=1.0), None
     probability = _dip_probability(latest, earlier, freq, density)
     judged = replace(latest, dip_probability=probability)

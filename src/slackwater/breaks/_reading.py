@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from slackwater.breaks._adjusting import adjust
-from slackwater.breaks._finding import find_gross_events, find_gross_values, find_level_breaks
+from slackwater.breaks._adjusting import Adjusted, adjust
+from slackwater.breaks._finding import find_level_breaks, find_wrong_demand, find_wrong_values
 from slackwater.breaks._history import Alternative, Break, History
 from slackwater.breaks._persistence import judge_latest
 from slackwater.breaks._zeros import improbable_zero_runs
-from slackwater.calendar import Features, GroupSeries
+from slackwater.calendar import DAY, Features, GroupSeries
 from slackwater.core import Bools, Floats
 from slackwater.group import Group
 from slackwater.stats import robust_scale
@@ -19,6 +19,7 @@ _INTERMITTENT_SHARE = 0.25
 """With this share of zeros a series has no level to shift."""
 _COMMON_SHARE = 0.3
 """Events that fill this share of the periods are too common to pass over."""
+_RECENT_DAYS = 21
 _LATEST_ALERT = 14
 """An alert that starts within this many periods of a break is taken to be about it."""
 
@@ -36,42 +37,70 @@ def read_history(group: Group, known: int | None = None, values: Floats | None =
     learnable = series.observed[:n] & ~features.is_closed & ~features.is_excluded
     if not learnable.any():
         return History((), 0, learnable, values)
-    ordinary = (values - features.offset) / features.factor
     breaks: list[Break] = []
     alternative = None
     if group.settings.calendar.find_breaks:
-        found, density = _find(series, features, np.where(learnable, values, np.nan), ordinary)
+        found, density = _find(series, features, np.where(learnable, values, np.nan))
         breaks, alternative = _judged(group, found, density, n)
-    usable, moved = _without(breaks, learnable, values, _thinning(group, values[learnable]))
+    usable, moved = _without(
+        breaks, learnable, values, _thinning(group, values[learnable]) if breaks else None
+    )
     start = next((each.stop for each in breaks if each.kind == "before_launch"), int(usable.argmax()))
     if not usable.all():
+        features = features.measured_on(np.where(usable, moved, np.nan)) if breaks else features
         usual = _usual(series, np.where(usable, (moved - features.offset) / features.factor, np.nan))
         moved = np.where(usable, moved, usual * features.factor + features.offset)
     return History(tuple(breaks), start, usable, moved, alternative)
 
 
-def _find(
-    series: GroupSeries, features: Features, values: Floats, ordinary: Floats
-) -> tuple[list[Break], float]:
-    """The breaks in order, and the share of the other values that are not 0.
-
-    `values` is NaN where it is not learnable. `ordinary` has the events' effect taken out.
-    """
-    kept = ~np.isnan(values)
+def _find(series: GroupSeries, features: Features, values: Floats) -> tuple[list[Break], float]:
+    """The breaks in order, and the share of the other values that are not 0. NaN marks what is not read."""
     # An event's size varies from one time to the next, so its periods say little about the level.
-    is_special = features.is_holiday | features.is_event
-    is_special = features.is_unprecedented | (is_special & (is_special[kept].mean() < _COMMON_SHARE))
-    breaks = [each for each in _zero_breaks(series, values) if not is_special[each.start : each.stop].all()]
-    for each in breaks:
-        kept[each.start : each.stop] = False
-    density, judged = _density(values[kept]), kept & ~is_special
-    if density <= 1 - _INTERMITTENT_SHARE:
-        breaks += find_gross_values(values, judged)
-    elif judged.any():
-        adjusted = adjust(series, np.where(kept, ordinary, np.nan))
+    is_event = features.is_holiday | features.is_event
+    is_event = features.is_unprecedented | (is_event & (is_event[~np.isnan(values)].mean() < _COMMON_SHARE))
+    breaks = [each for each in _zero_breaks(series, values) if not is_event[each.start : each.stop].all()]
+    values = np.where(features.is_unprecedented, np.nan, _blanked(values, breaks))
+    seen = values[~np.isnan(values)]
+    if not len(seen):
+        return breaks, 1.0
+    if _density(seen) <= 1 - _INTERMITTENT_SHARE:
+        breaks += find_wrong_demand(values, ~is_event)
+        return sorted(breaks, key=lambda each: each.start), _density(seen)
+    adjusted = adjust(series, values)
+    breaks += find_wrong_values(adjusted, is_event, _event_effect(adjusted, features, values), series.freq)
+    if breaks:
+        values = _blanked(values, breaks)
+        adjusted = adjust(series, values)
+    features = _measured_earlier(series, features, values, bool(breaks))
+    adjusted = replace(adjusted, level=adjusted.level - _event_effect(adjusted, features, values))
+    if (judged := ~np.isnan(values) & ~is_event).any():
         breaks += [_as_zeros(each, values) for each in find_level_breaks(adjusted, judged, series.freq)]
-        breaks += find_gross_events(adjusted, judged, is_special & ~features.is_unprecedented & (values > 0))
-    return sorted(breaks, key=lambda each: each.start), density
+    return sorted(breaks, key=lambda each: each.start), _density(seen)
+
+
+def _measured_earlier(series: GroupSeries, features: Features, values: Floats, has_changed: bool) -> Features:
+    """The features with the events' sizes measured on `values`, and not on their latest weeks.
+
+    Otherwise a shift that begins at Christmas would pass for a larger Christmas.
+    """
+    recent = int(_RECENT_DAYS * DAY / series.freq.seconds)
+    is_special = features.is_holiday | features.is_event | features.is_near
+    if recent and len(values) - series.first > series.freq.per_year + recent and is_special[-recent:].any():
+        return features.measured_on(np.concatenate([values[:-recent], np.full(recent, np.nan)]))
+    return features.measured_on(values) if has_changed else features
+
+
+def _blanked(values: Floats, breaks: list[Break]) -> Floats:
+    values = values.copy()
+    for found in breaks:
+        values[found.start : found.stop] = np.nan
+    return values
+
+
+def _event_effect(adjusted: Adjusted, features: Features, values: Floats) -> Floats:
+    """On the working scale."""
+    forward = adjusted.transform.forward
+    return forward(values) - forward((values - features.offset) / features.factor)
 
 
 def _density(values: Floats) -> float:
