@@ -98,7 +98,7 @@ def pool_is_due(workspace: Workspace, name: str, pending: set[str]) -> bool:
     """Whether a pooling must run. `pending` are the groups whose earlier stages are about to be computed."""
     if not pool_choices_stand(workspace, name):
         return True
-    if not POOLINGS[name].follows_data:
+    if not POOLINGS[name].follows_data(workspace.settings):
         return False
     details = workspace.store.entries[name][WHOLE].details
     data = data_by_group(workspace) | dict.fromkeys(pending, "")

@@ -92,7 +92,9 @@ def test_a_series_with_negative_values_shifts_by_an_offset():
     assert history.values.mean() == pytest.approx(8, abs=0.7)
 
 
-@pytest.mark.parametrize(("freq", "season", "n", "age"), [("h", 24, 1500, 120), ("W", 52, 220, 6), ("MS", 12, 60, 5)])
+@pytest.mark.parametrize(
+    ("freq", "season", "n", "age"), [("h", 24, 1500, 120), ("W", 52, 220, 6), ("MS", 12, 60, 5)]
+)
 def test_a_shift_is_found_at_other_frequencies(freq, season, n, age):
     values = 100 * np.exp(0.4 * np.sin(2 * np.pi * np.arange(n) / season)) * noise(n=n)
     values[-age:] /= 2
@@ -161,7 +163,9 @@ def test_counts_that_fall_keep_a_poisson_spread():
 
 def test_the_user_can_overrule_one_break_or_all():
     values = sales((300, 301, 100), (793, 800, 0.5))
-    assert found(read(values, calendar={"ignore_breaks": ["2022-03-01..2022-03-31"]})) == [("outlier", 300, 301)]
+    assert found(read(values, calendar={"ignore_breaks": ["2022-03-01..2022-03-31"]})) == [
+        ("outlier", 300, 301)
+    ]
     untouched = read(values, calendar={"find_breaks": False})
     assert not untouched.breaks
     np.testing.assert_array_equal(untouched.values, values)
@@ -188,7 +192,11 @@ cells = st.floats(-1e9, 1e9) | st.sampled_from([0.0, 1.0, 5.0, np.nan])
 
 
 @pytest.mark.filterwarnings("error")
-@given(st.lists(st.tuples(cells, st.integers(1, 30)), max_size=12), st.sampled_from(["h", "D", "B", "W", "QS"]), st.booleans())
+@given(
+    st.lists(st.tuples(cells, st.integers(1, 30)), max_size=12),
+    st.sampled_from(["h", "D", "B", "W", "QS"]),
+    st.booleans(),
+)
 def test_any_series_gets_finite_values_and_orderly_breaks(runs, freq, positive):
     values = np.concatenate([[3.0], *(np.full(length, value) for value, length in runs), [2.0]])
     history = read(np.abs(values) if positive else values, freq)

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from builders import frames, make_group, make_series
 
-
 from slackwater.forecasting import forecast_group
 
 N = 420
@@ -26,7 +25,9 @@ def run(values, **sections):
 
 
 @pytest.mark.parametrize("model", ["auto", "ets", "qar", "structural"])
-@pytest.mark.parametrize("change", [(0, N - 40, 0), (N - 3, N - 2, 100), (N - 9, N - 3, 0.4), (60, 150, 0.15)])
+@pytest.mark.parametrize(
+    "change", [(0, N - 40, 0), (N - 3, N - 2, 100), (N - 9, N - 3, 0.4), (60, 150, 0.15)]
+)
 def test_what_has_passed_leaves_no_mark(model, change):
     found = run(sales(*change), forecast={"model": model})["forecast_summary"]
     assert np.abs(found["median"] / AHEAD - 1).mean() < 0.06
@@ -64,7 +65,9 @@ def test_a_wrong_value_does_not_change_what_is_possible():
     assert run(rate)["forecast_summary"]["upper_95"].max() < 0.35
 
 
-@pytest.mark.parametrize(("latest", "origin"), [("2021-05-01", "2021-05-01"), ("2021-05-01 13:00", "2021-04-30")])
+@pytest.mark.parametrize(
+    ("latest", "origin"), [("2021-05-01", "2021-05-01"), ("2021-05-01 13:00", "2021-04-30")]
+)
 def test_with_zero_fill_silence_is_zeros_up_to_the_latest_period(latest, origin):
     for fill, expected in (("zero", (origin, 0)), ("linear", ("2021-02-23", 200))):
         group = make_group(make_series(sales()), calendar={"fill": fill})

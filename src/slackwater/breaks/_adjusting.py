@@ -82,6 +82,8 @@ def _seasonal_part(detrended: Floats, slots: Ints, length: int) -> Floats:
     # Every third window is enough, counted so that the latest is among them.
     firsts = np.arange(cycles - window, -1, -3)
     shapes = _nanmedian(sliding_window_view(departures, window, axis=0)[firsts])
+    # Inside a long gap, the shape is that of the whole history.
+    shapes = np.where(np.isnan(shapes), np.nan_to_num(_nanmedian(departures.T)), shapes)
     nearest = np.round((firsts[0] + window // 2 - np.arange(cycles)) / 3).astype(np.int64)
     return shapes[nearest.clip(0, len(firsts) - 1)].ravel()[slots]
 
@@ -96,11 +98,11 @@ def _cycle_mean(working: Floats, length: int) -> Floats:
 
 
 def _nanmedian(windows: Floats) -> Floats:
-    """The median along the last axis; 0 where it rests on fewer than three values."""
+    """The median along the last axis; NaN where it rests on fewer than three values."""
     ordered = np.sort(windows, axis=-1)
     count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
     middle = np.take_along_axis(ordered, np.concatenate([(count - 1) // 2, count // 2], axis=-1), axis=-1)
-    return np.where(count[..., 0] >= 3, middle.mean(axis=-1), 0.0)
+    return np.where(count[..., 0] >= 3, middle.mean(axis=-1), np.nan)
 
 
 def _covariate_part(series: GroupSeries, working: Floats, lag: int) -> Floats:

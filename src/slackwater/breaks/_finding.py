@@ -17,6 +17,7 @@ _GROSS_FACTOR = 5.0
 _STRICTER = 1.4
 """Where large values are more often real, the limit is this much higher: about tenfold."""
 _FEWEST_VALUES = 8
+_MANY = 6
 _RECURRING_SHARE = 0.5
 """A change belongs to the season if other years show this share of it at the same time."""
 _NEGLIGIBLE = 0.5
@@ -46,17 +47,25 @@ def find_wrong_values(adjusted: Adjusted, is_event: Bools, effect: Floats, freq:
     persists = moves[1:] @ moves[:-1] > -0.1 * (moves @ moves)
     is_wrong = sizes > limit * np.where(is_event | persists, _STRICTER, 1.0)
     is_wrong &= ~is_event | (np.abs(departure - effect) > limit)
-    recurrence, breaks = _Recurrence(adjusted, periods, freq), []
-    for start, stop in find_runs(is_wrong):
-        change, is_last = Change(start, stop, float(departure[start])), stop == len(periods)
+    changes = [Change(start, stop, float(departure[start])) for start, stop in find_runs(is_wrong)]
+    if changes and changes[-1].stop == len(level):
         # Two such values at the very end may be the start of a shift, and in monthly data so may one.
-        is_undecided = is_last and (
-            stop - start > 1 or (freq.per_year < 26 and sizes[start] < _STRICTER * limit)
+        last = changes[-1]
+        if last.start < len(level) - 1 or (freq.per_year < 26 and abs(last.size) < _STRICTER * limit):
+            changes.pop()
+    recurrence = _Recurrence(adjusted, periods, freq)
+    lone = [change for change in changes if not recurrence.explains(change)]
+    # Among many wrong values, some lie a year apart by chance.
+    wrong = changes if len(lone) >= max(_MANY, len(changes) / 2) else lone
+    return [
+        Break(
+            "outlier",
+            int(periods[change.start]),
+            int(periods[(change.stop or 0) - 1]) + 1,
+            *_size(adjusted, level[change.start] - change.size, change.size),
         )
-        if not is_undecided and not recurrence.explains(change):
-            span = int(periods[start]), int(periods[stop - 1]) + 1
-            breaks.append(Break("outlier", *span, *_size(adjusted, level[start] - change.size, change.size)))
-    return breaks
+        for change in wrong
+    ]
 
 
 def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> list[Break]:

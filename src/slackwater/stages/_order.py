@@ -45,7 +45,7 @@ class Pooling:
     feeds: str | None
     """The stage that receives its result as `Group.shared` and `Group.own`. A stage has at most one."""
     is_wanted: Callable[[Settings], bool]
-    follows_data: bool
+    follows_data: Callable[[Settings], bool]
     """Whether it runs for each new period, or only when the groups' remembered choices are remade."""
     description: str
 
@@ -96,7 +96,7 @@ POOLINGS = {
         follows="calendar",
         feeds="events",
         is_wanted=lambda settings: settings.run.pooling and settings.calendar.learn_events,
-        follows_data=False,
+        follows_data=lambda settings: False,
         description="The recurring events that the groups share. It is remade only when it is due.",
     ),
     "group_pairs": Pooling(
@@ -104,7 +104,7 @@ POOLINGS = {
         follows="whiten",
         feeds=None,
         is_wanted=lambda settings: bool(settings.whiten.pairs),
-        follows_data=True,
+        follows_data=lambda settings: True,
         description="The dependence between the pairs of groups in whiten.pairs.",
     ),
     "forecast_pool": Pooling(
@@ -112,15 +112,15 @@ POOLINGS = {
         follows="whiten",
         feeds="forecast",
         is_wanted=lambda settings: settings.run.pooling,
-        follows_data=False,
-        description="What the forecasters learn across groups. It is remade only when it is due.",
+        follows_data=lambda settings: settings.forecast.uses_chronos,
+        description="What the forecasters learn across groups, when it is due; and the batches of chronos.",
     ),
     "anomaly_pool": Pooling(
         "slackwater.anomalies:pool_anomalies",
         follows="whiten",
         feeds="anomalies",
         is_wanted=lambda settings: settings.run.pooling,
-        follows_data=True,
+        follows_data=lambda settings: True,
         description="Pooled coefficients, the move common to all groups, and the alert threshold.",
     ),
 }

@@ -107,8 +107,11 @@ def _peak_limit(steps: Floats, width: int) -> float:
     """A limit that only a few separate peaks of `steps` can pass. It guards against heavy tails."""
     sizes = np.abs(steps)
     peaks = np.sort(sizes[(sizes == maximum_filter1d(sizes, 4 * width + 1)) & (sizes > 0)])
-    passed_over = 2 + int(np.sqrt(len(steps) / width) / 3)
-    return _PEAK_RATIO * float(peaks[-passed_over - 1]) if len(peaks) > passed_over else 0.0
+    few = 2 + int(np.sqrt(len(steps) / width) / 3)
+    if len(peaks) <= few:
+        return 0.0
+    # More changes than that can pass too, if they stand twice as far above the rest.
+    return _PEAK_RATIO * float(min(peaks[-few - 1], 2 * peaks[max(len(peaks) - 3 * few, 0)]))
 
 
 def _step_limits(x: Floats, level: Floats, noise: float, widest: int) -> dict[int, float]:
@@ -177,7 +180,9 @@ class _StepSearch:
         fitting = int((departures**2 * ages[: best + 1]).argmax())
         if fitting > best / 2 or not self.sensitivity[starts[fitting]]:
             fitting = best
-        candidates.append((float(scores[best]), int(starts[fitting]), fitting + 1, float(departures[fitting])))
+        candidates.append(
+            (float(scores[best]), int(starts[fitting]), fitting + 1, float(departures[fitting]))
+        )
         return max(candidates)
 
     def _follow(self, at: int, width: int, size: float) -> Change | None:
