@@ -332,3 +332,11 @@ def test_guesses_see_through_traces_and_complete_a_named_year(tmp_path):
         write(tmp_path, "\n".join(["year,month,rain", *rows])), source={"time": "year"}
     )
     assert (source.time, source.value, source.groups) == (("year", "month"), "rain", ())
+
+
+def test_rising_dates_or_years_in_a_row_of_data_are_no_headings(tmp_path):
+    day = pd.Timedelta(days=1)
+    for extra in ({"sent": DAYS + day, "delivered": DAYS + 2 * day}, {"a": 2001, "b": 2002, "c": 2003}):
+        text = one_series(DAYS).assign(**extra, shop="n").iloc[:, [-1, 0, *range(2, 2 + len(extra)), 1]]
+        source, _ = guess_and_read(write(tmp_path, text.to_csv(index=False)))
+        assert (source.time, source.value) == ("date", "sales")

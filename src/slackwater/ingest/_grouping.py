@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -90,11 +90,11 @@ class Grouping:
             ]
         return sorted(groups, key=lambda group: group.key)
 
-    @property
+    @cached_property
     def _how(self) -> Aggregate:
         return self.settings.calendar.aggregate_of(self.settings.source.value_name)
 
-    @property
+    @cached_property
     def _has_replicates(self) -> bool:
         return self.settings.decant.preset == "egret" and self._how == "none"
 
@@ -109,7 +109,7 @@ class Grouping:
 
     def _clock(self, members: Ints) -> Clock:
         times, zone = self.rows.times, self.settings.calendar.timezone
-        written, offset = times.written[members], None if times.offset is None else times.offset[members]
+        written, offset = times.written.take(members), None if times.offset is None else times.offset[members]
         key = written.tobytes() + (b"" if offset is None else offset.tobytes())
         if key not in self._clocks:
             self._clocks[key] = read_clock(written, offset, zone or times.zone)
@@ -137,7 +137,7 @@ class Grouping:
             readings = self._whole_periods(readings, key, grid)
         if not len(readings.row):
             return self._empty(key, labels, grid.alias)
-        first, last = readings.period[[0, -1]].tolist()
+        first, last = int(readings.period[0]), int(readings.period[-1])
         if self.fills_zeros:
             last = max(last, self._last_period.get(grid, last))
         if calendar.max_records and readings.valued.any():
@@ -181,9 +181,9 @@ class Grouping:
                 self.ledger.reject(*locate(rows.parts, row), f"the clocks of {zone} skipped its time")
             self.n_skipped_times += len(members) - len(periods)
         members = members[order]
-        high = rows.high[members]
+        high = rows.high.take(members)
         low = high if rows.low is rows.high else rows.low[members]
-        covariates = tuple(cells[members] for cells in rows.covariates.values())
+        covariates = tuple(cells.take(members) for cells in rows.covariates.values())
         categories = tuple(column.codes[members] for column in rows.categories.values())
         trials = None if rows.denominator is None else rows.denominator[members]
         return Readings(members, placement.stamps[order], periods, low, high, covariates, categories, trials)

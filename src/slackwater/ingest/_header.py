@@ -14,6 +14,8 @@ Row = tuple[int, list[str]]
 """A line number, and the cells on that line."""
 
 HEAD_ROWS = 1_000
+_RULE = "-=+:_ \t"
+"""What a ruled line or an empty cell is made of."""
 COMMENT = ("#", "//", "%", "--")
 
 
@@ -30,23 +32,26 @@ class Header:
 
 def find_header(head: Sequence[Row], request: Request) -> Header:
     """The row with the most wanted names or, with none, a row of periods or the one above a run of times."""
-    rows = [(line, cells) for line, cells in head if _filled(cells)]
+    rows = [(line, cells) for line, cells in head if "".join(cells).strip(_RULE)]
     if not rows:
         return Header([], 0, None, (0, False, 0))
     keys = set(map(loosely, request.stored_names))
     least = int(len(keys) > 1 or any(len(cells) > 1 for _, cells in rows))
-    matches = [len(keys.intersection(map(loosely, cells))) * (_filled(cells) > least) for _, cells in rows]
+    # Most files start with their header, and a source may be thousands of files.
+    is_first = bool(keys) and keys.issubset(map(loosely, rows[0][1])) and not is_comment(rows[0][1])
+    matches = [len(keys.intersection(map(loosely, cells))) for _, cells in rows[: 1 if is_first else None]]
+    matches += [0] * (len(rows) - len(matches))
+    matches = [n and n * (_filled(cells) > least) for n, (_, cells) in zip(matches, rows, strict=True)]
     start, time = _first_run_of_times(rows)
     if (at := _row_of_periods(rows[: 50 if start is None else start + 1], rows, matches)) is not None:
         return _header_of_periods(rows, at, matches[at])
-    likely = [len(request.likely.intersection(map(loosely, cells))) for _, cells in rows[:20]]
-    if not keys and max(likely) > 1:
+    likely = [len(request.likely.intersection(map(loosely, cells))) for _, cells in rows[:20] if not keys]
+    if max(likely, default=0) > 1:
         at = likely.index(max(likely))
         start, time = _first_run_of_times(rows, at + 1)
     elif any(matches):
-        at = max(
-            range(len(rows)), key=lambda i: (matches[i], not is_comment(rows[i][1]), _filled(rows[i][1]))
-        )
+        best = (i for i, n in enumerate(matches) if n)
+        at = max(best, key=lambda i: (matches[i], not is_comment(rows[i][1]), _filled(rows[i][1])))
         at = _first_of_several_headers(rows, at, request)
         start, time = _first_run_of_times(rows, at + 1)
     elif start is None:
@@ -84,17 +89,18 @@ def _before_bad_times(rows: Sequence[Row], start: int, column: int) -> int:
 def _row_of_periods(top: Sequence[Row], rows: Sequence[Row], matches: Sequence[int]) -> int | None:
     """The first row of `top` whose cells are labels and periods, with numbers under the periods."""
     for at, (_, cells) in enumerate(top):
-        periods = period_headings(cells) if matches[at] == max(matches) else {}
-        others = (cell for position, cell in enumerate(cells[: min(periods, default=0)]))
-        if periods and not any(_is_number(cell) and not looks_like_time(cell) for cell in others):
-            below = (
-                row[position]
-                for _, row in rows[at + 1 : at + 50]
-                for position in periods
-                if position < len(row)
-            )
-            if any(re.search(r"\d", cell) for cell in below):
-                return at
+        if matches[at] < max(matches) or not (periods := period_headings(cells)):
+            continue
+        above, *below = (
+            [row[position].strip() for position in periods if position < len(row)]
+            for _, row in (rows[at - 1] if at else (0, []), *rows[at + 1 : at + 50])
+        )
+        # The dates on which an order was placed, sent and delivered rise too, under headings of their own.
+        is_data = len(set(filter(None, above))) == len(periods) and not any(map(_is_number, above))
+        is_data |= any(_is_number(cell) and not looks_like_time(cell) for cell in cells[: min(periods)])
+        figures = [cell for row in below for cell in row if re.search(r"\d", cell)][:20]
+        if not is_data and any(_is_number(cell) or not looks_like_time(cell) for cell in figures):
+            return at
     return None
 
 
@@ -126,7 +132,7 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 
 def _filled(cells: Sequence[str]) -> int:
-    return sum(1 for cell in cells if cell.strip("-=+:_ \t"))
+    return sum(1 for cell in cells if cell.strip(_RULE))
 
 
 def _could_head(cells: Sequence[str], data: Sequence[str]) -> bool:

@@ -62,7 +62,7 @@ def _pair(left: Codes, n_left: int, right: Codes, n_right: int) -> tuple[Codes, 
     pairs = right if n_left == 1 else left * n_right + right
     occurs = np.zeros(n_left * n_right, dtype=bool)
     occurs[pairs] = True
-    return (np.cumsum(occurs, dtype=np.int32) - 1)[pairs], np.flatnonzero(occurs)
+    return (np.cumsum(occurs, dtype=np.int32) - 1).take(pairs), np.flatnonzero(occurs)
 
 
 def mend_slips(group: Codes, labels: Sequence[tuple[str, ...]], stamps: Ints, request: Request) -> Codes:

@@ -105,7 +105,10 @@ def _recent(stamps: Ints, group: Codes, counted: Bools) -> tuple[Ints, Codes]:
     if not counted.all():
         stamps, group = stamps[counted], group[counted]
     if len(stamps) > 200_000:
-        dates = np.unique(stamps[:: len(stamps) // 50_000] // DAY_MICROS)[-_RECENT_DAYS:]
+        sample = pd.unique(stamps[:: len(stamps) // 20_000])
+        dates = np.unique(sample // DAY_MICROS)
+        # Two weeks of times within the day show as much as a hundred dates do.
+        dates = dates[-15:] if len(sample) > 2 * len(dates) else dates[-_RECENT_DAYS:]
         recent = stamps >= dates[0] * DAY_MICROS
         return stamps[recent], group[recent]
     return stamps, group
