@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from reading import guess_and_read, one_series, refusal, stores, write
+from typer.testing import CliRunner
 
 from slackwater.config import Settings
 from slackwater.core._errors import InputError
 from slackwater.examples._registry import EXAMPLES
+from slackwater.pipelines._cli import app
+from slackwater.pipelines._summary import columns_used
 from slackwater.resources.sources._registry import guess_source, read_source
+from slackwater.settings import load_settings
 
 DAYS = pd.date_range("2024-01-01", periods=40)
 
@@ -143,3 +147,18 @@ def test_a_bad_date_in_the_second_row_does_not_move_the_header(tmp_path):
 def test_the_names_of_promotions_are_a_covariate(tmp_path):
     table = stores().assign(promo=["", "", "BOGO", "Half price"] * 20, note="x")
     assert guessed(tmp_path, table).settings["source"]["covariates"] == ["ad_spend", "promo"]
+
+
+def test_irregular_sensors_are_averaged_each_on_its_own(tmp_path):
+    guess = guessed(tmp_path, events(5000, sensor=PEOPLE[:30], temp=AMOUNTS)).settings
+    assert (guess["source"]["groups"], guess["calendar"]["aggregate"]) == (["sensor"], "mean")
+
+
+def test_init_writes_several_values_and_the_summary_names_them(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path, events(shop=["n", "s"], amount=AMOUNTS, delay=AMOUNTS).to_csv(index=False))
+    done = CliRunner().invoke(app, ["init", "data.csv", "--value", "amount", "--value", "delay"])
+    assert "the sum of 'amount', and the mean of 'delay'" in " ".join(done.output.split())
+    assert columns_used(load_settings("slackwater.toml")) == (
+        "Columns used: time 'at'; value 'amount' (sum), 'delay' (mean); groups 'shop'."
+    )

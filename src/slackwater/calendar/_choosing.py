@@ -46,9 +46,9 @@ def place_groups(clocks: Sequence[Clock], settings: CalendarSettings, keep_dates
     spacings = {clock: _infer(clock, approximate) for clock in dict.fromkeys(clocks)}
     unsure = {clock: own for clock, own in spacings.items() if not own.sure}
     if unsure and len(spacings) > 1:
-        others = _common(list(spacings), [spacings[clock] for clock in clocks], approximate)
+        others = _shared_grids(list(spacings), [spacings[clock] for clock in clocks], approximate)
         for clock, own in unsure.items():
-            spacings[clock] = next((other for other in others if _suits(other, own, clock)), own)
+            spacings[clock] = next((other for other in others if _fits_grid_of(other, own, clock)), own)
     placements = {clock: _place(clock, spacing, settings) for clock, spacing in spacings.items()}
     return [placements[clock] for clock in clocks]
 
@@ -62,6 +62,7 @@ def distinct(stamps: Ints) -> Ints:
 
 
 def _infer(clock: Clock, approximate: bool) -> Spacing:
+    """Times within the day that follow no grid get days, or hours if they span less than two weeks."""
     moments = distinct(clock.utc)
     if not is_subdaily(moments):
         return infer_dates(distinct(clock.local), approximate)
@@ -69,7 +70,7 @@ def _infer(clock: Clock, approximate: bool) -> Spacing:
     return infer_times(moments, clock.shift) or Spacing(binned(grid_for(alias), clock.shift), False, False)
 
 
-def _common(clocks: Sequence[Clock], spacings: Sequence[Spacing], approximate: bool) -> list[Spacing]:
+def _shared_grids(clocks: Sequence[Clock], spacings: Sequence[Spacing], approximate: bool) -> list[Spacing]:
     """The grids that other groups prove, commonest first; failing any, that of all their times together."""
     proven = Counter(spacing for spacing in spacings if spacing.sure)
     if proven:
@@ -79,7 +80,8 @@ def _common(clocks: Sequence[Clock], spacings: Sequence[Spacing], approximate: b
     return [together] if together.sure else []
 
 
-def _suits(other: Spacing, own: Spacing, clock: Clock) -> bool:
+def _fits_grid_of(other: Spacing, own: Spacing, clock: Clock) -> bool:
+    """Whether a group whose times prove no grid has each of them on a period of its own in `other`."""
     grid = other.grid
     stamps = distinct(clock.utc if grid.is_subdaily else clock.local)
     if not len(stamps) or not keeps_apart(grid, stamps):
@@ -92,6 +94,7 @@ def _suits(other: Spacing, own: Spacing, clock: Clock) -> bool:
 
 
 def _place(clock: Clock, native: Spacing, settings: CalendarSettings) -> Placement:
+    """The grid of `calendar.freq`, or else the inferred one, `native`, with the stamps that go on it."""
     own = clock.utc if native.grid.is_subdaily else clock.local
     # Scattered samples that got a plain grid of weeks or months lie anywhere within their periods.
     in_bins = (
@@ -102,13 +105,13 @@ def _place(clock: Clock, native: Spacing, settings: CalendarSettings) -> Placeme
     if not settings.freq:
         return Placement(native.grid, own, native.regular, in_bins)
     asked = binned(grid_for(settings.freq), clock.shift)
-    readings = native.regular and keeps_apart(native.grid, distinct(own))
+    is_periodic = native.regular and keeps_apart(native.grid, distinct(own))
     # A bare "W" says weekly, and leaves the weekday to the data.
     same = asked.alias == native.grid.alias or (settings.freq == "W" and native.grid.alias.startswith("W-"))
-    if same and (readings or settings.aggregate == "none"):
+    if same and (is_periodic or settings.aggregate == "none"):
         return Placement(native.grid, own, True, in_bins)
     stamps = clock.utc if asked.is_subdaily else clock.local
-    if readings and native.sure and native.grid.unit == "tick" and native.grid.size <= DAY:
+    if is_periodic and native.sure and native.grid.unit == "tick" and native.grid.size <= DAY:
         # A reading at 23:59:58 belongs to the day that its own period opens.
         moved = native.grid.label(native.grid.period(own)) - own
         if native.grid.is_subdaily or not asked.is_subdaily:

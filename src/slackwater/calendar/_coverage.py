@@ -6,8 +6,8 @@ from slackwater.calendar._grid import DAY, HOUR, WEEK, Grid
 from slackwater.calendar._inference import infer_dates, infer_times, is_subdaily
 from slackwater.core import Ints
 
-_BY_CHANCE = 0.02
-"""Rows are taken to be absent for a reason once chance explains their absence less often than this."""
+_SIGNIFICANCE = 0.02
+"""A period is partial if the probability that its rows are absent at random is below this. A judgement."""
 
 
 def partial_ends(stamps: Ints, grid: Grid, only_if_steady: bool = False) -> tuple[bool, bool]:
@@ -47,17 +47,20 @@ def _slots_are_missing(stamps: Ints, native: Grid, grid: Grid, only_if_steady: b
         expected &= np.isin(labels % cycle // unit, native.label(taken) % cycle // unit)
     before, after = slots < taken[0], slots > taken[-1]
     absent = max(1 - len(taken) / np.count_nonzero(expected & ~before & ~after), 0.0)
-    if only_if_steady and absent > _BY_CHANCE:
+    if only_if_steady and absent > _SIGNIFICANCE:
         return False, False
-    early, late = (absent ** np.count_nonzero(expected & side) < _BY_CHANCE for side in (before, after))
+    early, late = (absent ** np.count_nonzero(expected & side) < _SIGNIFICANCE for side in (before, after))
     return bool(early), bool(late)
 
 
 def _rows_are_missing(margin: Ints, periods: Ints, end: int) -> bool:
-    """For rows at random times: do the other periods have many nearer to their edge than this one has?"""
+    """For rows at random times: a Poisson test of the empty stretch at the edge of the period at `end`.
+
+    Its expected count is the mean number of rows that the other periods have as near to their edge.
+    """
     others = periods != periods[end]
     if not others.any():
         return False
     nearer = others & (margin < margin[end])
     expected = np.count_nonzero(nearer) / len(np.unique(periods[others]))
-    return bool(np.exp(-expected) < _BY_CHANCE and nearer.sum() > 0.02 * others.sum())
+    return bool(np.exp(-expected) < _SIGNIFICANCE and nearer.sum() > 0.02 * others.sum())

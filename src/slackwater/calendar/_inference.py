@@ -27,6 +27,7 @@ class Spacing:
 
 
 def is_subdaily(stamps: Ints) -> bool:
+    """Whether the median step is clearly shorter than a day."""
     return len(stamps) > 1 and _median(np.diff(stamps)) < 20 * HOUR
 
 
@@ -37,6 +38,7 @@ def occupancy(grid: Grid, stamps: Ints) -> float:
 
 
 def keeps_apart(grid: Grid, stamps: Ints) -> bool:
+    """Whether no two stamps fall in one period."""
     return bool(np.diff(grid.period(stamps)).all())
 
 
@@ -109,6 +111,7 @@ def _infer_days(days: Ints, approximate: bool) -> Spacing:
 
 
 def _exact_grids(days: Ints) -> Iterator[Grid]:
+    """The grids on whose labels the days might lie, given their median step."""
     steps = np.diff(days)
     usual = _median(steps)
     if usual >= 26 * DAY:
@@ -187,6 +190,7 @@ def _midnight_slack(stamps: Ints) -> int:
 
 
 def _is_proof(grid: Grid, stamps: Ints) -> bool:
+    """Whether enough stamps lie in consecutive periods to rule out a finer grid with gaps."""
     in_a_row = np.diff(grid.period(stamps)) == 1
     return bool((len(stamps) >= 4 and in_a_row.all()) or (len(stamps) >= 6 and in_a_row.mean() >= 0.5))
 
@@ -198,5 +202,6 @@ def _median(steps: Ints) -> int:
 
 
 def _mode(values: Ints) -> tuple[int, float]:
+    """The commonest value, and its share."""
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()]), counts.max() / len(values)

@@ -17,7 +17,7 @@ _UTC = ("UTC", "Etc/UTC")
 
 
 def restore_midnights(clocks: Sequence[Clock], has_offsets: bool, zone: str) -> tuple[list[Clock], str]:
-    """The clocks with such times put back on their dates, and a sentence on what was done or is in doubt.
+    """The clocks with such times put back on their dates, and a sentence on what was done or left open.
 
     Times are moved only on proof: they follow a zone's change to summer time, or they are marked as UTC and
     stand for the first of each month. `zone` is the user's, under which marked times are right already.
@@ -33,18 +33,18 @@ def restore_midnights(clocks: Sequence[Clock], has_offsets: bool, zone: str) -> 
         clock: found for clock in suspects if (found := _proven_zone(np.unique(clock.local), has_offsets))
     }
     zones = sorted(set(proven.values()))
-    moved, doubtful = {}, []
+    moved, unproven = {}, []
     for clock in suspects:
         if clock in proven or any(_are_midnights_in(one, clock.local) for one in zones):
             dates = -(-clock.local // DAY) * DAY
             moved[clock] = Clock(dates, dates, "")
         elif not zone and (has_offsets or clock.local[0] % DAY >= 21 * HOUR):
-            doubtful.append(clock)
+            unproven.append(clock)
     notes = [
         f"The times are the midnights of {one} in UTC, and are read as those dates." for one in zones[:1]
     ]
-    if doubtful:
-        hour, minute = divmod(int(doubtful[0].local[0]) % DAY // MINUTE, 60)
+    if unproven:
+        hour, minute = divmod(int(unproven[0].local[0]) % DAY // MINUTE, 60)
         remedy = "set calendar.timezone" if has_offsets else "mark them as UTC and set calendar.timezone"
         notes.append(
             f"Times such as {hour}:{minute:02} are read as the date that they show. If they are local "

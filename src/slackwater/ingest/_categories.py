@@ -10,9 +10,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from slackwater.core import Floats
+from slackwater.ingest._cells import distinct_cells
+from slackwater.ingest._headings import tidy
 from slackwater.ingest._ledger import listing, quote
 from slackwater.ingest._numbers import ERROR_CELL, MISSING, TRACE, is_text, read_number
-from slackwater.ingest._parts import Part, Request, distinct_cells, tidy
+from slackwater.ingest._parts import Part, Request
 
 # Both thresholds are judgements, and not tuned on a benchmark.
 _FEW_NUMBERS = 12

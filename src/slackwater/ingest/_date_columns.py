@@ -8,8 +8,9 @@ import numpy as np
 
 from slackwater.calendar import DAY_MICROS, HOUR, MINUTE, NO_STAMP
 from slackwater.core import Bools, InputError, Ints
+from slackwater.ingest._cells import distinct_cells
 from slackwater.ingest._ledger import Ledger, listing
-from slackwater.ingest._parts import Part, Request, distinct_cells
+from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._spellings import month_number
 from slackwater.ingest._times import Times, read_times
 from slackwater.ingest._vocabulary import date_part_named

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from slackwater.calendar import DAY_MICROS, HOUR, NO_STAMP
+from slackwater.calendar import DAY_MICROS, MINUTE, NO_STAMP
+from slackwater.core import Ints
 from slackwater.ingest._ledger import listing, quote
 from slackwater.ingest._sample import Sample
 from slackwater.ingest._vocabulary import is_named
@@ -26,12 +27,12 @@ _ACTORS = (
 )
 """Who or what takes part in one event, and makes no series."""
 _PLACES = (
-    "shop|store|branch|site|location|warehouse|origin|station",
+    "shop|store|branch|site|location|warehouse|origin|station|sensor|device|meter|machine",
     "region|country|market|borough|city|state",
     "channel|category|department|service|host|carrier|product|type",
 )
 """What a log is worth splitting by, the likeliest first."""
-_MOST_GROUPS = 50
+_MOST_GROUPS = 1_000
 
 
 def is_event_log(sample: Sample, when: Sequence[str], groups: Sequence[str], numbers: Sequence[str]) -> bool:
@@ -44,9 +45,8 @@ def is_event_log(sample: Sample, when: Sequence[str], groups: Sequence[str], num
         return False
     times = rows.stamp.to_numpy()
     sizes = rows.groupby(["group", "stamp"]).size()
-    has_events = (
-        not numbers or bool(_amount(numbers)) or any(_is_actor(sample, name) for name in sample.columns)
-    )
+    actors = _actors(sample, _count_days(times))
+    has_events = not numbers or bool(_amount(numbers) or actors)
     # The same number of rows at each time is a table of series that lacks its group column.
     if sizes.mean() > 1.5 and sizes.value_counts(normalize=True).iloc[0] < 0.5 and has_events:
         return True
@@ -56,10 +56,10 @@ def is_event_log(sample: Sample, when: Sequence[str], groups: Sequence[str], num
     is_scattered = ((steps - usual).abs() <= usual / 3).sum() < 0.5 * len(pairs)
     if not is_scattered or len(rows) < np.ptp(times) / DAY_MICROS:
         return False
-    if any(_is_actor(sample, name, by_name=True) for name in groups):
+    if any(name in actors and is_named(name, _ACTORS) for name in groups):
         return True
-    # Sales by product, with no row where nothing was sold, are scattered too, but on whole hours or dates.
-    if not ((times - times[0]) % HOUR).any():
+    # Sales by product, with no row where nothing was sold, are scattered too, but at round times.
+    if not ((times - times[0]) % (5 * MINUTE)).any():
         return bool(len(groups)) and len(rows) < 4 * pairs.group.nunique() and (times % DAY_MICROS).any()
     return has_events or bool((steps < usual / 10).mean() > 0.03)
 
@@ -70,9 +70,11 @@ def propose(
     """The settings of `[source]` and `[calendar]` that turn the log into series. What is set stays."""
     given, calendar = settings.source, settings.calendar
     value, how = given.value, calendar.aggregate
-    is_anonymous = not any(_is_actor(sample, name) for name in sample.columns)
+    stamps = sample.stamps(when)
+    n_days = _count_days(stamps)
+    actors = _actors(sample, n_days)
     if not value and how != "count":
-        is_measured = how != "none" or (len(numbers) == 1 and is_anonymous)
+        is_measured = how != "none" or (len(numbers) == 1 and not actors)
         value = _amount(numbers) or (numbers[0] if numbers and is_measured else "")
     if how == "none":
         names = value if isinstance(value, tuple) else (value,) * bool(value)
@@ -86,11 +88,8 @@ def propose(
             f"Each row is an event, so the series is {what} in each period. calendar.aggregate can say "
             'otherwise: count, sum, mean, or for several values { rows = "count", amount = "sum" }.'
         )
-    stamps = sample.stamps(when)
-    stamps = stamps[stamps != NO_STAMP]
-    n_days = len(np.unique(stamps // DAY_MICROS))
     proposed: dict[str, Any] = {"aggregate": how}
-    if calendar.freq or (stamps % DAY_MICROS).any():
+    if calendar.freq or (stamps[stamps != NO_STAMP] % DAY_MICROS).any():
         proposed["freq"] = calendar.freq or ("D" if n_days >= 14 or not sample.is_whole else "h")
     if how == "sum" and "fill" not in calendar.model_fields_set:
         proposed["fill"] = "zero"
@@ -106,17 +105,23 @@ def _amount(numbers: Sequence[str]) -> str:
     return ""
 
 
-def _is_actor(sample: Sample, name: str, by_name: bool = False) -> bool:
-    """Whether a column has many distinct cells, and is named like an id or holds text."""
-    column = sample.columns[name]
-    is_id = is_named(name, _ACTORS)
-    if column.is_number and not column.is_whole:
-        return False
-    return column.n_distinct > 20 and (is_id or not (by_name or column.is_number or column.is_time))
+def _actors(sample: Sample, n_days: int) -> list[str]:
+    """The columns that are named like an id, or hold labels that turn up less than once a day."""
+    return [
+        name
+        for name, column in sample.columns.items()
+        if column.n_distinct > 20 and (column.is_whole or not column.is_number)
+        if is_named(name, _ACTORS)
+        or (not column.is_number and not column.is_time and column.n_distinct * n_days > sample.n_rows)
+    ]
+
+
+def _count_days(stamps: Ints) -> int:
+    return len(np.unique(stamps[stamps != NO_STAMP] // DAY_MICROS))
 
 
 def _groups(sample: Sample, when: Sequence[str], n_days: int, notes: list[str]) -> list[str]:
-    """One column of a few labels, each with about a row a day or more."""
+    """One column that is named like a place, and whose labels have about a row a day or more each."""
     most = min(_MOST_GROUPS, max(sample.n_rows // max(n_days, 1), 2))
     few = [
         name
@@ -129,7 +134,7 @@ def _groups(sample: Sample, when: Sequence[str], n_days: int, notes: list[str]) 
     for words in _PLACES:
         for name in few:
             if is_named(name, f"({words})(id|no|name|code)?") and not re.search("(?i)status|payment", name):
-                notes.append(f"The groups are {quote(name)}, by its name and its few labels.")
+                notes.append(f"The groups are {quote(name)}, by name.")
                 return [name]
     texts = [name for name in few if not sample.columns[name].is_number]
     notes.append(

@@ -11,11 +11,13 @@ import pyarrow as pa
 
 from slackwater.calendar import DAY_MICROS, NO_STAMP, DeclaredEvent, read_clock
 from slackwater.core import InputError, Ints
+from slackwater.ingest._cells import distinct_cells
+from slackwater.ingest._headings import loosely, tidy
 from slackwater.ingest._join_plan import Preview, preview
 from slackwater.ingest._labels import BLANK, read_labels
 from slackwater.ingest._ledger import Ledger, listing, place, quote
 from slackwater.ingest._observations import Observations
-from slackwater.ingest._parts import Part, Request, distinct_cells, locate, loosely, tidy
+from slackwater.ingest._parts import Part, Request, locate
 from slackwater.ingest._rejecting import check_rejected, reject
 from slackwater.ingest._tables import Table
 from slackwater.ingest._times import read_times

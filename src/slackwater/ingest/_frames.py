@@ -8,11 +8,12 @@ import pandas as pd
 import pyarrow as pa
 
 from slackwater.core import InputError, is_url
+from slackwater.ingest._cells import as_text
 from slackwater.ingest._events import with_events
 from slackwater.ingest._folders import find_files
 from slackwater.ingest._joining import observe_tables
 from slackwater.ingest._observations import Observations
-from slackwater.ingest._parts import Part, Request, as_text
+from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._tables import Table
 from slackwater.ingest._typed import simplify
 from slackwater.settings import Settings

@@ -9,9 +9,10 @@ import numpy as np
 from slackwater.core import InputError
 from slackwater.ingest._event_logs import is_event_log, propose
 from slackwater.ingest._guessing_times import guess_times
+from slackwater.ingest._headings import loosely
 from slackwater.ingest._ledger import listing, quote
 from slackwater.ingest._observing import observe
-from slackwater.ingest._parts import Reader, Request, loosely
+from slackwater.ingest._parts import Reader, Request
 from slackwater.ingest._sample import Sample
 from slackwater.ingest._vocabulary import DRIVER_WORDS, GROUP_WORDS, LABEL_WORDS, VALUE_WORDS, is_named
 from slackwater.settings import Settings, load_settings

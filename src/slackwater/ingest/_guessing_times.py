@@ -6,8 +6,8 @@ from typing import Any
 
 from slackwater.core import InputError
 from slackwater.ingest._date_columns import read_date_part
+from slackwater.ingest._headings import loosely
 from slackwater.ingest._ledger import listing, quote
-from slackwater.ingest._parts import loosely
 from slackwater.ingest._period_headings import date_part_headings, period_headings
 from slackwater.ingest._sample import Sample
 from slackwater.ingest._vocabulary import TIME_WORDS, date_part_named, is_named

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from slackwater.ingest._parts import Request, loosely
+from slackwater.ingest._headings import loosely
+from slackwater.ingest._parts import Request
 from slackwater.ingest._period_headings import period_headings
 from slackwater.ingest._spellings import looks_like_time
 from slackwater.ingest._vocabulary import names_total

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from slackwater.core import Floats
+from slackwater.ingest._cells import distinct_cells
 from slackwater.ingest._ledger import place, quote
-from slackwater.ingest._parts import Part, Reader, Request, distinct_cells
+from slackwater.ingest._parts import Part, Reader, Request
 from slackwater.ingest._rows import Rows
 from slackwater.ingest._sample import Sample
 from slackwater.ingest._vocabulary import names_total

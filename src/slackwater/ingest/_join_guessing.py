@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from slackwater.core import InputError
 from slackwater.ingest._guessing import Guess, guess
+from slackwater.ingest._headings import loosely
 from slackwater.ingest._join_plan import Preview, preview
 from slackwater.ingest._joining import observe_tables, without
 from slackwater.ingest._ledger import listing
-from slackwater.ingest._parts import loosely
 from slackwater.ingest._tables import Table, reader_of
 from slackwater.ingest._vocabulary import DRIVER_WORDS, LABEL_WORDS, VALUE_WORDS, is_named
 from slackwater.settings import Settings, SourceSettings, load_settings

@@ -7,8 +7,9 @@ from functools import cached_property
 from itertools import islice
 
 from slackwater.core import InputError
+from slackwater.ingest._headings import loosely
 from slackwater.ingest._ledger import listing, quote
-from slackwater.ingest._parts import Part, Request, loosely
+from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._sample import Profile, Sample
 from slackwater.ingest._tables import Table
 from slackwater.settings import SourceSettings

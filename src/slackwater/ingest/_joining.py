@@ -20,11 +20,12 @@ from slackwater.calendar import (
 from slackwater.core import InputError
 from slackwater.ingest._aligning import with_covariates_of, with_empty_covariates
 from slackwater.ingest._grouping import Grouping
+from slackwater.ingest._headings import MissingColumn
 from slackwater.ingest._join_plan import Join, plan_joins, preview, split_folder
 from slackwater.ingest._ledger import Ledger, listing, place, quote
 from slackwater.ingest._observations import Observations
 from slackwater.ingest._observing import observe
-from slackwater.ingest._parts import MissingColumn, Request, locate
+from slackwater.ingest._parts import Request, locate
 from slackwater.ingest._rows import Rows, read_rows
 from slackwater.ingest._tables import Table, reader_of
 from slackwater.settings import DecantSettings, Settings

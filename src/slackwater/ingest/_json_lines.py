@@ -11,7 +11,8 @@ import numpy as np
 
 from slackwater.core import InputError
 from slackwater.ingest._decoding import text_blocks
-from slackwater.ingest._parts import CHUNK_ROWS, Part, Request, loosely
+from slackwater.ingest._headings import loosely
+from slackwater.ingest._parts import CHUNK_ROWS, Part, Request
 
 
 def read_json_lines(path: Path, request: Request) -> Iterator[Part]:

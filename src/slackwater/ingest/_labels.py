@@ -9,10 +9,12 @@ import pandas as pd
 
 from slackwater.calendar import MIN_VALUES
 from slackwater.core import Bools, InputError, Ints
+from slackwater.ingest._cells import Codes, distinct_cells
+from slackwater.ingest._headings import tidy
 from slackwater.ingest._ledger import listing, place, quote
 from slackwater.ingest._limits import MAX_GROUPS, MAX_SHORT_GROUPS
 from slackwater.ingest._observations import group_key
-from slackwater.ingest._parts import Codes, Part, Request, distinct_cells, locate, tidy
+from slackwater.ingest._parts import Part, Request, locate
 
 BLANK = "(blank)"
 

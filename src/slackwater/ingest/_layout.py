@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 
 from slackwater.core import InputError, Ints
 from slackwater.ingest._header import Header, Row, is_comment
+from slackwater.ingest._headings import MissingColumn, loosely, missing_column, position_of
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._numbers import ERROR_CELL, read_number
-from slackwater.ingest._parts import MissingColumn, Part, Request, loosely, missing_column, position_of
+from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._period_headings import period_headings
 from slackwater.ingest._remark_columns import holds_no_signs, is_annotation
 from slackwater.ingest._spellings import looks_like_time
@@ -192,10 +193,10 @@ class Layout:
         if typed is not None:
             return typed.take(cells.indices) if is_coded else typed
         encoded = cells.dictionary_encode()
-        doubtful = encoded.dictionary.filter(
+        unusual = encoded.dictionary.filter(
             pc.invert(pc.match_substring_regex(encoded.dictionary, _MEANT_AS_TIME))
         )
-        return encoded if all(map(self._reads_as_time, doubtful.to_pylist())) else None
+        return encoded if all(map(self._reads_as_time, unusual.to_pylist())) else None
 
     def _is_dated(self, cells: list[str]) -> bool:
         if self.time is None:

@@ -51,9 +51,9 @@ def decimal_marks(
         by_separator[files[source][0].separator] += own
     marks = {}
     for (source, name), own in votes.items():
-        evidence = own or by_file[source] or by_separator[files[source][0].separator]
+        counts = own or by_file[source] or by_separator[files[source][0].separator]
         marks[source, name] = (
-            evidence.most_common(1)[0][0] if evidence else _presume(files[source], name, request)
+            counts.most_common(1)[0][0] if counts else _presume(files[source], name, request)
         )
     if "," in marks.values():
         request.ledger.note("Numbers are read with a decimal comma.")
@@ -79,6 +79,7 @@ def _count(cells: pa.ChunkedArray, pattern: str) -> int:
 
 
 def _votes(cells: pa.ChunkedArray, separator: str) -> Counter[str]:
+    """For each mark, the number of cells that it alone can read. A sample is enough if it has any."""
     if not len(cells):
         return Counter()
     sample = pa.chunked_array([chunk[: _SAMPLE // cells.num_chunks + 20] for chunk in cells.chunks])
@@ -113,12 +114,12 @@ def _presume(parts: Sequence[Part], name: str, request: Request) -> str:
     """With no proof, a point is decimal unless semicolons separate, and a comma only if commas do not."""
     for part in parts:
         cells = _text([part], name)
-        doubtful = pc.match_substring(cells, ",")
+        has_mark = pc.match_substring(cells, ",")
         if part.separator == ";":
-            doubtful = pc.or_(doubtful, pc.match_substring(cells, "."))
-        if not pc.any(doubtful).as_py():
+            has_mark = pc.or_(has_mark, pc.match_substring(cells, "."))
+        if not pc.any(has_mark).as_py():
             continue
-        found = pc.fill_null(pc.and_(doubtful, pc.match_substring_regex(cells, _AMBIGUOUS)), False)
+        found = pc.fill_null(pc.and_(has_mark, pc.match_substring_regex(cells, _AMBIGUOUS)), False)
         for row in np.flatnonzero(found.to_numpy())[:1]:
             cell = cells[row].as_py()
             if part.separator != "," and not any(sign in cell for sign in "$£¥"):

@@ -7,10 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slackwater.core import Bools, Floats
+from slackwater.ingest._cells import distinct_cells
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._marks import decimal_marks
 from slackwater.ingest._numbers import TRACE, Numbers, is_text, read_numbers
-from slackwater.ingest._parts import Part, Request, distinct_cells, locate
+from slackwater.ingest._parts import Part, Request, locate
 from slackwater.ingest._rejecting import reject
 
 

@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slackwater.core import InputError, Ints
+from slackwater.ingest._cells import as_number_text
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._numbers import is_text, read_number, read_numbers
-from slackwater.ingest._parts import Part, Request, as_number_text
+from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._remark_columns import (
     LIMIT_ROLES,
     Annotation,

@@ -8,13 +8,14 @@ import numpy as np
 from slackwater.calendar import NO_STAMP
 from slackwater.core import Bools, Floats, Ints
 from slackwater.ingest._categories import Categories, read_categories
+from slackwater.ingest._cells import Codes
 from slackwater.ingest._date_columns import read_date_columns
 from slackwater.ingest._labels import check_spread_in_time, mend_slips, note_blank_labels, read_labels
 from slackwater.ingest._ledger import place, quote
 from slackwater.ingest._measures import as_points, read_measures, reject_bad_trials, value_bounds
 from slackwater.ingest._numbers import Numbers
 from slackwater.ingest._observations import group_key
-from slackwater.ingest._parts import Codes, Part, Request, locate
+from slackwater.ingest._parts import Part, Request, locate
 from slackwater.ingest._rejecting import check_lost_values, check_rejected, reject
 from slackwater.ingest._strays import find_far_dates, find_rows_ahead
 from slackwater.ingest._time_of_day import add_time_of_day

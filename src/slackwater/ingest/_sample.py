@@ -13,10 +13,12 @@ import pyarrow.compute as pc
 
 from slackwater.calendar import NO_STAMP
 from slackwater.core import Bools, InputError, Ints
+from slackwater.ingest._cells import distinct_cells
 from slackwater.ingest._date_columns import read_date_columns
+from slackwater.ingest._headings import loosely
 from slackwater.ingest._ledger import Ledger
 from slackwater.ingest._numbers import ERROR_CELL, MISSING, TRACE, read_number
-from slackwater.ingest._parts import Part, Reader, Request, distinct_cells, loosely
+from slackwater.ingest._parts import Part, Reader, Request
 from slackwater.ingest._period_headings import date_part_headings, period_headings
 from slackwater.ingest._remark_columns import describes_censoring
 from slackwater.ingest._spellings import looks_like_time, read_time_of_day

@@ -10,7 +10,7 @@ import pandas as pd
 
 from slackwater.calendar import DAY_MICROS, SECOND
 from slackwater.core import Bools, Ints
-from slackwater.ingest._parts import Codes
+from slackwater.ingest._cells import Codes
 
 _MIN_GAP_DAYS = 300
 """A little under a year, the least by which a wrong year moves a date."""

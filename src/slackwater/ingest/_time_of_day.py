@@ -8,7 +8,8 @@ import numpy as np
 
 from slackwater.calendar import DAY_MICROS, NO_STAMP
 from slackwater.core import Bools
-from slackwater.ingest._parts import Part, as_text, distinct_cells
+from slackwater.ingest._cells import as_text, distinct_cells
+from slackwater.ingest._parts import Part
 from slackwater.ingest._spellings import Reading, read_time_of_day
 from slackwater.ingest._times import Times
 

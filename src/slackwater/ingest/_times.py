@@ -1,4 +1,4 @@
-"""Read a column of times, deciding its convention from all of its cells."""
+"""Read a column of times, typed or written in any of the known spellings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,24 +9,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from slackwater.calendar import DAY_MICROS, NO_STAMP, SECOND, grid_for, infer_dates, is_subdaily, occupancy
-from slackwater.core import Bools, InputError, Ints
-from slackwater.ingest._ledger import place, quote
-from slackwater.ingest._parts import Codes, Part, Request, distinct_cells, locate
+from slackwater.calendar import NO_STAMP, SECOND
+from slackwater.core import Bools, Ints
+from slackwater.ingest._cells import Codes, distinct_cells
+from slackwater.ingest._conventions import Candidates, apply_convention
+from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._spellings import FIRST_YEAR, LAST_YEAR, PIVOT, Convention, Reading, readings
 
 _EARLIEST, _LATEST = (int(np.datetime64(f"{year}", "us").astype(int)) for year in (FIRST_YEAR, LAST_YEAR + 1))
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
 _MONTH_OR_QUARTER = r"^\s*(\pL+[ ,.'-]*(\d\d){1,2}|\d{4}[-/.]\d\d?|\d\d?[-/.]\d{4}|.*Q[1-4].*)\s*$"
-_MEANINGS: dict[Convention, tuple[str, str]] = {
-    "dmy": ("day first", "%d/%m/%Y"),
-    "mdy": ("month first", "%m/%d/%Y"),
-    "ymd": ("year first", "%y/%m/%d"),
-    "year_month": ("a year and a month", "%Y%m"),
-    "year": ("years", "%Y"),
-    "excel": ("Excel's serial days", "excel"),
-    "epoch": ("time since 1970 in UTC", "epoch"),
-}
 
 
 @dataclass(frozen=True)
@@ -43,14 +35,6 @@ class Times:
     """Among full dates, the few rows that name only a month or a quarter, as their subtotals do."""
 
 
-@dataclass(frozen=True)
-class _Candidates:
-    """For each distinct cell: its stamp under each convention, and its offset."""
-
-    stamps: dict[Convention, Ints]
-    offset: Ints
-
-
 def read_times(parts: Sequence[Part], name: str, request: Request) -> Times:
     chunks = [part.columns[name] for part in parts]
     kinds = {chunk.type for chunk in chunks}
@@ -61,7 +45,7 @@ def read_times(parts: Sequence[Part], name: str, request: Request) -> Times:
     if found.stamps.keys() == {"plain"}:
         written = found.stamps["plain"][codes]
     else:
-        written = _settle(found, cells, codes, parts, request)
+        written = apply_convention(found, cells, codes, parts, request)
     offset = found.offset[codes] if (found.offset != NO_STAMP).any() else None
     return Times(written, offset, is_coarse=_coarse_among_dates(cells, codes))
 
@@ -92,10 +76,10 @@ def _read_typed(column: pa.ChunkedArray) -> Times:
     )
 
 
-def _candidates(cells: pa.Array, pattern: str, pivot: int = PIVOT) -> _Candidates:
+def _candidates(cells: pa.Array, pattern: str, pivot: int = PIVOT) -> Candidates:
     """ISO times are read in bulk, and the rest one distinct cell at a time."""
     plain, offset = np.full((2, len(cells)), NO_STAMP) if "%" in pattern else _read_iso(cells)
-    found = _Candidates({"plain": plain}, offset)
+    found = Candidates({"plain": plain}, offset)
     rest = np.flatnonzero(plain == NO_STAMP)
     for index, cell in zip(rest.tolist(), cells.take(rest).to_pylist(), strict=True):
         for convention, reading in (
@@ -186,113 +170,3 @@ def _only(possible: dict[Convention, Reading], convention: Convention) -> dict[C
 def _order_of(pattern: str) -> Convention:
     codes = [code[0].lower() for code in pattern.split("%")[1:] if code[:1] and code[0] in "dmbBYy"]
     return "dmy" if codes[0] == "d" else "ymd" if codes[0] == "y" else "mdy"
-
-
-def _settle(
-    found: _Candidates, cells: pa.Array, codes: Codes, parts: Sequence[Part], request: Request
-) -> Ints:
-    """A file that proves its own convention keeps it. The others follow the whole source."""
-    written = found.stamps["plain"][codes]
-    stops = np.cumsum([len(part.lines) for part in parts]).tolist()
-    ends = {part.source: stop for part, stop in zip(parts, stops, strict=True)}
-    overall = None
-    for start, stop in zip([0, *ends.values()], ends.values(), strict=False):
-        own = codes[start:stop]
-        contenders = _contenders(found, np.unique(own), margin=0.8)
-        if not contenders:
-            continue
-        if len(contenders) > 1:
-            overall = overall or _decide(found, cells, codes, parts)
-        convention = overall if overall and len(contenders) > 1 else contenders[0]
-        if convention in ("dmy", "mdy"):
-            _check_not_half_converted(written[start:stop], found.stamps[convention][own], parts, start)
-        written[start:stop] = np.maximum(written[start:stop], found.stamps[convention][own])
-        request.ledger.note(f"Times are read as {_MEANINGS[convention][0]}.")
-    # Digits such as 2024013112 could be seconds since 1970, and carry that offset only if read so.
-    if "epoch" in found.stamps:
-        counted = found.stamps["epoch"]
-        chosen = np.zeros(len(cells), dtype=bool)
-        chosen[codes[written == counted[codes]]] = True
-        found.offset[(counted != NO_STAMP) & ~chosen] = NO_STAMP
-    return written
-
-
-def _check_not_half_converted(typed: Ints, text: Ints, parts: Sequence[Part], start: int) -> None:
-    """A spreadsheet set to the other order swaps the dates that it can read, and leaves the rest as text."""
-    converted, left = (
-        pd.DatetimeIndex(one[one != NO_STAMP].astype("datetime64[us]")) for one in (typed, text)
-    )
-    if (
-        converted.nunique() >= 6
-        and converted.day.max() <= 12 < left.day.min()
-        and converted.month.nunique() >= 6
-    ):
-        where = place(*locate(parts, start + int(typed.argmax())))
-        raise InputError(
-            f"Dates up to the 12th are written one way ({where}) and later ones another, as when a "
-            "spreadsheet has swapped day and month in those that it could read. "
-            "Export the dates again. If they are right as they stand, set source.date_format."
-        )
-
-
-def _contenders(found: _Candidates, cells: Ints, margin: float) -> list[Convention]:
-    """The conventions that read nearly as many of the cells as any does, the best first."""
-    counts = {
-        convention: np.count_nonzero(found.stamps[convention][cells] != NO_STAMP)
-        for convention in _MEANINGS
-        if convention in found.stamps
-    }
-    best = max(counts.values())
-    ranked = sorted(counts, key=lambda convention: -counts[convention])
-    return [convention for convention in ranked if counts[convention] >= margin * best > 0]
-
-
-def _decide(found: _Candidates, cells: pa.Array, codes: Codes, parts: Sequence[Part]) -> Convention:
-    """The convention that reads the most cells and, among equals, gives the most regular calendar."""
-    everything = np.arange(len(cells))
-    contenders = _contenders(found, everything, margin=0.8)
-    regularity = {convention: _regularity(found.stamps[convention]) for convention in contenders}
-    best = max(regularity.values())
-    # One slip of the hand may leave the wrong order reading a cell more than the right one.
-    regular = [convention for convention in contenders if best < 0.25 or regularity[convention] > best / 2]
-    counts = {convention: np.count_nonzero(found.stamps[convention] != NO_STAMP) for convention in regular}
-    left = [convention for convention in regular if counts[convention] == max(counts.values())]
-    for usual in ("year_month", "ymd" if _all_digits(cells) else None):
-        if usual in left:
-            return usual
-    if "ymd" in left and len(left) > 1:
-        # 24-01-01 to 24-01-31 is a month of days, and not the 24th of January in 31 years; and so in reverse.
-        spans = {one: np.ptp(found.stamps[one][found.stamps[one] != NO_STAMP]) for one in left}
-        left = ["ymd"] if 2 * spans.pop("ymd") < min(spans.values()) else list(spans)
-    first, *others = left
-    for other in others:
-        both = np.minimum(found.stamps[first], found.stamps[other]) != NO_STAMP
-        differ = both & (found.stamps[first] != found.stamps[other])
-        if differ.any():
-            row = int(differ[codes].argmax())
-            raise InputError(_ambiguity(cells[codes[row]].as_py(), place(*locate(parts, row)), first, other))
-    return first
-
-
-def _all_digits(cells: pa.Array) -> bool:
-    return pc.mean(pc.utf8_is_digit(cells)).as_py() > 0.5
-
-
-def _regularity(stamps: Ints) -> float:
-    moments = np.unique(stamps[stamps != NO_STAMP])
-    if is_subdaily(moments):
-        return occupancy(grid_for("D"), moments)
-    days = np.unique(moments // DAY_MICROS) * DAY_MICROS
-    spacing = infer_dates(days)
-    dates = days.astype("datetime64[us]")
-    on_one_day_of_month = len(np.unique(dates - dates.astype("datetime64[M]"))) == 1
-    # Scattered dates fit some loose grid by luck, which counts for less than an exact one.
-    return occupancy(spacing.grid, days) * (1.0 if spacing.regular or on_one_day_of_month else 0.4)
-
-
-def _ambiguity(cell: str, where: str, *conventions: Convention) -> str:
-    choices = (f'"{_MEANINGS[one][1]}" for {_MEANINGS[one][0]}' for one in conventions)
-    return (
-        f"The dates are ambiguous: {quote(cell)} ({where}) can be read in two ways, and neither the other "
-        f"dates nor their spacing decide it. Set source.date_format to {' or '.join(choices)}."
-    )

@@ -8,10 +8,11 @@ import pandas as pd
 
 from slackwater.calendar import NO_STAMP
 from slackwater.core import Bools, Floats, Ints
+from slackwater.ingest._cells import Codes, distinct_cells
 from slackwater.ingest._labels import BLANK
 from slackwater.ingest._ledger import listing, place
 from slackwater.ingest._observations import group_key
-from slackwater.ingest._parts import Codes, Part, Request, distinct_cells, locate
+from slackwater.ingest._parts import Part, Request, locate
 from slackwater.ingest._times import Times
 from slackwater.ingest._vocabulary import names_total
 

@@ -7,9 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slackwater.core import InputError
+from slackwater.ingest._headings import loosely
 from slackwater.ingest._ledger import listing
 from slackwater.ingest._numbers import MISSING, is_text
-from slackwater.ingest._parts import Part, Request, loosely
+from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._vocabulary import TOTAL
 
 

@@ -7,10 +7,12 @@ import pyarrow.compute as pc
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from slackwater.core import InputError
+from slackwater.ingest._cells import as_number_text, as_text
 from slackwater.ingest._header import HEAD_ROWS, Header, Row, find_header
+from slackwater.ingest._headings import loosely
 from slackwater.ingest._layout import Layout
 from slackwater.ingest._ledger import listing, place, quote
-from slackwater.ingest._parts import Part, Request, as_number_text, as_text, loosely
+from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._sheet_xml import mend_workbook
 
 
