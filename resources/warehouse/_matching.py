@@ -61,7 +61,8 @@ def told_by(alert: Alert, incidents: Sequence[Incident]) -> list[Incident]:
         return [one for one in same if one.started - alert.started <= alert.ended - one.started]
     if alert.family == "point" and (same or not overlapping):
         return same or following
-    candidates = same or (overlapping if alert.is_recent else [])
+    # A lasting fault that is found long after the alert is news. One that has turned out to be brief is not.
+    candidates = same or [one for one in overlapping if alert.is_recent or one.family == "point"]
     return sorted(candidates, key=lambda incident: abs(incident.started - alert.started))[:1]
 
 

@@ -19,10 +19,11 @@ class Log:
     def __init__(self, connection):
         self.connection, self.clock = connection, count()
 
-    def night(self, last, *incidents, latest=None, gaps=(), restated=(), in_source=True):
+    def night(self, last, *incidents, latest=None, gaps=(), restated=(), in_source=True, updated=False):
         """A group whose value on a day is that day's number. Each incident quotes its first day's value.
 
-        Only the latest day is judged. Returns each alert as (kind, started, ended, is_withdrawn).
+        Only the latest day is judged, and the incidents that reach it or are `updated`.
+        Returns each alert as (kind, started, ended, is_withdrawn).
         """
         run, latest = self.connection.execute, latest or last
         for table in ("calendar", "anomalies", "incidents", "groups", "stage_status"):
@@ -48,7 +49,7 @@ class Log:
             run(
                 "INSERT INTO incidents (group_key, kind, direction, value, is_evaluated, started, ended) "
                 f"VALUES ('g', ?, ?, ?, ?, {DAY} ?, {DAY} ?)",
-                [kind, direction, value, ended == latest, started, ended],
+                [kind, direction, value, updated or ended == latest, started, ended],
             )
         seen = []
         for _ in range(2):
@@ -141,6 +142,11 @@ def test_a_slow_fault_is_one_alert_however_its_onset_moves(log, kind):
 def test_a_dip_that_becomes_a_level_shift_keeps_its_alert(log):
     log.night(30, ("dip", 30, 30))
     assert log.night(32, ("level_shift", 29, 32)) == [("level_shift", 29, 32, False)]
+
+
+def test_a_level_shift_that_turns_out_to_have_been_a_long_dip_keeps_its_alert(log):
+    log.night(30, ("level_shift", 20, 30))
+    assert log.night(40, ("dip", 20, 30), updated=True) == [("dip", 20, 30, False)]
 
 
 def test_an_old_dip_does_not_hide_a_level_shift_that_is_dated_before_it(log):
