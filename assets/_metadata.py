@@ -13,7 +13,7 @@ from slackwater.resources import Workspace
 from slackwater.resources.store import INGEST, WHOLE
 from slackwater.settings import Settings
 from slackwater.stages import STAGES
-from slackwater.tables import GROUP_KEY, TABLES, published_columns, with_covariates
+from slackwater.tables import GROUP_KEY, TABLES, published_columns, published_names, with_covariates
 
 Metadata = dict[str, Any]
 
@@ -30,7 +30,10 @@ def column_schema(settings: Settings, table: str) -> Metadata:
     columns = published_columns(
         with_covariates(TABLES[table], settings.source.covariates), settings.source.groups
     )
-    schema = TableSchema([TableColumn(column.name, column.type, column.comment) for column in columns])
+    names = published_names(TABLES[table], settings.source.groups, settings.source.covariates)
+    schema = TableSchema(
+        [TableColumn(names.get(column.name, column.name), column.type, column.comment) for column in columns]
+    )
     return {"dagster/column_schema": schema, "dagster/table_name": table}
 
 

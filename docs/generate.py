@@ -28,7 +28,9 @@ return those of the stages that they run.
 A table marked *per group* starts with `group_key` and then your group columns, as text, under their own
 names. `group_key` is `all` with no group column, the label itself with one, and the labels joined by `/`
 with several (`%` and `/` inside them become `%25` and `%2F`). Where a table already uses one of your names,
-your column gets the suffix `_group` in that table, or `_covariate` for a covariate in `calendar`."""
+your column gets the suffix `_group` in that table, or `_covariate` for a covariate in `calendar`.
+The exception is a column that was added to a table of the first release, such as `alerts.label`: there your
+column keeps its name, and ours gets the suffix `_slackwater`."""
 
 
 def settings_page() -> Iterator[str]:

@@ -16,7 +16,7 @@ from rich.cells import cell_len
 
 from slackwater.core import InputError
 from slackwater.pipelines._terminal import printable, remark, say
-from slackwater.resources.store import Connection, Folder, read_warehouse
+from slackwater.resources.store import Connection, Folder, open_warehouse
 
 Rows = Iterator[Sequence[Any]]
 
@@ -25,7 +25,7 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 
 
 def print_query(folder: Folder, query: str, form: str) -> None:
-    with read_warehouse(folder, bounded=False) as warehouse:
+    with open_warehouse(folder, bounded=False) as warehouse:
         try:
             if not query.strip(" ;\n\t"):
                 raise InputError('The query is empty. Try slackwater sql "SHOW TABLES".')

@@ -8,12 +8,13 @@ from slackwater.resources.store import (
     Folder,
     leave_label,
     open_history,
+    published_settings,
     read_past,
     read_warehouse,
     take_labels,
     waiting_labels,
 )
-from slackwater.resources.warehouse import copy_from_history, create_tables, drafting, published_settings
+from slackwater.resources.warehouse import copy_from_history, create_tables, drafting
 from slackwater.tables import ALERTS
 
 

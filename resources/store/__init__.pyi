@@ -1,3 +1,6 @@
+from ._column_names import published_settings as published_settings
+from ._column_names import read_warehouse as read_warehouse
+from ._column_names import rename_draft_columns as rename_draft_columns
 from ._folder import Folder as Folder
 from ._folder import move_into_place as move_into_place
 from ._folder import write_atomically as write_atomically
@@ -24,7 +27,7 @@ from ._sql import attach_for_writing as attach_for_writing
 from ._sql import columns_by_table as columns_by_table
 from ._sql import literal as literal
 from ._sql import name as name
-from ._sql import read_warehouse as read_warehouse
+from ._sql import open_warehouse as open_warehouse
 from ._store import INGEST as INGEST
 from ._store import WHOLE as WHOLE
 from ._store import IndexEntry as IndexEntry

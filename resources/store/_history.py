@@ -26,7 +26,7 @@ from slackwater.resources.store._sql import (
     literal,
     name,
 )
-from slackwater.tables import ALERTS, FORECAST_HISTORY, JUDGED_PERIODS, RUNS, WRITTEN_BY, Table
+from slackwater.tables import ALERTS, FORECAST_HISTORY, GIVES_WAY, JUDGED_PERIODS, RUNS, WRITTEN_BY, Table
 
 KEPT = (RUNS, FORECAST_HISTORY, ALERTS, JUDGED_PERIODS, *WRITTEN_BY["backtest"])
 """The history's tables. Group columns are held as one list, `labels`, which outlasts a renamed column."""
@@ -138,7 +138,8 @@ def _copy_back(connection: Connection, table: Table) -> None:
         return
     # The user's group columns are told by their place, since a later release may take one's name.
     own = columns.index(table.columns[0].name)
-    selected = [name(column) for column in columns[own:] if column in table.schema.names]
+    declared = {column: column.removesuffix(GIVES_WAY) for column in columns[own:]}
+    selected = [f"{name(old)} AS {name(new)}" for old, new in declared.items() if new in table.schema.names]
     if table.per_group:
         labels = map(name, columns[1:own])
         selected += ["group_key", f"[{', '.join(labels)}]::VARCHAR[] AS labels"]

@@ -53,8 +53,8 @@ def columns_by_table(connection: Connection, database: str) -> dict[str, list[st
 
 
 @contextmanager
-def read_warehouse(folder: Folder, bounded: bool = True) -> Iterator[Connection]:
-    """The published warehouse, read-only. Unless `bounded`, a query may use most of the machine."""
+def open_warehouse(folder: Folder, bounded: bool = True) -> Iterator[Connection]:
+    """The warehouse as users see it, read-only. Unless `bounded`, a query may use most of the machine."""
     folder.require_warehouse()
     # Attached, not opened by path: DuckDB would hand back an older file that this process still holds.
     with TemporaryDirectory() as spill, connect(Path(spill), bounded) as connection:

@@ -12,6 +12,5 @@ from ._warehouse import copy_from_history as copy_from_history
 from ._warehouse import create_tables as create_tables
 from ._warehouse import drafting as drafting
 from ._warehouse import insert as insert
-from ._warehouse import published_settings as published_settings
 from ._warehouse import register_labels as register_labels
 from ._warehouse import stored_rows as stored_rows

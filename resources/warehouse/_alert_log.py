@@ -15,8 +15,9 @@ from slackwater.resources.store import Connection
 from slackwater.resources.warehouse._matching import Alert, Incident, extent, told_by
 
 # An alert that ended within this many periods of tonight's may be the start of an incident of another
-# kind. Later than that, a level shift is news although a dip was told. No benchmark chose the value.
-_RECENT_PERIODS = 3
+# kind. Later than that, a level shift is news although a dip was told. A small shift takes up to two
+# weeks of daily values to confirm; no benchmark chose the value.
+_RECENT_PERIODS = 14
 
 _OBSERVED = """
 CREATE OR REPLACE TEMP VIEW observed AS
@@ -201,13 +202,15 @@ def _compare(connection: Connection) -> tuple[list[int], list[dict[str, Any]], l
     ).fetchall():
         incidents[key].append(Incident(*cells))
     told, withdrawn = [], []
-    # Where incidents have merged, the latest of their alerts goes on and the others stay as they are.
+    # Where incidents have merged, the latest alert of the same family goes on. The others stay as they are.
     followers: dict[Incident, Alert] = {}
     for key, *cells in connection.execute(_STANDING).fetchall():
         alert = Alert(*cells)
         if own := told_by(alert, incidents[key]):
             told += [incident.number for incident in own]
-            followers[max(own, key=lambda incident: incident.ended)] = alert
+            last = max(own, key=lambda incident: incident.ended)
+            rivals = (alert, followers.get(last, alert))
+            followers[last] = max(rivals, key=lambda rival: rival.family == last.family)
         elif alert.is_restated:
             withdrawn.append(alert.alert_id)
     return told, [_move(alert, incident) for incident, alert in followers.items()], withdrawn

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from slackwater.resources.store import Folder, read_warehouse
-from slackwater.resources.warehouse._warehouse import complete_warehouse, published_settings
+from slackwater.resources.store import Folder, published_settings, read_warehouse
+from slackwater.resources.warehouse._warehouse import complete_warehouse
 from slackwater.settings import load_settings
 
 

@@ -23,8 +23,10 @@ from slackwater.resources.store import (
     name,
     open_history,
     published_select,
+    published_settings,
     read_past,
     read_warehouse,
+    rename_draft_columns,
 )
 from slackwater.settings import Settings
 from slackwater.tables import (
@@ -58,7 +60,10 @@ def drafting(folder: Folder, from_published: bool = False) -> Iterator[Connectio
         with open_history(folder) as connection:
             attach_for_writing(connection, path, "draft")
             connection.execute("USE draft")
+            if from_published:
+                rename_draft_columns(connection, to_published=False)
             yield connection
+            rename_draft_columns(connection, to_published=True)
             # Closing would swallow an error here, and leave rows behind in the log.
             connection.execute("CHECKPOINT history; CHECKPOINT draft")
         # DuckDB would replay the log of the old file onto the new one.
@@ -86,12 +91,6 @@ def create_tables(connection: Connection, settings: Settings, tables: Iterable[T
     connection.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
 
 
-def published_settings(warehouse: Connection) -> Settings:
-    """The settings of the run that published a warehouse."""
-    [(saved,)] = warehouse.execute("SELECT arg_max(settings, finished_at) FROM runs").fetchall()
-    return Settings.model_validate_json(saved)
-
-
 def complete_warehouse(folder: Folder) -> None:
     """Give a warehouse that an earlier release published today's tables and columns, with nothing in them.
 
@@ -99,6 +98,8 @@ def complete_warehouse(folder: Folder) -> None:
     """
     with read_warehouse(folder) as warehouse:
         settings, present = published_settings(warehouse), columns_by_table(warehouse, "warehouse")
+        # A table whose columns were published under other names is read through a view.
+        present |= columns_by_table(warehouse, "temp")
     absent = [table for table in TABLES.values() if table.name not in present]
     additions = [
         f"ALTER TABLE draft.{table.name} ADD COLUMN {name(column.name)} {column.type}"

@@ -11,7 +11,16 @@ from slackwater.core import InputError
 from slackwater.ingest import read_frame
 from slackwater.settings import Config, load_settings
 from slackwater.stages import analyse, reported_as, with_needs
-from slackwater.tables import GROUPS, STAGE_STATUS, WRITTEN_BY, Labels, keyed_schema, with_covariates
+from slackwater.tables import (
+    GROUPS,
+    STAGE_STATUS,
+    TABLES,
+    WRITTEN_BY,
+    Labels,
+    keyed_schema,
+    published_names,
+    with_covariates,
+)
 
 Names = str | Sequence[str] | None
 
@@ -92,7 +101,8 @@ def _run(stage: str, data: pd.DataFrame, config: Config | None, *columns: Any) -
     frames = {}
     for table in (with_covariates(table, settings.source.covariates) for table in declared):
         rows = tables.get(table.name, keyed_schema(table).empty_table())
-        frames[table.name] = labels.add(table, rows).to_pandas()
+        names = published_names(TABLES[table.name], settings.source.groups, settings.source.covariates)
+        frames[table.name] = labels.add(table, rows).to_pandas().rename(columns=names)
     if observations.n_rejected:
         warnings.warn(f"{observations.n_rejected} rows could not be read: see rejected_rows", stacklevel=3)
     if failed := int((frames[GROUPS.name]["status"] == "failed").sum()):

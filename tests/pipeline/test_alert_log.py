@@ -141,17 +141,17 @@ def test_a_slow_fault_is_one_alert_however_its_onset_moves(log, kind):
 
 def test_a_dip_that_becomes_a_level_shift_keeps_its_alert(log):
     log.night(30, ("dip", 30, 30))
-    assert log.night(32, ("level_shift", 29, 32)) == [("level_shift", 29, 32, False)]
+    assert log.night(37, ("level_shift", 29, 37)) == [("level_shift", 29, 37, False)]
 
 
 def test_a_level_shift_that_turns_out_to_have_been_a_long_dip_keeps_its_alert(log):
     log.night(30, ("level_shift", 20, 30))
-    assert log.night(40, ("dip", 20, 30), updated=True) == [("dip", 20, 30, False)]
+    assert log.night(50, ("dip", 20, 30), updated=True) == [("dip", 20, 30, False)]
 
 
 def test_an_old_dip_does_not_hide_a_level_shift_that_is_dated_before_it(log):
     log.night(20, ("dip", 20, 20))
-    assert log.night(30, ("level_shift", 18, 30)) == [("dip", 20, 20, False), ("level_shift", 18, 30, False)]
+    assert log.night(40, ("level_shift", 18, 40)) == [("dip", 20, 20, False), ("level_shift", 18, 40, False)]
 
 
 def test_a_level_shift_hides_neither_a_dip_nor_a_second_shift(log):

@@ -18,6 +18,7 @@ import pandas as pd
 import pytest
 from running import query, sales
 
+import slackwater
 from slackwater.calendar import DeclaredEvent, RawGroup
 from slackwater.core import encode
 from slackwater.resources import Computer, Pipeline, ingest, publish
@@ -25,6 +26,7 @@ from slackwater.resources.store import Folder, Store, _source_rows, read_warehou
 from slackwater.resources.store._segments import pack
 from slackwater.resources.warehouse import refresh_report
 from slackwater.stages import ANALYSES, with_needs
+from slackwater.tables._released import RELEASED_COLUMNS
 
 RELEASED = Path(__file__).parents[1] / "released"
 OFFERED = json.loads((RELEASED / "interface.json").read_text())
@@ -58,6 +60,39 @@ def released_rows(out, table):
 def test_every_released_name_is_still_offered():
     for kind, names in MAKER["interface"]().items():
         assert sorted(set(OFFERED[kind]) - set(names)) == [], kind
+
+
+def test_the_list_of_released_columns_is_that_of_the_fixture():
+    users = ("group_key", "region", "shop", "spend")
+    names = {
+        table: [c.split()[0] for c in columns.split(", ")] for table, columns in OFFERED["tables"].items()
+    }
+    per_group = {t: [n for n in own if n not in users] for t, own in names.items() if own[0] == "group_key"}
+    assert {table: columns.split() for table, columns in RELEASED_COLUMNS.items()} == per_group
+
+
+def test_a_user_s_column_keeps_its_name_where_a_new_column_of_ours_has_it(night, command, out, tmp_path):
+    data = sales("ab", 60).rename(columns={"shop": "Label", "spend": "is_closed"}).assign(note="n")
+    data.loc[119, "sales"] *= 5
+    source = {"groups": ["Label", "note"], "covariates": ["is_closed"]}
+    labelled = "SELECT Label, note, label_slackwater, note_slackwater FROM alerts WHERE Label = 'b'"
+    night(data, only=["anomalies"], source=source)
+    [(alert_id,)] = query(out, "SELECT alert_id FROM alerts WHERE Label = 'b'")
+    assert command("label", alert_id, "incident", "--note", "ours")[0] == 0
+    (out / "history.duckdb").unlink()
+    for _ in range(2):
+        night(data, only=["anomalies"], source=source)
+        assert query(out, labelled) == [("b", "n", "incident", "ours")]
+    first = "SELECT is_closed, is_closed_slackwater FROM calendar ORDER BY group_key, ts LIMIT 1"
+    assert command("sql", first, "--format", "csv")[1].splitlines()[1] == f"{data.is_closed[0]},false"
+    page = Path(command("report", "--group", "b/n")[1].split()[-1]).read_text(encoding="utf-8")
+    assert "Labelled incident" in page
+    results = slackwater.decant(data, tmp_path / "slackwater.toml")
+    assert (results.calendar.is_closed[0], results.calendar.is_closed_slackwater[0]) == (
+        data.is_closed[0],
+        False,
+    )
+    assert results.figures("b/n")
 
 
 def test_the_next_night_keeps_all_that_was_stored_and_raises_no_alert_twice(released, out, webhook):

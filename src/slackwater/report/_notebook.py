@@ -15,7 +15,7 @@ from slackwater.report._overview import Overview
 from slackwater.report._overview_charts import fleet_charts, incident_charts
 from slackwater.report._story import tell
 from slackwater.settings import Settings
-from slackwater.tables import TABLES, keyed_schema
+from slackwater.tables import TABLES, keyed_schema, published_names
 
 _TITLE_WIDTH = 80
 
@@ -30,6 +30,7 @@ def figures(
     keys = list(tables["groups"]["group_key"])
     if group is None and len(keys) == 1:
         group = keys[0]
+    tables = {name: _with_declared_names(name, frame, settings) for name, frame in tables.items()}
     with duckdb.connect() as warehouse:
         if group is None:
             _register(warehouse, tables, None)
@@ -45,6 +46,11 @@ def figures(
         for chart in charts
         for label, figure in chart.views.items()
     }
+
+
+def _with_declared_names(name: str, frame: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    names = published_names(TABLES[name], settings.source.groups, settings.source.covariates)
+    return frame.rename(columns={published: declared for declared, published in names.items()})
 
 
 def _register(

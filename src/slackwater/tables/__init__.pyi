@@ -10,10 +10,12 @@ from ._decanting import MODEL as MODEL
 from ._decanting import RESIDUALS as RESIDUALS
 from ._decanting import RETURN as RETURN
 from ._decanting import SURFACE as SURFACE
+from ._layout import GIVES_WAY as GIVES_WAY
 from ._layout import Labels as Labels
 from ._layout import keyed_schema as keyed_schema
 from ._layout import label_columns as label_columns
 from ._layout import published_columns as published_columns
+from ._layout import published_names as published_names
 from ._layout import stack as stack
 from ._layout import with_covariates as with_covariates
 from ._runs import ALERTS as ALERTS

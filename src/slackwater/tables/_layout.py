@@ -8,7 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from slackwater.tables._released import RELEASED_COLUMNS
 from slackwater.tables._schema import GROUP_KEY, Column, Table
+
+GIVES_WAY = "_slackwater"
+"""The suffix of a column of ours whose name a user's column keeps."""
 
 
 @cache
@@ -36,6 +40,31 @@ def label_columns(table: Table, groups: tuple[str, ...]) -> tuple[Column, ...]:
 def published_columns(table: Table, groups: tuple[str, ...]) -> tuple[Column, ...]:
     front = (GROUP_KEY, *label_columns(table, groups)) if table.per_group else ()
     return (*front, *table.columns)
+
+
+def published_names(table: Table, groups: tuple[str, ...], covariates: tuple[str, ...]) -> dict[str, str]:
+    """The columns that users see under another name than the one that `published_columns` gives them.
+
+    A user's column keeps the name that it had in the first release. So a column that was added to a released
+    table gives way to it, and is published with a suffix.
+
+    >>> from slackwater.tables import ALERTS
+    >>> published_names(ALERTS, ("kind", "label"), ())
+    {'label_group': 'label', 'label': 'label_slackwater'}
+    """
+    if table.name not in RELEASED_COLUMNS:
+        return {}
+    released = RELEASED_COLUMNS[table.name].split()
+    old = replace(table, columns=tuple(column for column in table.columns if column.name in released))
+    theirs = dict(zip(*(_users_columns(one, groups, covariates) for one in (table, old)), strict=True))
+    taken = {name.lower() for name in theirs.values()}
+    ours = {name: name + GIVES_WAY for name in table.schema.names if name.lower() in taken}
+    return {declared: name for declared, name in (theirs | ours).items() if declared != name}
+
+
+def _users_columns(table: Table, groups: tuple[str, ...], covariates: tuple[str, ...]) -> list[str]:
+    whole = with_covariates(table, covariates)
+    return [column.name for column in (*label_columns(whole, groups), *whole.columns[len(table.columns) :])]
 
 
 class Labels:
