@@ -152,8 +152,8 @@ def _annual_means(years: Rows, fitted: str, decanted: str, label: str) -> Figure
     year, mean = years["year"], years[decanted]
     # A bootstrap interval need not hold the estimate, so it is drawn about its own middle.
     lower, upper = years[f"{decanted}_lower"], years[f"{decanted}_upper"]
-    reach = {"array": (upper - lower) / 2, "color": tint(BLUE, 0.45), "thickness": 2, "width": 3}
-    intervals = dots(year, (lower + upper) / 2, "interval", tint(BLUE, 0)) | {"error_y": reach}
+    error_bars = {"array": (upper - lower) / 2, "color": tint(BLUE, 0.45), "thickness": 2, "width": 3}
+    intervals = dots(year, (lower + upper) / 2, "interval", tint(BLUE, 0)) | {"error_y": error_bars}
     symbols = ["circle" if is_supported else "circle-open" for is_supported in years["is_supported"]]
     traces = [
         intervals | {"showlegend": False, "hoverinfo": "skip"},

@@ -3,7 +3,17 @@
 import numpy as np
 
 from slackwater.report._chart import Chart, Figure, Trace
-from slackwater.report._drawing import BLUE, ORANGE, SKY, VERMILION, axis, chance_band, heatmap, line, plot
+from slackwater.report._drawing import (
+    BLUE,
+    ORANGE,
+    SKY,
+    VERMILION,
+    axis,
+    heatmap,
+    line,
+    plot,
+    white_noise_band,
+)
 from slackwater.report._group_data import GroupData
 from slackwater.report._rows import Rows
 from slackwater.report._thinning import thin
@@ -86,7 +96,7 @@ def _copulas(own: str, other: str, cells: Rows) -> Figure:
 def _cross_correlations(group: GroupData, other: str, rows: Rows) -> Figure:
     raw, whitened = (thin(rows.where("basis", basis), "correlation") for basis in ("raw", "whitened"))
     traces = [
-        chance_band(rows["lag"], rows["band"].max()),
+        white_noise_band(rows["lag"], rows["band"].max()),
         line(raw["lag"], raw["correlation"], "raw", ORANGE),
         line(whitened["lag"], whitened["correlation"], "whitened", BLUE),
     ]

@@ -147,9 +147,9 @@ def band(x: Array, lower: Array, upper: Array, name: str, fill: str) -> Trace:
     }
 
 
-def chance_band(lags: Array, reach: float) -> Trace:
+def white_noise_band(lags: Array, half_width: float) -> Trace:
     """Where the correlations of white noise mostly lie."""
-    ends, limit = np.array([lags.min() - 0.5, lags.max() + 0.5]), np.full(2, reach)
+    ends, limit = np.array([lags.min() - 0.5, lags.max() + 0.5]), np.full(2, half_width)
     return band(ends, -limit, limit, "chance", tint(GREY, 0.3))
 
 

@@ -18,12 +18,12 @@ from slackwater.report._drawing import (
     SLATE,
     axis,
     bars,
-    chance_band,
     dots,
     line,
     log_axis,
     plot,
     tint,
+    white_noise_band,
 )
 from slackwater.report._group_data import GroupData
 from slackwater.report._rows import Rows
@@ -51,9 +51,9 @@ def whiten_findings(group: GroupData) -> list[str]:
         meaning = f": {_VERDICTS[test.verdict]}" if test.verdict in _VERDICTS else ""
         kpss = "≤" if test.kpss_p_value <= 0.01 else "≥" if test.kpss_p_value >= 0.1 else "="
         adf = "< 0.001" if test.adf_p_value < 0.001 else f"= {test.adf_p_value:.2g}"
-        evidence = f" (ADF p {adf}, KPSS p {kpss} {test.kpss_p_value:.2g})"
+        p_values = f" (ADF p {adf}, KPSS p {kpss} {test.kpss_p_value:.2g})"
         found.append(
-            f"The series is {test.verdict}{meaning}{evidence if np.isfinite(test.adf_p_value) else ''}."
+            f"The series is {test.verdict}{meaning}{p_values if np.isfinite(test.adf_p_value) else ''}."
         )
     return [*found, *(f"Whitening model: {text}." for text in group["whitening_models"]["description"])]
 
@@ -79,7 +79,7 @@ def _correlogram(group: GroupData, column: str, label: str, title: str) -> Chart
     before, after = (thin(rows.where("basis", basis), column) for basis in ("raw", "whitened"))
     draw = bars if len(before) <= 60 else line
     traces = [
-        chance_band(rows["lag"], rows["band"].max()),
+        white_noise_band(rows["lag"], rows["band"].max()),
         draw(before["lag"], before[column], "before", ORANGE),
         draw(after["lag"], after[column], "after", BLUE),
     ]

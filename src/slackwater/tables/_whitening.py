@@ -58,7 +58,8 @@ TABLES: tuple[Table, ...] = (
             Column(
                 "residual",
                 "DOUBLE",
-                "The value less `fitted`, in its own units. NULL in a gap, and before the lags begin.",
+                "The value less `fitted`, in its own units. NULL in a gap or a closed period, and before "
+                "the lags begin.",
             ),
             Column("standardized", "DOUBLE", "The error over its scale, which in `auto` follows the season."),
             Column(
