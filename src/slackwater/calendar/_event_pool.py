@@ -23,7 +23,7 @@ from slackwater.calendar.learning._search import LEVEL
 from slackwater.core import Floats, Ints
 
 _FEWEST_GROUPS = 2
-_POOLED_LEVEL = LEVEL / 4
+_POOLED_LEVEL = LEVEL / 2
 """A false event of the average would reach many groups at once, so it is tested more strictly."""
 _DELAY = pd.Timedelta(days=35)
 """A quarter's set is used only from this much later. The pool has been remade by then (`run.refit_days`), so

@@ -19,7 +19,7 @@ from slackwater.calendar.learning._ranks import most_significant
 from slackwater.calendar.learning._residuals import Residuals
 from slackwater.core import Bools, Ints
 
-LEVEL = 0.02
+LEVEL = 0.01
 """The Bonferroni bound on the probability of a false event. The tests overlap and are discrete, so the true
 probability is a fraction of it: benchmarks/events.py measures it."""
 _FEWEST_STEPS = 40
