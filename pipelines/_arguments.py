@@ -20,6 +20,7 @@ def overrides_of(
     groups: Sequence[str] | None,
     covariates: Sequence[str] | None,
     denominator: str | None,
+    totals: Sequence[str] | None,
     out: Path | None,
     assignments: Sequence[str] | None,
 ) -> Overrides:
@@ -29,9 +30,16 @@ def overrides_of(
         "source.groups": groups,
         "source.covariates": covariates,
         "source.denominator": denominator,
+        "source.totals": totals and _levels(totals),
         "run.out": out,
     }
     return [*map(parse_assignment, assignments or []), {key: given for key, given in flags.items() if given}]
+
+
+def _levels(given: Sequence[str]) -> str | list[list[str]]:
+    if list(given) in (["nested"], ["all"]):
+        return given[0]
+    return [[], *([name.strip() for name in level.split(",") if name.strip()] for level in given)]
 
 
 def config_file(source: str | None, out: Path | None) -> Path | None:

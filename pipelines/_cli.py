@@ -55,6 +55,15 @@ Groups = Annotated[
 Covariates = Annotated[
     list[str] | None, typer.Option(metavar="COL", help="A covariate; repeatable. The first is the driver.")
 ]
+Totals = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--totals",
+        metavar="LEVEL",
+        help="Add totals: nested, all, or the group columns of a level, as region or region,channel; "
+        "repeatable. Levels come with the grand total.",
+    ),
+]
 Denominator = Annotated[
     str | None, typer.Option(metavar="COL", help="A column of trials, where the value is a rate over them.")
 ]
@@ -103,6 +112,7 @@ def run(
     group: Groups = None,
     covariate: Covariates = None,
     denominator: Denominator = None,
+    totals: Totals = None,
     out: Out = None,
     assignments: Assignments = None,
     only: Annotated[
@@ -112,7 +122,7 @@ def run(
     """Read the source, compute what changed, and publish the warehouse and the report."""
     from slackwater.pipelines._run_command import run_and_summarise
 
-    settings = _settings(source, time, value, group, covariate, denominator, out, assignments)
+    settings = _settings(source, time, value, group, covariate, denominator, totals, out, assignments)
     raise typer.Exit(run_and_summarise(settings, [stage.value for stage in only or StageName]))
 
 
@@ -124,6 +134,7 @@ def init(
     group: Groups = None,
     covariate: Covariates = None,
     denominator: Denominator = None,
+    totals: Totals = None,
     assignments: Assignments = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing slackwater.toml.")] = False,
 ) -> None:
@@ -131,7 +142,9 @@ def init(
     from slackwater.pipelines._arguments import overrides_of
     from slackwater.pipelines._init_command import write_config
 
-    write_config(source, overrides_of(time, value, group, covariate, denominator, None, assignments), force)
+    write_config(
+        source, overrides_of(time, value, group, covariate, denominator, totals, None, assignments), force
+    )
 
 
 @app.command()
@@ -190,6 +203,7 @@ def backtest(
     group: Groups = None,
     covariate: Covariates = None,
     denominator: Denominator = None,
+    totals: Totals = None,
     out: Out = None,
     assignments: Assignments = None,
 ) -> None:
@@ -197,7 +211,7 @@ def backtest(
     from slackwater.pipelines._study_commands import run_backtest
 
     raise typer.Exit(
-        run_backtest(_settings(source, time, value, group, covariate, denominator, out, assignments))
+        run_backtest(_settings(source, time, value, group, covariate, denominator, totals, out, assignments))
     )
 
 
@@ -209,6 +223,7 @@ def tune(
     group: Groups = None,
     covariate: Covariates = None,
     denominator: Denominator = None,
+    totals: Totals = None,
     out: Out = None,
     assignments: Assignments = None,
     start_from: Annotated[
@@ -218,7 +233,9 @@ def tune(
     """Search a forecaster's settings, and keep them for later runs if they win on unseen origins."""
     from slackwater.pipelines._study_commands import run_tuning
 
-    run_tuning(_settings(source, time, value, group, covariate, denominator, out, assignments), start_from)
+    run_tuning(
+        _settings(source, time, value, group, covariate, denominator, totals, out, assignments), start_from
+    )
 
 
 @app.command()
@@ -242,13 +259,14 @@ def _settings(
     group: list[str] | None,
     covariate: list[str] | None,
     denominator: str | None,
+    totals: list[str] | None,
     out: Path | None,
     assignments: list[str] | None,
 ) -> "Settings":
     from slackwater.pipelines._arguments import overrides_of, resolve_settings
 
     return resolve_settings(
-        source, out, overrides_of(time, value, group, covariate, denominator, out, assignments)
+        source, out, overrides_of(time, value, group, covariate, denominator, totals, out, assignments)
     )
 
 

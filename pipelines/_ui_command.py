@@ -21,7 +21,7 @@ def serve(config: str | None, out: Path | None, port: int) -> None:
     if config and not config.lower().endswith(".toml"):
         shown = hide_secrets(config)
         raise InputError(f"{shown} is not a TOML file of settings. `slackwater init {shown}` writes one.")
-    settings = resolve_settings(config, out, overrides_of(None, None, None, None, None, out, None))
+    settings = resolve_settings(config, out, overrides_of(None, None, None, None, None, None, out, None))
     # Wrong settings are told here in a sentence, and not as a stack trace in the UI.
     build_definitions(settings)
     _check_port(port)

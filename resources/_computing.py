@@ -7,18 +7,18 @@ from slackwater.core import Pool, decode, digest, encode
 from slackwater.resources._freshness import (
     Expectation,
     choices_by_group,
-    data_by_group,
     pool_choices_stand,
     pool_context,
     pool_is_due,
+    pooled_data,
 )
 from slackwater.resources._intake import ingest, is_ingested
 from slackwater.resources._stored_groups import WorkerGroups, stage_parcel, stored_parcel
 from slackwater.resources._workspace import Workspace
 from slackwater.resources.store import INGEST, WHOLE, IndexEntry, IssuedReader, State, pack
 from slackwater.resources.workers import Common, Computed, Lost, Parcel, compute_batch
-from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, attempt_pooling, reported_as, steps_of
-from slackwater.tables import TABLES
+from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, GroupRows, attempt_pooling, reported_as, steps_of
+from slackwater.tables import TABLES, stack
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Computer:
         workspace = self.workspace
         if not POOLINGS[name].is_wanted(workspace.settings):
             if workspace.store.entries[name]:
-                workspace.store.commit({}, forget=[(name, WHOLE)])
+                workspace.store.commit({}, forget=[(name, key) for key in workspace.store.entries[name]])
             return False
         self._need_stage(POOLINGS[name].follows, self.keys())
         if is_due := pool_is_due(workspace, name, set()):
@@ -127,9 +127,14 @@ class Computer:
         usable = sorted(key for key, entry in store.entries["calendar"].items() if entry.status == "ok")
         common = Common(workspace.settings, workspace.latest)
         groups = WorkerGroups(workspace.backend, common, self._sizes(usable), parcel)
+        written: dict[str, IndexEntry] = {}
+
+        def keep(rows: GroupRows) -> None:
+            written.update(store.write(name, pack(stack(rows), {}), dict.fromkeys(rows, IndexEntry(""))))
+
         with workspace.timing(reported_as(name)), workspace.observer.progress(name.replace("_", " "), 0):
             pool, trouble = attempt_pooling(
-                name, groups, workspace.settings, remembered and decode(remembered)
+                name, groups, workspace.settings, remembered and decode(remembered), keep
             )
             state = State(encode(Pool(pool.shared, pool.by_group)), encode(pool.choices))
             context = pool_context(workspace, name)
@@ -144,12 +149,14 @@ class Computer:
                 n_rows=len(usable),
                 details={
                     "histories": histories,
-                    "data": data_by_group(workspace),
+                    "data": pooled_data(workspace, name),
                     "latest": str(workspace.latest),
                 },
             )
             tables = {table: TABLES[table].to_arrow(rows) for table, rows in pool.tables.items()}
-            store.commit({name: store.write(name, pack(tables, {WHOLE: state}), {WHOLE: entry})})
+            whole = store.write(name, pack(tables, {WHOLE: state}), {WHOLE: entry})
+            earlier_keys = [(name, key) for key in store.entries[name]]
+            store.commit({name: whole if trouble else written | whole}, forget=earlier_keys)
         workspace.tried.add((name, WHOLE))
         workspace.add_seconds("worker_cpu", groups.cpu_seconds)
 

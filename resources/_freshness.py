@@ -34,6 +34,8 @@ class Expectation:
         inputs = [entries[stage][key] for stage in self._earlier] + ([self.pool] if self.pool else [])
         context = digest(self._settings, *(entry.choice_id for entry in inputs))
         parts = [entry.fingerprint + entry.status for entry in inputs]
+        if STAGES[self._stage].with_totals and workspace.settings.source.totals:
+            parts.append("with totals")
         if STAGES[self._stage].reads_latest(workspace.settings):
             parts.append(str(workspace.latest))
         if STAGES[self._stage].judges:
@@ -73,8 +75,14 @@ def pool_context(workspace: Workspace, name: str) -> str:
     return digest(*(_settings_digest(workspace, step) for step in (*earlier, name)), *pools)
 
 
-def data_by_group(workspace: Workspace) -> dict[str, str]:
-    """For each group, a hash that changes with any of its rows."""
+def pooled_data(workspace: Workspace, name: str) -> dict[str, str]:
+    """For each group, a hash that changes with any of its rows.
+
+    For a pooling whose rows are published, it changes with anything that the pooling reads.
+    """
+    if not POOLINGS[name].feeds:
+        read = workspace.store.entries[POOLINGS[name].follows]
+        return {key: entry.fingerprint + entry.status for key, entry in read.items()}
     return {key: entry.fingerprint for key, entry in workspace.store.entries["calendar"].items()}
 
 
@@ -101,7 +109,7 @@ def pool_is_due(workspace: Workspace, name: str, pending: set[str]) -> bool:
     if not POOLINGS[name].follows_data(workspace.settings):
         return False
     details = workspace.store.entries[name][WHOLE].details
-    data = data_by_group(workspace) | dict.fromkeys(pending, "")
+    data = pooled_data(workspace, name) | dict.fromkeys(pending, "")
     if not POOLINGS[name].feeds:
         return data != details["data"]
     return details["latest"] != str(workspace.latest) or _moves_a_pool(details["data"], data)

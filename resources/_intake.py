@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 from slackwater.calendar import RawGroup
 from slackwater.core import InputError, code_version, digest, encode
+from slackwater.hierarchy import with_totals
 from slackwater.ingest import Observations
 from slackwater.resources._retiring import retired_groups
 from slackwater.resources._workspace import Workspace
@@ -52,6 +53,8 @@ def ingest(workspace: Workspace) -> None:
         retired = retired_groups(groups, observations.latest, workspace)
         groups = {key: raw for key, raw in groups.items() if key not in retired}
         kept = vanished.keys() & groups.keys()
+        observations = with_totals(replace(observations, groups=tuple(groups.values())), settings)
+        groups = {raw.key: raw for raw in observations.groups if raw.key not in settings.run.retired}
         notes = list(observations.notes)
         for keys, remark in (
             (kept, "No longer in the source, and kept until listed in run.retired"),

@@ -49,7 +49,7 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
     workspace.release_workers()
     settings, store, facts = workspace.settings, workspace.store, workspace.facts()
     states = _states(workspace, facts)
-    statuses = status_tables(facts, states)
+    statuses = status_tables(facts, states, settings.source)
     by_key = {key: group.labels for key, group in facts.items()}
     results = _results_digest(workspace)
     # With no new result, the stages' tables can be copied, as a file, from the warehouse that holds them.
@@ -135,7 +135,11 @@ def _fill(
     for step in steps:
         for declared in WRITTEN_BY[step if step == INGEST else reported_as(step)]:
             table = with_covariates(declared, workspace.settings.source.covariates)
-            for rows in stored_rows(workspace.store, step, table):
+            replacing = (
+                name for name, one in POOLINGS.items() if one.follows == step and table.name in one.replaces
+            )
+            replaced = {key for name in replacing for key in workspace.store.entries[name]}
+            for rows in stored_rows(workspace.store, step, table, replaced):
                 insert(connection, f"draft.{table.name}", labels.add(table, rows))
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from slackwater.core import InputError, encode
 from slackwater.group import Answer
+from slackwater.hierarchy import with_totals
 from slackwater.resources._stored_groups import WorkerGroups
 from slackwater.resources._workspace import Workspace, start_backend
 from slackwater.resources.sources import read_source
@@ -31,6 +32,8 @@ class Study:
 def open_study(settings: Settings, answers: Mapping[str, tuple[Answer, ...]]) -> Iterator[Study]:
     """Read the source afresh. The store is not touched, so other settings do not upset the nightly run."""
     observations = read_source(settings)
+    active = tuple(raw for raw in observations.groups if raw.key not in settings.run.retired)
+    observations = with_totals(replace(observations, groups=active), settings)
     outcomes, loaded = complete_all(observations, settings, answers)
     series = {key: loaded.groups[key].series for key in loaded.keys if key not in settings.run.retired}
     left_out = {key: outcome.reason for key, outcome in outcomes.items() if outcome.carry is None}

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from slackwater.calendar import DeclaredEvent, RawGroup
+from slackwater.calendar import DeclaredEvent, RawGroup, Total
 
 SOURCE_ROWS = "rows"
 """The name of this table in a segment."""
@@ -34,6 +34,15 @@ SCHEMA = pa.schema(
         "denominator": _NUMBERS,
         "events": pa.list_(pa.struct({"name": pa.string(), "start": _TIME, "stop": _TIME})),
         "is_binned": pa.bool_(),
+        "total": pa.struct(
+            {
+                "parts": _TEXTS,
+                "opened": pa.list_(pa.int64()),
+                "first_values": _NUMBERS,
+                "coverage": _NUMBERS,
+                "summed": _TEXTS,
+            }
+        ),
     }
 )
 
@@ -44,6 +53,7 @@ def rows_table(groups: Sequence[RawGroup]) -> pa.Table:
     for name in ("covariates", "categories"):
         columns[name] = [[{"name": n, "cells": cells} for n, cells in own.items()] for own in columns[name]]
     columns["events"] = [[vars(event) for event in events] for events in columns["events"]]
+    columns["total"] = [total and vars(total) for total in columns["total"]]
     return pa.Table.from_pydict(columns, SCHEMA)
 
 
@@ -72,7 +82,13 @@ def _raw_group(row: Mapping[str, Any]) -> RawGroup:
             for one in row["events"].values
         ),
         is_binned=row["is_binned"].as_py(),
+        total=_total(row["total"]) if "total" in row and row["total"].is_valid else None,
     )
+
+
+def _total(cell: pa.StructScalar) -> Total:
+    opened, first_values, coverage = (_array(cell[name]) for name in ("opened", "first_values", "coverage"))
+    return Total(tuple(cell["parts"].as_py()), opened, first_values, coverage, tuple(cell["summed"].as_py()))
 
 
 def _time(cell: pa.Scalar) -> pd.Timestamp:

@@ -25,8 +25,9 @@ def find_vanished(folder: Folder, store: Store, present: Collection[str]) -> Van
     """
     found = _read_file(folder)
     for key, entry in sorted(store.entries[INGEST].items()):
-        if key != WHOLE and key not in present:
-            found[key] = (store.raw_group(key), entry.context)
+        # A total is made anew from its parts.
+        if key != WHOLE and key not in present and (raw := store.raw_group(key)).total is None:
+            found[key] = (raw, entry.context)
     return {key: found[key] for key in sorted(found) if key not in present}
 
 

@@ -5,7 +5,7 @@ The file that people query is never written, since even an idle reader would blo
 
 import shutil
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import pyarrow as pa
@@ -135,11 +135,11 @@ def copy_from_history(connection: Connection, tables: Iterable[Table], settings:
         connection.execute(f"INSERT INTO draft.{table.name} {published_select(table, n_labels)}")
 
 
-def stored_rows(store: Store, step: str, table: Table) -> Iterator[pa.Table]:
-    """The current rows that `step` wrote to `table`, in chunks of bounded size."""
+def stored_rows(store: Store, step: str, table: Table, skipped: Container[str] = ()) -> Iterator[pa.Table]:
+    """The current rows that `step` wrote to `table` for groups not `skipped`, in chunks of bounded size."""
     owners = defaultdict(list)
     for key, entry in sorted(store.entries[step].items()):
-        if store.has(entry.segment, table.name):
+        if store.has(entry.segment, table.name) and key not in skipped:
             owners[entry.segment].append(key)
     chunk: list[pa.Table] = []
     n_rows = 0

@@ -8,6 +8,7 @@ import pandas as pd
 
 from slackwater._results import Results
 from slackwater.core import InputError
+from slackwater.hierarchy import with_totals
 from slackwater.ingest import read_frame
 from slackwater.settings import Config, load_settings
 from slackwater.stages import analyse, reported_as, with_needs
@@ -92,7 +93,7 @@ def _run(stage: str, data: pd.DataFrame, config: Config | None, *columns: Any) -
         raise InputError(f"The data is a {type(data).__name__}. Pass a long pandas DataFrame.")
     named = zip(("time", "value", "groups", "covariates", "denominator"), columns, strict=True)
     settings = load_settings(config, {"source": {key: name for key, name in named if name is not None}})
-    observations = read_frame(data, settings)
+    observations = with_totals(read_frame(data, settings), settings)
     stages = with_needs([stage])
     tables, notes = analyse(observations, settings, stages)
     parts = dict.fromkeys(["ingest", *map(reported_as, stages)])

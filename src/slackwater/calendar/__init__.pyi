@@ -29,6 +29,7 @@ from ._ranges import DateRange as DateRange
 from ._ranges import date_range as date_range
 from ._raw import DeclaredEvent as DeclaredEvent
 from ._raw import RawGroup as RawGroup
+from ._raw import Total as Total
 from ._rules import CalendarRules as CalendarRules
 from ._series import GroupSeries as GroupSeries
 from ._series import Samples as Samples

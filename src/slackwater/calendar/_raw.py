@@ -1,6 +1,7 @@
 """One group as ingest hands it to the calendar stage."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,28 @@ class DeclaredEvent:
     start: pd.Timestamp
     stop: pd.Timestamp
     """The event covers local times from `start` up to, and not including, `stop`."""
+
+
+@dataclass(frozen=True)
+class Total:
+    """What a total of other groups is made of. Indices count the total's own periods."""
+
+    parts: tuple[str, ...]
+    """Their keys."""
+    opened: Ints
+    first_values: Floats
+    """For each part: the index of its first value, and that value."""
+    coverage: Floats
+    """For each period up to the latest: the total over what it would be had no part opened or left."""
+    summed: tuple[str, ...]
+    """The covariates that are sums over the parts. The others are means."""
+
+    def as_of(self, period: int) -> "Total":
+        is_open = self.opened <= period
+        parts = tuple(compress(self.parts, is_open))
+        return Total(
+            parts, self.opened[is_open], self.first_values[is_open], self.coverage[: period + 1], self.summed
+        )
 
 
 @dataclass(frozen=True)
@@ -48,3 +71,5 @@ class RawGroup:
     """The user's events that apply to this group."""
     is_binned: bool = False
     """Whether finer rows were put into these periods, so that a week is known to end on its label."""
+    total: Total | None = None
+    """Set for a group that `source.totals` added."""

@@ -13,6 +13,7 @@ from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._history import History
 from slackwater.calendar._periods import Periods, periods_of
 from slackwater.calendar._ranges import DateRange, spans_of
+from slackwater.calendar._raw import Total
 from slackwater.calendar._rules import CalendarRules, PooledEvents
 from slackwater.calendar.closures._finding import Closures, find_closures
 from slackwater.core import Bools, Floats, Ints
@@ -54,6 +55,8 @@ class GroupSeries:
     categories: dict[str, NDArray[np.object_]] = field(default_factory=dict)
     """The text covariates, with "" for none. Stages get them as columns of `features`."""
     rules: CalendarRules = field(default_factory=CalendarRules)
+    total: Total | None = None
+    """Set for a total of other groups."""
 
     @cached_property
     def observed(self) -> Bools:
@@ -198,4 +201,5 @@ class GroupSeries:
             samples=Samples(self.samples.period[known], self.samples.low[known], self.samples.high[known]),
             denominator=None if trials is None else np.where(np.isnan(value), np.nan, trials[:stop]),
             categories={name: column[:stop] for name, column in self.categories.items()},
+            total=self.total and self.total.as_of(period),
         )

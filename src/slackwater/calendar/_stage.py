@@ -42,6 +42,7 @@ def series_of(raw: RawGroup, settings: CalendarSettings) -> GroupSeries:
         denominator=None if raw.denominator is None else _spread(raw.period, raw.denominator, n),
         categories={name: _spread_text(raw.period, column, n) for name, column in raw.categories.items()},
         rules=CalendarRules.of(settings, raw.events),
+        total=raw.total,
     )
 
 

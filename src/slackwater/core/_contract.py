@@ -8,7 +8,7 @@ Choices, carried results and pools are stored and sent between processes, so the
 of numbers, text, None, tuples, lists, dicts, NumPy arrays, Timestamps and DatetimeIndexes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,3 +44,5 @@ class Pool:
     """The costly part, handed back as `remembered` until it is due to be remade."""
     tables: Mapping[str, Columns] = field(default_factory=dict)
     """Rows of tables that are not `per_group`."""
+    group_tables: Iterable[tuple[str, Mapping[str, Columns]]] = ()
+    """Groups' keys with rows of `per_group` tables. They may be computed only as they are read, and once."""

@@ -1,7 +1,10 @@
+from ._distribution import reorder_like as reorder_like
 from ._problem import default_horizon as default_horizon
 from ._problem import known_steps as known_steps
 from ._problem import make_problem as make_problem
 from ._registry import FORECASTERS as FORECASTERS
+from ._rows import Distribution as Distribution
+from ._rows import distribution_rows as distribution_rows
 from ._stage import forecast_group as forecast_group
 from .ensemble._members import prior_weights as prior_weights
 from .ensemble._pooling import pool_forecasts as pool_forecasts

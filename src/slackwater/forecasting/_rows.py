@@ -1,10 +1,15 @@
 """The rows that a forecast publishes."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
 
 from slackwater.core import Columns, Floats, Ints
 from slackwater.forecasting._distribution import even_levels, quantiles_of, sorted_quantiles
 from slackwater.forecasting._model import Prediction, Problem
+from slackwater.settings import ForecastSettings
 
 _SUMMARY_LEVELS = {
     "median": 0.5,
@@ -17,23 +22,68 @@ _SUMMARY_LEVELS = {
 }
 
 
-def forecast_rows(
-    problem: Problem, prediction: Prediction, model: str, total: float | None = None
-) -> dict[str, Columns]:
-    """Every table of one distribution. All levels are read in one go, so that the tables agree.
+@dataclass(frozen=True)
+class Distribution:
+    """A forecast as it is published: joint paths over the future periods that have a value."""
 
-    With `total`, the prediction is of the rises of a running total that stands at that value.
+    origin: pd.Timestamp
+    last_ts: pd.Timestamp
+    """The end of the horizon."""
+    ts: np.ndarray
+    steps: Ints
+    paths: np.ndarray
+    """One row a path, and one column for each of `ts`."""
+    bounds: tuple[float, float]
+    is_count: bool
+    is_running_total: bool
+    model: str
+
+
+Quantiles = Callable[[Floats], Floats]
+"""From rising levels to a (level, step) array."""
+
+
+def published(
+    problem: Problem, prediction: Prediction, model: str, total: float | None
+) -> tuple[Distribution, Quantiles | None]:
+    """The distribution, and its quantiles where they are known better than its paths show.
+
+    With `total`, the prediction is of the rises of a running total that stands at that value. A closed period
+    is 0, or for a level such as a price it is left out.
     """
-    settings = problem.settings
+    is_closed = problem.features.is_closed[-problem.horizon :]
+    is_shown = ~(is_closed & np.isnan(problem.features.closed_value))
+    paths = np.where(is_closed, 0.0, _possible(prediction.paths, problem))
+    distribution = Distribution(
+        origin=problem.ts[-problem.horizon - 1],
+        last_ts=problem.ts[-1],
+        ts=problem.ts[-problem.horizon :].to_numpy()[is_shown],
+        steps=np.flatnonzero(is_shown) + 1,
+        paths=(paths if total is None else total + paths.cumsum(axis=1))[:, is_shown],
+        bounds=problem.bounds if total is None else (total, np.inf),
+        is_count=problem.is_count and not (total or 0) % 1,
+        is_running_total=total is not None,
+        model=model,
+    )
+
+    def quantiles(levels: Floats) -> Floats:
+        values = _possible(quantiles_of(prediction, levels, problem.bounds), problem)
+        return np.where(is_closed, 0.0, values)[:, is_shown]
+
+    return distribution, quantiles if total is None else None
+
+
+def distribution_rows(
+    own: Distribution, settings: ForecastSettings, exact: Quantiles | None = None
+) -> dict[str, Columns]:
+    """Every table of one distribution. All levels are read in one go, so that the tables agree."""
     asked, points = np.array(settings.quantiles), even_levels(settings.points)
     levels = np.unique(np.concatenate([asked, points, list(_SUMMARY_LEVELS.values())]))
-    steps, quantiles, paths = _outcomes(problem, prediction, levels, total)
+    steps, paths, quantiles = own.steps, own.paths, _quantiles(own, levels, exact)
     totals = sorted_quantiles(np.sort(paths.sum(axis=1))[:, None], asked)[:, 0]
-    origin = problem.ts[-problem.horizon - 1]
-    future = problem.ts[-problem.horizon :].to_numpy()[steps - 1]
 
     def periods(rows_each: int) -> Columns:
-        return {"origin": origin, "ts": future.repeat(rows_each), "step": steps.repeat(rows_each)}
+        return {"origin": own.origin, "ts": own.ts.repeat(rows_each), "step": steps.repeat(rows_each)}
 
     def at(wanted: Floats | float) -> Floats:
         return quantiles[np.searchsorted(levels, wanted)].T.ravel()
@@ -43,18 +93,16 @@ def forecast_rows(
             **periods(len(asked)),
             "quantile": np.tile(asked, len(steps)),
             "value": at(asked),
-            "model": model,
+            "model": own.model,
         },
-        "forecast_summary": _summary(
-            problem, steps, at(np.array(list(_SUMMARY_LEVELS.values()))), paths, model
-        ),
+        "forecast_summary": _summary(own, at(np.array(list(_SUMMARY_LEVELS.values())))),
         "forecast_totals": {
-            "origin": origin,
-            "last_ts": problem.ts[-1],
+            "origin": own.origin,
+            "last_ts": own.last_ts,
             "steps": len(steps),
             "quantile": asked,
-            "value": totals.round() if problem.is_count else totals,
-            "model": model,
+            "value": totals.round() if own.is_count else totals,
+            "model": own.model,
         },
     }
     if settings.points:
@@ -75,40 +123,27 @@ def forecast_rows(
 def summary_rows(problem: Problem, prediction: Prediction, model: str, total: float | None) -> Columns:
     """The rows of `forecast_summary` alone."""
     levels = np.array(list(_SUMMARY_LEVELS.values()))
-    steps, quantiles, paths = _outcomes(problem, prediction, np.sort(levels), total)
-    return _summary(problem, steps, quantiles[levels.argsort().argsort()].T, paths, model)
+    own, exact = published(problem, prediction, model, total)
+    return _summary(own, _quantiles(own, np.sort(levels), exact)[levels.argsort().argsort()].T)
 
 
-def _summary(problem: Problem, steps: Ints, quantiles: Floats, paths: Floats, model: str) -> Columns:
+def _summary(own: Distribution, quantiles: Floats) -> Columns:
     """`quantiles` holds each step's values at `_SUMMARY_LEVELS`."""
     return {
-        "origin": problem.ts[-problem.horizon - 1],
-        "ts": problem.ts[-problem.horizon :].to_numpy()[steps - 1],
-        "step": steps,
-        "mean": paths.mean(axis=0).clip(paths.min(axis=0), paths.max(axis=0)),
+        "origin": own.origin,
+        "ts": own.ts,
+        "step": own.steps,
+        "mean": own.paths.mean(axis=0).clip(own.paths.min(axis=0), own.paths.max(axis=0)),
         **dict(zip(_SUMMARY_LEVELS, quantiles.reshape(-1, len(_SUMMARY_LEVELS)).T, strict=True)),
-        "model": model,
+        "model": own.model,
     }
 
 
-def _outcomes(
-    problem: Problem, prediction: Prediction, levels: Floats, total: float | None
-) -> tuple[Ints, Floats, Floats]:
-    """The steps that are published, with their quantiles and paths.
-
-    A closed period is 0, or for a level such as a price it is left out.
-    """
-    is_closed = problem.features.is_closed[-problem.horizon :]
-    paths = np.where(is_closed, 0.0, _possible(prediction.paths, problem))
-    if total is None:
-        quantiles = _possible(quantiles_of(prediction, levels, problem.bounds), problem)
-        quantiles = np.where(is_closed, 0.0, quantiles)
-    else:
-        paths = total + paths.cumsum(axis=1)
-        quantiles = sorted_quantiles(np.sort(paths, axis=0), levels)
-        quantiles = quantiles.round() if problem.is_count and not total % 1 else quantiles
-    is_shown = ~(is_closed & np.isnan(problem.features.closed_value))
-    return np.flatnonzero(is_shown) + 1, quantiles[:, is_shown], paths[:, is_shown]
+def _quantiles(own: Distribution, levels: Floats, exact: Quantiles | None) -> Floats:
+    if exact is not None:
+        return exact(levels)
+    quantiles = sorted_quantiles(np.sort(own.paths, axis=0), levels)
+    return quantiles.round() if own.is_count else quantiles
 
 
 def _possible(values: Floats, problem: Problem) -> Floats:

@@ -15,7 +15,7 @@ from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._outlook import NEGLIGIBLE, allow_for_new_events, mix_alternative
 from slackwater.forecasting._problem import Prepared, borrowed_factor, known_steps, prepare, problem_of
 from slackwater.forecasting._registry import forecaster
-from slackwater.forecasting._rows import forecast_rows
+from slackwater.forecasting._rows import distribution_rows, published
 from slackwater.forecasting._scenarios import scenario_rows
 from slackwater.forecasting.ensemble._batching import reader
 from slackwater.forecasting.ensemble._pooling import choices_from_pool
@@ -77,7 +77,8 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
 
     forecast = partial(_distribution, predict, is_constant=model == "constant")
     prediction = forecast(prepared, problem)
-    tables = {**forecast_rows(problem, prediction, model, prepared.total), **prediction.tables}
+    distribution, quantiles = published(problem, prediction, model, prepared.total)
+    tables = {**distribution_rows(distribution, problem.settings, quantiles), **prediction.tables}
     if prepared.history.breaks:
         tables["breaks"] = break_rows(prepared.history, group.series.ts)
     if problem.settings.scenarios:
@@ -86,7 +87,13 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
         notes = notes + warnings
     is_kept = made.keys() == remembered.keys() and all(made[key] is remembered[key] for key in made)
     choices = group.choices if is_kept else ForecastChoices(made)
-    return StageResult(tables, choices=choices, reason="; ".join(notes))
+    # Reconciliation needs the paths, and single precision halves what they take on disk.
+    carry = (
+        replace(distribution, paths=distribution.paths.astype(np.float32))
+        if group.settings.source.totals
+        else None
+    )
+    return StageResult(tables, carry, choices=choices, reason="; ".join(notes))
 
 
 def _distribution(

@@ -41,6 +41,9 @@ class Group:
     """The labels that the user gave this group's alerts, oldest alert first."""
     issued: IssuedIntervals | None = None
     """For the forecast stage at night: the intervals that `auto` published for periods that have passed."""
+    forecast: Any = None
+    judgement: Any = None
+    """What the forecast and anomaly stages carry where there are totals, for reconciliation and causes."""
 
     @property
     def seed(self) -> int:

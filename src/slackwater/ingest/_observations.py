@@ -34,3 +34,14 @@ def group_key(labels: Sequence[str]) -> str:
     if len(labels) < 2:
         return labels[0] if labels else "all"
     return "/".join(label.replace("%", "%25").replace("/", "%2F") for label in labels)
+
+
+def group_labels(key: str, n_columns: int) -> tuple[str, ...]:
+    """The labels from which `group_key` made a key.
+
+    >>> group_labels("a%2Fb/5%25", 2)
+    ('a/b', '5%')
+    """
+    if n_columns < 2:
+        return (key,) * n_columns
+    return tuple(label.replace("%2F", "/").replace("%25", "%") for label in key.split("/"))

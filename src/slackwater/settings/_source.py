@@ -74,6 +74,11 @@ class SourceSettings(Section):
     """Columns that help to explain the value. Text is a category. The first numeric one is decanted."""
     denominator: str = ""
     """A column of trials, such as visits, where the value is a rate over them."""
+    totals: Literal["nested", "all"] | tuple[tuple[str, ...], ...] = ()
+    """Levels to add, each as the group columns that it keeps, such as [[], ["region"]]. nested: the grand
+    total and each leading run of `groups`. all: every combination of them."""
+    total_covariates: dict[str, Literal["sum", "mean"]] = Field({})
+    """How a total takes each numeric covariate from its parts, as in { ad_spend = "sum" }. Unset: guessed."""
     value_low: str = ""
     """A column of lower bounds: the truth lies between it and the value."""
     remark: str = ""
@@ -184,6 +189,15 @@ class SourceSettings(Section):
     @classmethod
     def _as_one_text(cls, given: Any) -> Any:
         return _as_text(given)
+
+    @field_validator("totals", mode="before")
+    @classmethod
+    def _as_levels(cls, given: Any) -> Any:
+        if given in ("nested", "all"):
+            return given
+        if not isinstance(given, list | tuple) or not all(isinstance(level, list | tuple) for level in given):
+            raise ValueError('give "nested", "all", or a list of levels such as [[], ["region"]]')
+        return tuple(tuple(map(_as_text, level)) for level in given)
 
     @field_validator("url_env")
     @classmethod

@@ -1,3 +1,4 @@
+from ._attempts import GroupRows as GroupRows
 from ._attempts import Outcome as Outcome
 from ._attempts import Status as Status
 from ._attempts import attempt as attempt

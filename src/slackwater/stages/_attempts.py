@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pkgutil import resolve_name
 from typing import Any, Literal, TypeVar
 
@@ -21,6 +22,10 @@ T = TypeVar("T")
 _log = logging.getLogger("slackwater")
 
 Status = Literal["ok", "skipped", "failed"]
+GroupRows = dict[str, dict[str, pa.Table]]
+"""By group, and then by table."""
+
+_GROUPS_IN_A_BATCH = 256
 
 
 @dataclass(frozen=True)
@@ -36,9 +41,10 @@ class Outcome:
 
 def attempt(stage: str, settings: Settings, *arguments: Any) -> Outcome:
     """Run a stage on one group. Whatever goes wrong becomes that group's status."""
+    function = (settings.source.totals and STAGES[stage].with_totals) or STAGES[stage].function
     try:
         with one_thread():
-            result: StageResult = resolve_name(STAGES[stage].function)(*arguments)
+            result: StageResult = resolve_name(function)(*arguments)
         tables = {}
         for name, rows in result.tables.items():
             if name == "calendar":
@@ -71,13 +77,22 @@ def with_carry(group: Group, stage: str, carry: Any) -> Group:
     return group if name is None or carry is None else replace(group, **{name: carry})
 
 
-def attempt_pooling(name: str, groups: Groups, settings: Settings, remembered: Any) -> tuple[Pool, str]:
-    """The pool, and what went wrong if the groups must do without one."""
+def attempt_pooling(
+    name: str, groups: Groups, settings: Settings, remembered: Any, keep: Callable[[GroupRows], object] = len
+) -> tuple[Pool, str]:
+    """The pool, and what went wrong if the groups must do without one.
+
+    `keep` is given the pool's rows for groups, a batch at a time. After a failure they are not to be used.
+    """
     if not groups.keys:
         return Pool(), ""
     try:
         with one_thread():
-            return resolve_name(POOLINGS[name].function)(groups, settings, remembered), ""
+            pool: Pool = resolve_name(POOLINGS[name].function)(groups, settings, remembered)
+            found = iter(pool.group_tables)
+            while batch := list(islice(found, _GROUPS_IN_A_BATCH)):
+                keep({key: {t: TABLES[t].to_arrow(rows) for t, rows in own.items()} for key, own in batch})
+            return replace(pool, group_tables=()), ""
     except (InputError, OSError):
         raise
     except Exception as error:  # noqa: BLE001

@@ -5,6 +5,7 @@ from typing import Any
 from slackwater.calendar import CalendarRules, Contribution, contribution, event_rows, pool_events
 from slackwater.core import Pool, StageResult, digest
 from slackwater.group import Group, Groups
+from slackwater.hierarchy import like_for_like
 from slackwater.settings import Settings
 
 _MOST_GROUPS = 400
@@ -21,9 +22,9 @@ def pool_groups_events(groups: Groups, settings: Settings, remembered: Any) -> P
 
 def find_events(group: Group) -> StageResult:
     """The table `events`, and the series that every later stage sees."""
-    series = group.series.with_pooled_events(group.shared)
+    series = like_for_like(group.series).with_pooled_events(group.shared)
     return StageResult({"events": event_rows(series)}, carry=series)
 
 
 def _contribution(group: Group) -> Contribution | None:
-    return contribution(group.series)
+    return None if group.series.total else contribution(group.series)

@@ -12,6 +12,7 @@ from slackwater.group import Answer, Group
 from slackwater.ingest import Observations
 from slackwater.settings import Settings
 from slackwater.stages._attempts import (
+    GroupRows,
     Outcome,
     attempt,
     attempt_calendar,
@@ -80,8 +81,12 @@ def analyse(
             done, groups = _run_stage(step, groups, pools.get(POOL_BEFORE.get(step, ""), Pool()))
             outcomes[step] = {k: done.get(k) or Outcome("skipped", calendars[k].reason) for k in calendars}
         elif POOLINGS[step].is_wanted(settings):
-            pools[step], trouble = attempt_pooling(step, groups, settings, None)
+            rows: GroupRows = {}
+            pools[step], trouble = attempt_pooling(step, groups, settings, None, rows.update)
             notes += [trouble] if trouble else []
+            by_group = outcomes[POOLINGS[step].follows]
+            for key, own in () if trouble else rows.items():
+                by_group[key] = replace(by_group[key], tables=by_group[key].tables | own)
     facts = {raw.key: GroupFacts.of(raw, settings.calendar) for raw in observations.groups}
     states = {
         key: {
@@ -90,7 +95,7 @@ def analyse(
         }
         for key in facts
     }
-    tables = status_tables(facts, states)
+    tables = status_tables(facts, states, settings.source)
     for by_group in outcomes.values():
         tables |= stack({key: outcome.tables for key, outcome in by_group.items()})
     for whole in (observations.tables, *(pool.tables for pool in pools.values())):

@@ -33,6 +33,8 @@ class Stage:
     """Whether a nightly run gives it `Group.judged_through`, and moves that on once it has succeeded."""
     reads_issued: bool = False
     """Whether a nightly run gives it `Group.issued`, the intervals that earlier nights published."""
+    with_totals: str | None = None
+    """The function that takes the place of `function` where `source.totals` is set."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Pooling:
     follows_data: Callable[[Settings], bool]
     """Whether it runs for each new period, or only when the groups' remembered choices are remade."""
     description: str
+    replaces: tuple[str, ...] = ()
+    """Tables of the stage that it follows, in which its rows for a group take the place of that stage's."""
 
     @property
     def stage(self) -> str:
@@ -76,17 +80,21 @@ STAGES = {
         "slackwater.forecasting:forecast_group",
         "whiten",
         "forecast_quantiles",
+        carries="forecast",
         asset="forecast_distributions",
-        reads_latest=lambda settings: settings.calendar.fill == "zero",
+        reads_latest=lambda settings: settings.calendar.fill == "zero" or bool(settings.source.totals),
         reads_issued=True,
+        with_totals="slackwater.hierarchy:forecast_for_totals",
     ),
     "anomalies": Stage(
         "slackwater.anomalies:judge_group",
         "whiten",
         "anomalies",
+        carries="judgement",
         asset="anomaly_tables",
         reads_latest=lambda settings: True,
         judges=True,
+        with_totals="slackwater.hierarchy:judge_for_totals",
     ),
 }
 
@@ -123,6 +131,25 @@ POOLINGS = {
         follows_data=lambda settings: True,
         description="Pooled coefficients, the move common to all groups, and the alert threshold.",
     ),
+    "reconciled_forecasts": Pooling(
+        "slackwater.hierarchy:reconcile_forecasts",
+        follows="forecast",
+        feeds=None,
+        is_wanted=lambda settings: bool(settings.source.totals),
+        follows_data=True,
+        description="The forecasts of source.totals and of their parts, made to add up.",
+        replaces=tuple(
+            f"forecast_{name}" for name in ("quantiles", "summary", "totals", "points", "thresholds")
+        ),
+    ),
+    "incident_causes": Pooling(
+        "slackwater.hierarchy:name_causes",
+        follows="anomalies",
+        feeds=None,
+        is_wanted=lambda settings: bool(settings.source.totals),
+        follows_data=True,
+        description="The slices of its parts that explain each incident of a total.",
+    ),
 }
 
 ANALYSES = tuple(name for name, stage in STAGES.items() if stage.follows and not stage.part_of)
@@ -152,7 +179,7 @@ def steps_of(stages: Iterable[str]) -> tuple[str, ...]:
     """`stages` and their poolings, in the order in which they run.
 
     >>> steps_of(["whiten", "forecast"])
-    ('whiten', 'group_pairs', 'forecast_pool', 'forecast')
+    ('whiten', 'group_pairs', 'forecast_pool', 'forecast', 'reconciled_forecasts')
     """
     steps: list[str] = []
     for stage in stages:

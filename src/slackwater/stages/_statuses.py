@@ -8,6 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from slackwater.calendar import CalendarSettings, RawGroup, series_of
+from slackwater.hierarchy import level_name
+from slackwater.settings import SourceSettings
 from slackwater.stages._attempts import Status
 from slackwater.stages._order import ANALYSES, reported_as
 from slackwater.tables import GROUPS, STAGE_STATUS, Table, keyed_schema
@@ -63,7 +65,7 @@ def group_status(states: Mapping[str, StageState]) -> tuple[str, str]:
 
 
 def status_tables(
-    facts: Mapping[str, GroupFacts], states: Mapping[str, Mapping[str, StageState]]
+    facts: Mapping[str, GroupFacts], states: Mapping[str, Mapping[str, StageState]], source: SourceSettings
 ) -> dict[str, pa.Table]:
     """Both tables, led by `group_key`. `states` is by group, then by stage."""
     groups, stages = [], []
@@ -71,7 +73,7 @@ def status_tables(
         reported = _by_reported_stage(states[key])
         status, reason = group_status(reported)
         sizes = (group.freq, group.n_observed, group.filled_share, group.first, group.last, group.in_source)
-        groups.append((key, status, reason or None, *sizes))
+        groups.append((key, status, reason or None, *sizes, level_name(group.labels, source)))
         stages += [
             (key, stage, state.status, state.reason or None, state.chosen_through, state.is_current)
             for stage, state in reported.items()

@@ -84,6 +84,23 @@ INCIDENTS = Table(
     ),
 )
 
+INCIDENT_CAUSES = Table(
+    "incident_causes",
+    "For each incident of a total, the fewest slices of its parts that explain it.",
+    key=("started", "rank"),
+    columns=(
+        Column("started", "TIMESTAMP", "The incident's first period, as in `incidents`."),
+        Column("rank", "BIGINT", "1 for the cause with the largest share."),
+        Column(
+            "cause", "VARCHAR", "The labels that the slice's parts share, as in region=west; or everywhere."
+        ),
+        Column(
+            "share", "DOUBLE", "Of the parts' summed deviation. Above 1 where others moved the other way."
+        ),
+        Column("slice", "VARCHAR", "The same labels as a JSON object, which is empty for everywhere."),
+    ),
+)
+
 ANOMALY_SUMMARY = Table(
     "anomaly_summary",
     "Counts and rates for each group that was judged. `stage_status` says why any other was not.",
@@ -109,4 +126,4 @@ ANOMALY_SUMMARY = Table(
     ),
 )
 
-TABLES: tuple[Table, ...] = (ANOMALIES, DETECTOR_VOTES, INCIDENTS, ANOMALY_SUMMARY)
+TABLES: tuple[Table, ...] = (ANOMALIES, DETECTOR_VOTES, INCIDENTS, INCIDENT_CAUSES, ANOMALY_SUMMARY)

@@ -14,4 +14,23 @@ REJECTED_ROWS = Table(
     per_group=False,
 )
 
-TABLES: tuple[Table, ...] = (REJECTED_ROWS,)
+TOTAL_ADJUSTMENTS = Table(
+    "total_adjustments",
+    "Where a part of the totals lacked values, opened or left.",
+    key=("part", "started", "kind"),
+    columns=(
+        Column("part", "VARCHAR", "The part's `group_key`."),
+        Column("started", "TIMESTAMP", "The first period concerned."),
+        Column("ended", "TIMESTAMP", "The last period that was estimated. NULL for the other kinds."),
+        Column(
+            "kind",
+            "VARCHAR",
+            "estimated: the totals hold an estimate of its missing values. opened: it joined them. "
+            "left: it had been silent for so long that they go on without it.",
+        ),
+        Column("value", "DOUBLE", "The sum of the estimates, or for a rate their mean."),
+    ),
+    per_group=False,
+)
+
+TABLES: tuple[Table, ...] = (REJECTED_ROWS, TOTAL_ADJUSTMENTS)

@@ -17,6 +17,7 @@ GROUPS = Table(
         Column(
             "in_source", "BOOLEAN", "False if all its rows have left the source; the last ones seen are used."
         ),
+        Column("level", "VARCHAR", "The group columns that it keeps. A total has (all) in the others."),
     ),
 )
 
