@@ -196,6 +196,20 @@ def label(
 
 
 @app.command()
+def explain(
+    group: Annotated[
+        str, typer.Argument(metavar="GROUP", help="Its key, or labels that tell it, such as west or total.")
+    ],
+    on: Annotated[str | None, typer.Option(metavar="DATE", help="The period [default: the latest].")] = None,
+    out: Out = None,
+) -> None:
+    """Say what was expected of a group and why, what came, and for a total the causes."""
+    from slackwater.pipelines._explain_command import explain_period
+
+    explain_period(out, group, on)
+
+
+@app.command()
 def backtest(
     source: Source = None,
     time: Time = None,

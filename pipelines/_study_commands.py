@@ -23,6 +23,13 @@ SELECT model, count(*) AS groups, round(avg(scaled_pinball), 3) AS scaled_pinbal
        round(avg(coverage_80), 2) AS coverage_80, round(median(skill), 2) AS median_skill
 FROM backtest_summary GROUP BY model ORDER BY scaled_pinball
 """
+_SCORES_BY_LEVEL = """
+SELECT CASE g.level WHEN '' THEN '(all)' ELSE g.level END AS level, s.model, count(*) AS groups,
+       round(avg(scaled_pinball), 3) AS scaled_pinball, round(avg(mase), 3) AS mase,
+       round(avg(coverage_80), 2) AS coverage_80, round(median(skill), 2) AS median_skill
+FROM backtest_summary s LEFT JOIN groups g ON g.group_key = s.group_key
+GROUP BY 1, 2 ORDER BY 3, 1, 4
+"""
 
 
 def run_backtest(settings: Settings) -> int:
@@ -43,7 +50,7 @@ def run_backtest(settings: Settings) -> int:
     with pipeline.open() as workspace:
         publish_study(workspace, empty | stack(by_group), study.labels)
         refresh_report(pipeline.folder)
-    print_query(pipeline.folder, _SCORES, "table")
+    print_query(pipeline.folder, _SCORES_BY_LEVEL if settings.source.totals else _SCORES, "table")
     with read_warehouse(pipeline.folder) as warehouse:
         unscored = warehouse.execute(
             "SELECT status, count(*), min(reason) FROM backtest_status WHERE status <> 'ok' "

@@ -1,12 +1,16 @@
 """What a run found, in a few lines."""
 
 import shlex
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from slackwater.core import format_period
+from slackwater.hierarchy import account_of, leads
+from slackwater.ingest import group_labels
 from slackwater.report import counted
-from slackwater.resources.store import Connection, Folder, read_warehouse
+from slackwater.resources.store import Connection, Folder, named_rows, read_warehouse
+from slackwater.resources.warehouse import published_settings, with_causes
 from slackwater.settings import Settings
 
 _LISTED = 5
@@ -114,17 +118,26 @@ def _stages(warehouse: Connection) -> Iterator[str]:
 
 def _incidents(warehouse: Connection) -> Iterator[str]:
     [(judged,)] = warehouse.execute("SELECT count(*) FROM anomalies WHERE is_evaluated").fetchall()
-    rows = warehouse.execute(
-        """SELECT i.group_key, i.started, i.reason, arg_max(a.alert_id, (a.kind = i.kind, a.ended))
+    found = named_rows(
+        warehouse,
+        """SELECT i.group_key, i.started, i.ended, i.direction, i.reason,
+                  arg_max(a.alert_id, (a.kind = i.kind, a.ended)) AS alert_id
            FROM incidents i LEFT JOIN alerts a ON a.group_key = i.group_key AND a.withdrawn_at IS NULL
                AND a.direction IS NOT DISTINCT FROM i.direction
                AND a.started <= i.ended AND i.started <= a.ended
-           WHERE i.is_evaluated GROUP BY 1, 2, 3, i.score ORDER BY i.score DESC, i.group_key"""
-    ).fetchall()
+           WHERE i.is_evaluated GROUP BY 1, 2, 3, 4, 5, i.score ORDER BY i.score DESC, i.group_key""",
+    )
+    columns = published_settings(warehouse).source.groups
+    rows = [row | {"labels": group_labels(row["group_key"], len(columns))} for row in found]
+    rows = with_causes(warehouse, rows)
+    sizes = Counter(leads(rows, columns))
     if judged:
-        found = counted(len(rows), "incident") + (":" if rows else ".")
-        yield f"Judged {counted(judged, 'period')} and found {found}"
-    for key, started, reason, alert_id in rows[:_LISTED]:
-        yield f"  {key}, {format_period(started)}: {reason}" + (f" [{alert_id}]" if alert_id else "")
-    if rows[_LISTED:]:
-        yield f"  ... and {len(rows) - _LISTED:,} more in the table incidents."
+        yield f"Judged {counted(judged, 'period')} and found {counted(len(rows), 'incident')}{':' if rows else '.'}"
+    for lead, size in list(sizes.items())[:_LISTED]:
+        row = rows[lead]
+        line = f"  {row['group_key']}, {format_period(row['started'])}: {row['reason']}"
+        line += f"; {account_of(row['causes'])}" if "causes" in row else ""
+        line += f" ({counted(size - 1, 'incident')} of its parts)" if size > 1 else ""
+        yield line + (f" [{row['alert_id']}]" if row["alert_id"] else "")
+    if n_more := sum(list(sizes.values())[_LISTED:]):
+        yield f"  ... and {n_more:,} more in the table incidents."

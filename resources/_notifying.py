@@ -9,7 +9,15 @@ from functools import partial
 from slackwater.resources._workspace import Workspace
 from slackwater.resources.alerts import DeliveryError, has_webhook, queue_failure, send_digest
 from slackwater.resources.store import Connection
-from slackwater.resources.warehouse import ERRORS, WARNINGS, SourceAge, fresh, mark_sent, pending_alerts
+from slackwater.resources.warehouse import (
+    ERRORS,
+    WARNINGS,
+    SourceAge,
+    fresh,
+    mark_sent,
+    pending_alerts,
+    with_causes,
+)
 from slackwater.settings import Settings
 
 # Runs of the first release did not record whether their data was fresh.
@@ -42,7 +50,8 @@ def deliver(connection: Connection, workspace: Workspace, run_id: str) -> list[s
     _queue_failed_groups(connection, workspace.settings, run_id)
     _queue_failed_checks(connection, workspace, run_id)
     try:
-        send_digest(workspace.settings, pending_alerts(connection), partial(mark_sent, connection))
+        alerts = with_causes(connection, pending_alerts(connection))
+        send_digest(workspace.settings, alerts, partial(mark_sent, connection))
     except DeliveryError as error:
         return [f"{error} What it did not accept is kept for the next run."]
     return []

@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import Any
 
 from slackwater.core import format_period
+from slackwater.hierarchy import account_of, leads
 from slackwater.settings import Settings
 
 Row = Mapping[str, Any]
@@ -37,6 +38,11 @@ class Item:
 
 def digest_items(alerts: Sequence[Row], failures: Sequence[Row], settings: Settings) -> list[Item]:
     """`alerts` are worst first. They come before the failures, so that no backlog of those delays them."""
+    if settings.source.totals:
+        found = leads(alerts, settings.source.groups)
+        above = (None if lead == at else alerts[lead]["alert_id"] for at, lead in enumerate(found))
+        alerts = [{**alert, "part_of": lead} for alert, lead in zip(alerts, above, strict=True)]
+        alerts = [alert for outage in _by_outage(alerts) for alert in outage]
     if settings.alerts.format == "json":
         items = [Item([alert]) for alert in alerts]
     else:
@@ -79,13 +85,17 @@ def digest_payload(items: Sequence[Item], settings: Settings) -> dict[str, Any]:
 
 
 def _by_outage(alerts: Sequence[Row]) -> list[Sequence[Row]]:
-    """Each alert alone, but all the groups that share an outage together. The order is kept."""
+    """Each alert alone, but all the groups that share an outage together. The order is kept.
+
+    The alerts that make up a total's are together too, and the total's leads them.
+    """
     outages = defaultdict(list)
     for rank, alert in enumerate(alerts):
         is_shared = alert["is_common"] or alert["direction"] == "missing"
         outage = (alert["started"], alert["direction"], alert["withdrawn_at"]) if is_shared else rank
-        outages[outage].append(alert)
-    return list(outages.values())
+        lead = alert.get("part_of") or (alert["alert_id"] if "causes" in alert else None)
+        outages[lead or outage].append(alert)
+    return [sorted(outage, key=lambda alert: bool(alert.get("part_of"))) for outage in outages.values()]
 
 
 def _alert_line(outage: Sequence[Row]) -> str:
@@ -93,6 +103,7 @@ def _alert_line(outage: Sequence[Row]) -> str:
     figures = [f"{word} {_number(worst[column])}" for word, column in _FIGURES if worst[column] is not None]
     line = f"{worst['group_key']}, {format_period(worst['started'])}: {worst['reason']}"
     line += f" ({', '.join(figures)})" if figures else ""
+    line += f"; {account_of(worst['causes'])}" if "causes" in worst else ""
     line += ". Since withdrawn, as the data was restated" if worst["withdrawn_at"] else ""
     if others:
         line += f". Also {', '.join(others[:5])}" + (f" and {len(others) - 5} more" if others[5:] else "")

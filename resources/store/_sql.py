@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import duckdb
 
@@ -66,3 +67,9 @@ def open_warehouse(folder: Folder, bounded: bool = True) -> Iterator[Connection]
                 "open the file read-only. If the file is damaged, the next run replaces it."
             ) from None
         yield connection
+
+
+def named_rows(connection: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:
+    """A query's rows, each by the names of its columns."""
+    names = [column[0] for column in connection.execute(query, parameters).description]
+    return [dict(zip(names, row, strict=True)) for row in connection.fetchall()]

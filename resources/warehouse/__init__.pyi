@@ -1,6 +1,7 @@
 from ._alert_log import mark_sent as mark_sent
 from ._alert_log import pending_alerts as pending_alerts
 from ._alert_log import update_alerts as update_alerts
+from ._causes import with_causes as with_causes
 from ._journal import record_night as record_night
 from ._quality import ERRORS as ERRORS
 from ._quality import WARNINGS as WARNINGS

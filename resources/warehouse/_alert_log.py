@@ -11,7 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from slackwater.resources.store import Connection
+from slackwater.resources.store import Connection, named_rows
 from slackwater.resources.warehouse._matching import Alert, Incident, extent, told_by
 
 # An alert that ended within this many periods of tonight's may be the start of an incident of another
@@ -179,12 +179,11 @@ def update_alerts(connection: Connection, now: datetime, latest: datetime | None
 
 def pending_alerts(connection: Connection) -> list[dict[str, Any]]:
     """The alerts that the webhook has yet to accept, worst first."""
-    pending = connection.execute(
+    return named_rows(
+        connection,
         "SELECT * EXCLUDE (delivery) FROM history.alerts WHERE delivery = 'pending' "
-        "ORDER BY withdrawn_at IS NOT NULL, score DESC NULLS LAST, group_key, started"
+        "ORDER BY withdrawn_at IS NOT NULL, score DESC NULLS LAST, group_key, started",
     )
-    columns = [column[0] for column in pending.description]
-    return [dict(zip(columns, row, strict=True)) for row in pending.fetchall()]
 
 
 def mark_sent(connection: Connection, alert_ids: Sequence[str]) -> None:

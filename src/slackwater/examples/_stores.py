@@ -27,14 +27,16 @@ _SHUT_ON_SUNDAYS = 8
 _PLANTED = (
     (1, 1, "spike", 1.8, 1.0),
     (3, 4, "dip", 0.5, 1.0),
-    (5, 6, "level_shift", 0.65, 1.0),
+    (4, 6, "level_shift", 0.65, 1.0),
     (6, 3, "wasted_spend", 1.0, 3.0),
     (7, 1, "missing", np.nan, 1.0),
 )
+_OUTAGE = ("west", 2, 0.6)
+"""A region, the days before the end, and the factor on the sales of all its stores."""
 
 
 def stores(seed: int = 0, n_stores: int = 9, days: int = 1095) -> Example:
-    """Sales = trend × week × year × events × spend^0.4 × 5% noise, with five incidents near the end.
+    """Sales = trend × week × year × events × spend^0.4 × 5% noise, with six incidents near the end.
 
     The events are public holidays, paydays, which are left to be learned, and a promotion, which is declared.
     One store has no rows on Sundays.
@@ -63,9 +65,12 @@ def stores(seed: int = 0, n_stores: int = 9, days: int = 1095) -> Example:
             sales[during] *= on_sales
             spend[during] *= on_spend
             planted[days - ago] = kind
+        if (region := _REGIONS[store % len(_REGIONS)]) == _OUTAGE[0]:
+            sales[-_OUTAGE[1]] *= _OUTAGE[2]
+            planted[-_OUTAGE[1]] = "outage"
         columns = {
             "date": dates,
-            "region": _REGIONS[store % len(_REGIONS)],
+            "region": region,
             "store": f"{store + 1:03d}",
             "sales": sales.round(2),
             "ad_spend": spend.round(2),
@@ -75,6 +80,7 @@ def stores(seed: int = 0, n_stores: int = 9, days: int = 1095) -> Example:
         parts.append(pd.DataFrame(columns))
     rows = pd.concat(parts, ignore_index=True)
     source = {"time": "date", "value": "sales", "groups": ["region", "store"], "covariates": ["ad_spend"]}
+    source["totals"] = "nested"
     declared = [
         {"name": "Members' days", "start": f"{a:%Y-%m-%d}", "end": f"{b:%Y-%m-%d}"} for a, b in promotions
     ]

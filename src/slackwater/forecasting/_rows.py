@@ -38,6 +38,11 @@ class Distribution:
     is_running_total: bool
     model: str
 
+    def quantiles(self, levels: Floats) -> Floats:
+        """Those of the paths: a row for each level, and a column for each of `ts`."""
+        quantiles = sorted_quantiles(np.sort(self.paths, axis=0), levels)
+        return quantiles.round() if self.is_count else quantiles
+
 
 Quantiles = Callable[[Floats], Floats]
 """From rising levels to a (level, step) array."""
@@ -79,7 +84,7 @@ def distribution_rows(
     """Every table of one distribution. All levels are read in one go, so that the tables agree."""
     asked, points = np.array(settings.quantiles), even_levels(settings.points)
     levels = np.unique(np.concatenate([asked, points, list(_SUMMARY_LEVELS.values())]))
-    steps, paths, quantiles = own.steps, own.paths, _quantiles(own, levels, exact)
+    steps, paths, quantiles = own.steps, own.paths, (exact or own.quantiles)(levels)
     totals = sorted_quantiles(np.sort(paths.sum(axis=1))[:, None], asked)[:, 0]
 
     def periods(rows_each: int) -> Columns:
@@ -124,7 +129,7 @@ def summary_rows(problem: Problem, prediction: Prediction, model: str, total: fl
     """The rows of `forecast_summary` alone."""
     levels = np.array(list(_SUMMARY_LEVELS.values()))
     own, exact = published(problem, prediction, model, total)
-    return _summary(own, _quantiles(own, np.sort(levels), exact)[levels.argsort().argsort()].T)
+    return _summary(own, (exact or own.quantiles)(np.sort(levels))[levels.argsort().argsort()].T)
 
 
 def _summary(own: Distribution, quantiles: Floats) -> Columns:
@@ -137,13 +142,6 @@ def _summary(own: Distribution, quantiles: Floats) -> Columns:
         **dict(zip(_SUMMARY_LEVELS, quantiles.reshape(-1, len(_SUMMARY_LEVELS)).T, strict=True)),
         "model": own.model,
     }
-
-
-def _quantiles(own: Distribution, levels: Floats, exact: Quantiles | None) -> Floats:
-    if exact is not None:
-        return exact(levels)
-    quantiles = sorted_quantiles(np.sort(own.paths, axis=0), levels)
-    return quantiles.round() if own.is_count else quantiles
 
 
 def _possible(values: Floats, problem: Problem) -> Floats:

@@ -3,6 +3,8 @@ from ._base_forecasts import base_forecast as base_forecast
 from ._base_forecasts import forecast_for_totals as forecast_for_totals
 from ._causes import judge_for_totals as judge_for_totals
 from ._causes import name_causes as name_causes
+from ._folding import account_of as account_of
+from ._folding import leads as leads
 from ._levels import ALL as ALL
 from ._levels import level_name as level_name
 from ._like_for_like import like_for_like as like_for_like
