@@ -132,7 +132,8 @@ def _incidents(warehouse: Connection) -> Iterator[str]:
     rows = with_causes(warehouse, rows)
     sizes = Counter(leads(rows, columns))
     if judged:
-        yield f"Judged {counted(judged, 'period')} and found {counted(len(rows), 'incident')}{':' if rows else '.'}"
+        count = counted(len(rows), "incident") + (":" if rows else ".")
+        yield f"Judged {counted(judged, 'period')} and found {count}"
     for lead, size in list(sizes.items())[:_LISTED]:
         row = rows[lead]
         line = f"  {row['group_key']}, {format_period(row['started'])}: {row['reason']}"

@@ -19,12 +19,9 @@ def with_causes(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> li
     incidents = defaultdict(list)
     for key, started, ended, direction, causes in connection.execute(_CAUSES).fetchall():
         incidents[key, direction].append((started, ended, causes))
-    return [
-        {**row}
-        | {
-            "causes": causes
-            for started, ended, causes in incidents.get((row["group_key"], row["direction"]), ())
-            if started <= row["ended"] and row["started"] <= ended
-        }
-        for row in rows
-    ]
+    completed = [dict(row) for row in rows]
+    for row in completed:
+        for started, ended, causes in incidents.get((row["group_key"], row["direction"]), ()):
+            if started <= row["ended"] and row["started"] <= ended:
+                row["causes"] = causes
+    return completed

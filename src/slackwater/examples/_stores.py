@@ -31,7 +31,7 @@ _PLANTED = (
     (6, 3, "wasted_spend", 1.0, 3.0),
     (7, 1, "missing", np.nan, 1.0),
 )
-_OUTAGE = ("west", 2, 0.6)
+_OUTAGE = ("west", 2, 0.3)
 """A region, the days before the end, and the factor on the sales of all its stores."""
 
 

@@ -46,12 +46,12 @@ def account_of(causes: Sequence[Row]) -> str:
     >>> account_of([{"slice": '{"region": "west"}', "share": 0.912}])
     'region west accounts for 91% of that'
     """
-    words = []
+    words: list[str] = []
     for cause in causes:
         fixed = ", ".join(f"{name} {label}" for name, label in json.loads(cause["slice"]).items())
         share = "all" if cause["share"] >= 0.995 else f"{cause['share']:.0%}"
         if not fixed and len(causes) == 1:
-            return "it is the same everywhere"
+            return "its parts moved alike everywhere"
         fixed = fixed or "a move everywhere else"
         words.append(f"{fixed} for {share}" if words else f"{fixed} accounts for {share} of that")
     return "; ".join(words[:-1]) + "; and " * (len(words) > 1) + "".join(words[-1:])
