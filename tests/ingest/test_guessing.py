@@ -26,8 +26,9 @@ def guessed(tmp_path, table, **source):
 def test_examples_are_guessed_as_they_are_configured(tmp_path, name, freq):
     example = EXAMPLES[name]()
     guess = guessed(tmp_path, example.data)
+    columns = {name: given for name, given in example.settings["source"].items() if name != "totals"}
     assert guess.settings == {
-        "source": {"covariates": [], **example.settings["source"]},
+        "source": {"covariates": [], **columns},
         "calendar": {"freq": freq},
     }
     assert all(

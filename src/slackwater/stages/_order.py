@@ -136,7 +136,7 @@ POOLINGS = {
         follows="forecast",
         feeds=None,
         is_wanted=lambda settings: bool(settings.source.totals),
-        follows_data=True,
+        follows_data=lambda settings: True,
         description="The forecasts of source.totals and of their parts, made to add up.",
         replaces=tuple(
             f"forecast_{name}" for name in ("quantiles", "summary", "totals", "points", "thresholds")
@@ -147,7 +147,7 @@ POOLINGS = {
         follows="anomalies",
         feeds=None,
         is_wanted=lambda settings: bool(settings.source.totals),
-        follows_data=True,
+        follows_data=lambda settings: True,
         description="The slices of its parts that explain each incident of a total.",
     ),
 }
