@@ -15,8 +15,8 @@ from slackwater.hierarchy import ALL, account_of
 from slackwater.ingest import group_labels
 from slackwater.pipelines._arguments import output_folder
 from slackwater.pipelines._terminal import say
-from slackwater.resources.store import Connection, named_rows, read_warehouse
-from slackwater.resources.warehouse import published_settings, with_causes
+from slackwater.resources.store import Connection, named_rows, published_settings, read_warehouse
+from slackwater.resources.warehouse import with_causes
 from slackwater.settings import SourceSettings
 
 _Row = dict[str, Any]

@@ -9,8 +9,8 @@ from slackwater.core import format_period
 from slackwater.hierarchy import account_of, leads
 from slackwater.ingest import group_labels
 from slackwater.report import counted
-from slackwater.resources.store import Connection, Folder, named_rows, read_warehouse
-from slackwater.resources.warehouse import published_settings, with_causes
+from slackwater.resources.store import Connection, Folder, named_rows, published_settings, read_warehouse
+from slackwater.resources.warehouse import with_causes
 from slackwater.settings import Settings
 
 _LISTED = 5

@@ -29,7 +29,6 @@ from ._sql import literal as literal
 from ._sql import name as name
 from ._sql import named_rows as named_rows
 from ._sql import open_warehouse as open_warehouse
-from ._sql import read_warehouse as read_warehouse
 from ._store import INGEST as INGEST
 from ._store import WHOLE as WHOLE
 from ._store import IndexEntry as IndexEntry
