@@ -120,4 +120,6 @@ def test_the_real_network_reads_covariates_and_events():
 @real
 def test_the_real_network_earns_a_share_in_auto():
     weights = run(stores(), auto={"members": ["auto", "chronos"]}).forecast_weights
-    assert weights.loc[weights["model"] == "chronos", "weight"].between(0.05, 0.95).all()
+    own = weights.loc[weights["model"] == "chronos", "weight"]
+    assert len(own) > 0
+    assert own.between(0.05, 0.95).all()

@@ -176,5 +176,6 @@ def test_no_searched_outcome_lies_after_a_held_out_origin():
     )
     search, held_out = _cases.make_folds(load(echoes(70)[:1], settings), settings)
     boundary = min(fold["g0"].past.series.last for fold in held_out)
+    assert len(search) > 0
     for fold in search:
         assert fold["g0"].past.series.last + np.isfinite(fold["g0"].actuals.outcome).sum() <= boundary

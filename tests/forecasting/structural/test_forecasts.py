@@ -113,6 +113,16 @@ def test_every_frequency_gives_a_sound_forecast(freq):
     assert np.abs(np.median(paths, axis=0) - 50).max() < 2
 
 
+@pytest.mark.parametrize("freq", ["30min", "h", "6h", "D", "B"])
+def test_every_frequency_works_with_holidays(freq):
+    """Weeks and months are in test_forecast_calendar.py."""
+    ts = pd.date_range("2020-01-01", "2020-02-19", freq=freq, inclusive="left")
+    is_holiday = ts.normalize().isin(pd.to_datetime(["2020-01-01", "2020-01-20", "2020-02-17"]))
+    y, n = 50 - 20 * is_holiday + noise(len(ts)), ts.searchsorted("2020-02-14")
+    path = median(problem_for(y[:n], freq=freq, horizon=len(ts) - n, holidays="US"))
+    assert path == pytest.approx(50 - 20 * is_holiday[n:], abs=4)
+
+
 def test_intermittent_counts_keep_their_zeros_and_their_sales():
     y = np.random.default_rng(0).poisson(0.4, 300).astype(float)
     low, high = np.quantile(assert_sound(problem_for(y, freq="D")), (0.3, 0.95), axis=0)
