@@ -1,5 +1,15 @@
 """Turn a user's table into clean rows for each group.
 
+A source goes through four steps, which `_observing` puts in order:
+
+1. A reader yields `Part`s of uninterpreted cells (`_files`, `_delimited`, `_workbooks`, `_typed`, `_frames`).
+   `_header` and `_layout` tell the table from the text around it.
+2. `_wide` and `_across` turn wide layouts into long ones.
+3. `_rows` reads labels, times and numbers, and sets aside bad rows, totals and stray dates in the `Ledger`.
+4. `_grouping` puts each group's rows on its grid, and `_merging` combines those of one period.
+
+`_guessing` proposes the settings from a `Sample` of the first rows.
+
 Private: nothing in this package is part of the public interface.
 """
 
