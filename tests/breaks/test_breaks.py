@@ -80,6 +80,11 @@ def test_breaks_do_not_hide_each_other():
     )
 
 
+def test_the_time_between_two_like_falls_is_not_the_exception():
+    values = sales((500, 620, 0.5), (790, 800, 0.5))
+    assert found(read(values)) == [("shock", 500, 620), ("level_shift", 790, 800)]
+
+
 def test_many_wrong_values_are_all_found():
     values, wrong = sales(), np.random.default_rng(1).choice(N, 20, replace=False)
     values[wrong] *= 1000

@@ -47,7 +47,8 @@ def read_history(group: Group, known: int | None = None, values: Floats | None =
     )
     start = next((each.stop for each in breaks if each.kind == "before_launch"), int(usable.argmax()))
     if not usable.all():
-        features = features.measured_on(np.where(usable, moved, np.nan)) if breaks else features
+        if any(each.kind != "outlier" for each in breaks):
+            features = features.measured_on(np.where(usable, moved, np.nan))
         usual = _usual(series, np.where(usable, (moved - features.offset) / features.factor, np.nan))
         moved = np.where(usable, moved, usual * features.factor + features.offset)
     return History(tuple(breaks), start, usable, moved, alternative)

@@ -178,7 +178,7 @@ class _StepSearch:
         base = (sums[starts[best]] - sums[starts[best] - before[best]]) / before[best]
         departures = ((sums[n] - sums[starts]) / ages - base)[: best + 1]
         fitting = int((departures**2 * ages[: best + 1]).argmax())
-        if fitting > best / 2 or not self.sensitivity[starts[fitting]]:
+        if not self.sensitivity[starts[fitting]]:
             fitting = best
         candidates.append(
             (float(scores[best]), int(starts[fitting]), fitting + 1, float(departures[fitting]))
@@ -200,13 +200,13 @@ class _StepSearch:
         earlier = self._duration(x[:at][::-1] - after, -size, width, gradual=False)
         if earlier is not None and at - earlier < max(width, 4):
             earlier = None  # too little precedes that stretch to call it the exception
-        if earlier is not None and length is not None:
-            # The stretches on both sides of the step are bounded: the one further from usual is the change.
-            margin = 2 * (earlier + length)
-            usual = np.median(x[max(at - earlier - margin, 0) : at + length + margin])
-            earlier = earlier if abs(base - usual) > abs(after - usual) else None
         if earlier is not None:
-            return Change(at - earlier, at, float(np.median(x[at - earlier : at])) - after)
+            # The step may end a change or begin one: the side that is further from usual is the change.
+            margin = 2 * (earlier + (length or 0))
+            usual = np.median(x[max(at - earlier - margin, 0) : at + (length or 0) + margin])
+            ended = Change(at - earlier, at, float(np.median(x[at - earlier : at])) - after)
+            if abs(base - usual) > abs(after - usual) and self._stands_out(ended):
+                return ended
         if length is not None:
             return Change(at, at + length, after - base)
         if abs(size) < _WANDER_RATIO * self._wander(min(n - at, 2 * max(self.limits))):
