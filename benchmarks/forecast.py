@@ -1,11 +1,12 @@
-"""Score `auto` on the forecast packs, and time it against statsforecast.
+"""Score `auto` on the forecast packs and on tasks of GIFT-Eval, and time it against statsforecast.
 
     python benchmarks/forecast.py accuracy [PACK ...] [--model NAME]
+    python benchmarks/forecast.py gift [TASK ...] [--model NAME] [--members NAME,NAME]
     python benchmarks/forecast.py speed [PACK ...] [--peer-python PATH]
 
-`accuracy` goes through `slackwater.forecast` and the packs' own scorer. `speed` takes the CPU time of the
-forecast stage and its pooling on a pack's first series, warm, on one thread, and that of statsforecast's
-three models.
+`accuracy` and `gift` go through `slackwater.forecast` and the data's own scorers. `gift` divides the CRPS by
+the one published for Chronos-2. `speed` takes the CPU time of the forecast stage and its pooling on a pack's
+first series, warm, on one thread, and that of statsforecast's three models.
 """
 
 import argparse
@@ -23,6 +24,7 @@ import numpy as np
 import pandas as pd
 
 import slackwater
+from slackwater.calendar import CalendarRules
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.core._threads import one_thread
@@ -32,13 +34,14 @@ from slackwater.group._group import Group
 from slackwater.whitening.seasons._finding import find_seasons
 
 TARGETS = {
-    "bikeshare_hourly": 0.52,
-    "transit_daily": 0.35,
-    "river_daily": 1.76,
-    "tourism_quarterly": 1.26,
-    "m3_monthly": 0.635,
-    "rates_monthly": 0.49,
+    "bikeshare_hourly": 0.481,
+    "transit_daily": 0.324,
+    "river_daily": 1.731,
+    "tourism_quarterly": 1.187,
+    "m3_monthly": 0.623,
+    "rates_monthly": 0.479,
 }
+"""The highest loss that each pack may have."""
 UNPOOLED = ("river_daily", "rates_monthly")
 """One series' past is another's future."""
 TIMED = ("transit_daily", "river_daily", "m3_monthly")
@@ -114,9 +117,25 @@ def accuracy(pack: Pack, model: str) -> str:
         score = json.loads(subprocess.run(scorer, capture_output=True, check=True).stdout)
     return (
         f"loss {score['sql']:.3f} (target {TARGETS.get(pack.folder.name)}), MASE {score['mase']:.3f}, "
-        f"80% coverage {score['coverage80']:.3f}, {score['crossings']} crossings, "
+        f"80% coverage {score['coverage80']:.3f} (target 0.75 to 0.85), {score['crossings']} crossings, "
         f"{score['negatives']} negatives"
     )
+
+
+def gift(folder: Path, names: Sequence[str], model: str, members: Sequence[str]) -> Iterator[str]:
+    published = pd.read_csv(folder / "published.csv").query("model == 'chronos-2'").set_index("task")["crps"]
+    chosen = {"run.workers": 1, "forecast.model": model, "forecast.auto": {"members": list(members)}}
+    options = [f"--set={key}={json.dumps(value)}" for key, value in chosen.items()]
+    ratios = []
+    for name in names or sorted(path.parent.name for path in folder.glob("*/task.json")):
+        scorer = [sys.executable, folder / "score.py", folder / name, *options]
+        score = json.loads(subprocess.run(scorer, stdout=subprocess.PIPE, check=True).stdout)
+        ratios.append(score["crps"] / published[score["task"]])
+        yield (
+            f"{name}: CRPS {score['crps']:.5f}, {ratios[-1]:.3f} of Chronos-2's (target 1.07), "
+            f"MASE {score['mase']:.3f}, 80% coverage {score['coverage80']:.3f}"
+        )
+    yield f"geometric mean: {np.exp(np.log(ratios).mean()):.3f} of Chronos-2's (target 1.00 over all seven)"
 
 
 def speed(pack: Pack, model: str, count: int, peer_python: str) -> str:
@@ -125,20 +144,30 @@ def speed(pack: Pack, model: str, count: int, peer_python: str) -> str:
     for key, rows in list(pack.train.dropna().groupby("series"))[:count]:
         y = rows["value"].to_numpy(dtype=float, copy=True)
         series = GroupSeries(
-            key, freq, pd.DatetimeIndex(rows["date"]), y, {}, Samples(np.arange(len(y)), y, y)
+            key,
+            freq,
+            pd.DatetimeIndex(rows["date"]),
+            y,
+            {},
+            Samples(np.arange(len(y)), y, y),
+            rules=CalendarRules.of(settings.calendar),
         )
         groups[key] = Group(series, settings, rhythm=find_seasons(y, freq))
 
     def first_run() -> list[Group]:
-        pool = pool_forecasts(InMemory(groups), settings, None) if settings.run.pooling else None
+        # A copy of a series has not yet memoised its calendar.
+        fresh = {key: replace(group, series=replace(group.series)) for key, group in groups.items()}
+        pool = pool_forecasts(InMemory(fresh), settings, None) if settings.run.pooling else None
         ready = [
-            replace(g, shared=pool.shared, own=pool.by_group.get(k)) if pool else g for k, g in groups.items()
+            replace(g, shared=pool.shared, own=pool.by_group.get(k)) if pool else g for k, g in fresh.items()
         ]
         return [replace(group, choices=forecast_group(group).choices) for group in ready]
 
     remembering = first_run()
     first = _seconds(first_run) / len(groups)
-    later = _seconds(lambda: [forecast_group(group) for group in remembering]) / len(groups)
+    later = _seconds(
+        lambda: [forecast_group(replace(g, series=replace(g.series))) for g in remembering]
+    ) / len(groups)
     job = json.dumps({**pack.facts, "series": [group.series.value.tolist() for group in groups.values()]})
     peer = float(
         subprocess.run(
@@ -162,13 +191,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("measure", choices=["accuracy", "speed"])
+    parser.add_argument("measure", choices=["accuracy", "gift", "speed"])
     parser.add_argument("packs", nargs="*")
     parser.add_argument("--model", default="auto")
+    parser.add_argument("--members", type=lambda text: text.split(","), default=[], help="of auto, for gift")
     parser.add_argument("--series", type=int, default=10, help="how many series of a pack are timed")
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--peer-python", default=sys.executable)
     options = parser.parse_args()
+    if options.measure == "gift":
+        for line in gift(options.shared / "gift", options.packs, options.model, options.members):
+            print(line, flush=True)
+        return
     for name in options.packs or (TARGETS if options.measure == "accuracy" else TIMED):
         pack = Pack.read(options.shared / "forecast" / name)
         if options.measure == "accuracy":
