@@ -164,3 +164,10 @@ def test_auto_covers_what_it_claims():
         low, _, high = predict("auto", make_series(values[:60], "MS"), 6)
         inside.append((low <= values[60:]) & (values[60:] <= high))
     assert 0.72 < np.mean(inside) < 0.9
+
+
+def test_regression_forecasts_a_series_whose_later_values_were_all_set_aside():
+    values = np.random.default_rng(12).normal(100, 3, 39)
+    problem = replace(make_problem(make_group(make_series(values, "MS")), 12), observed=np.arange(39) < 16)
+    median = quantiles_of(forecaster("regression")(problem), np.array([0.5]), problem.bounds)
+    np.testing.assert_allclose(median, 100, rtol=0.07)

@@ -85,3 +85,30 @@ def test_a_group_that_has_shown_itself_different_does_not_follow_the_others():
 def test_nothing_is_borrowed_from_groups_that_share_no_season(old):
     tables, _ = young_among_old("MS", 7, 6, old=old)
     assert set(tables["forecast_weights"]["borrowed_seasons"]) == {""}
+
+
+@pytest.mark.parametrize(
+    ("freq", "old", "young"),
+    [("6h", 120, 9), ("B", 540, 8), ("W-SUN", 110, 20), ("SMS", 60, 9), ("QS", 14, 5)],
+)
+def test_awkward_lenders_and_borrowers_give_a_sound_forecast(freq, old, young):
+    rng = np.random.default_rng(2)
+    wave = 2 + np.sin(
+        2 * np.pi * np.arange(old) / make_series([1.0], freq).freq.seasons[-1 if freq != "6h" else 1]
+    )
+    values = {
+        "seasonal": 50 * wave * rng.uniform(0.95, 1.05, old),
+        "gappy": np.where(np.arange(old) % 7 == 3, np.nan, 50 * wave * rng.uniform(0.95, 1.05, old)),
+        "constant": np.full(old, 3.0),
+        "zeros": np.zeros(old),
+        "signed": rng.normal(0, 1, old),
+        "young rate": rng.uniform(0.7, 0.99, young),
+        "young sparse": np.resize([0.0, 2, 0, 0, 1], young),
+    }
+    settings = {"horizon": 6, "paths": 100, "auto": {"members": ["ets", "intermittent"]}}
+    groups = {key: make_group(make_series(y, freq, key=key), forecast=settings) for key, y in values.items()}
+    pool = pool_forecasts(LoadedGroups(groups, 1), groups["zeros"].settings, None)
+    assert set(pool.by_group) == set(groups)
+    for key, highest in (("young rate", 1), ("young sparse", 30)):
+        tables = frames(forecast_group(replace(groups[key], shared=pool.shared)))
+        assert tables["forecast_quantiles"]["value"].between(0, highest).all()
