@@ -106,6 +106,8 @@ def test_choices_are_kept_until_errors_drift():
     [
         ({"change_years": [2010, 2000]}, "the earlier first"),
         ({"min_samples": 20, "min_exact": 30}, "lower the one or raise the other"),
+        ({"carry_over": -1}, '"none" or a half-life'),
+        ({"carry_over": True}, '"none" or a half-life'),
         ({"bootstrap": 5}, "at least 19 replicates"),
         ({"preset": "egret", "value_scale": "log_link"}, "not one of EGRET's"),
     ],

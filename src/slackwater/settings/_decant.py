@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from slackwater.core import Section
 
@@ -59,6 +59,18 @@ class DecantSettings(Section):
     """The level of the intervals on the driver's return, and of those from the bootstrap."""
     seed: int = Field(0, ge=0)
     """Another number draws other bootstrap replicates."""
+
+    @field_validator("carry_over", mode="wrap")
+    @classmethod
+    def _name_every_choice(cls, given: object, validate: ValidatorFunctionWrapHandler) -> object:
+        try:
+            if not isinstance(given, bool):
+                return validate(given)
+        except ValidationError:
+            pass
+        raise ValueError(
+            f'decant.carry_over is {given!r}: give "auto", "none" or a half-life of 0 to 10,000 periods'
+        )
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

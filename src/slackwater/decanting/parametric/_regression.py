@@ -7,12 +7,12 @@ and goes to infinity where the group's coefficients are noise.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting._data import TrainingData
+from slackwater.decanting.parametric._kernels import add_by_slot, centre_by_slot
 from slackwater.decanting.parametric._working import WorkingResponse, working_response
 from slackwater.stats import solve_ridge
 
@@ -34,27 +34,18 @@ class Slots:
     index: Ints
     size: int
 
-    @cached_property
-    def _indicators(self) -> Floats:
-        return np.equal.outer(np.arange(self.size), self.index).astype(float)
-
-    def sums(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
-        """The sum in each slot of each column of `values`, which belong to the samples `rows`."""
-        if self.size <= 24:
-            return self._indicators[:, rows] @ values
-        width = values.shape[1]
-        cell = self.index[rows, None] * width + np.arange(width)
-        return (
-            np.bincount(cell.ravel(), values.ravel(), self.size * width)
-            .reshape(self.size, width)
-            .astype(float)
-        )
+    def sums(self, columns: Floats, weight: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """The weighted sum in each slot of each of `columns`, which belong to the samples `rows`."""
+        sums = np.zeros((self.size, columns.shape[1]))
+        add_by_slot(np.ascontiguousarray(columns), self.index[rows], weight, sums)
+        return sums
 
     def within(self, columns: Floats, weight: Floats) -> Floats:
         """Each column less its weighted mean in the slot, times the root of the weight."""
+        columns, centred = np.ascontiguousarray(columns), np.empty(columns.shape)
         totals = np.maximum(np.bincount(self.index, weight, self.size), 1e-300)
-        centred = columns - (self.sums(columns * weight[:, None]) / totals[:, None])[self.index]
-        centred *= np.sqrt(weight)[:, None]
+        means = self.sums(columns, weight) / totals[:, None]
+        centre_by_slot(columns, self.index, means, np.sqrt(weight), centred)
         return centred
 
 
@@ -106,9 +97,9 @@ class _CrossProducts:
             return
         rows = changed if len(changed) < len(weight) else slice(None)
         slots, columns = self.design.slots, self.design.columns[rows]
-        weighted = columns * (weight - self.weight)[rows, None]
-        self.products += weighted.T @ columns
-        self.sums += slots.sums(weighted, rows)
+        change = (weight - self.weight)[rows]
+        self.products += (columns * change[:, None]).T @ columns
+        self.sums += slots.sums(columns, change, rows)
         self.weight = weight
         self.totals = np.maximum(np.bincount(slots.index, weight, slots.size), 1e-300)
         self.means = self.sums / self.totals[:, None]

@@ -1,8 +1,10 @@
 """The test of whether the driver explains anything, by feasible generalised least squares."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from slackwater.core import Floats
+from slackwater.decanting.parametric._kernels import subtract_lags
 from slackwater.decanting.parametric._regression import TREND, Design, PenalisedFit
 from slackwater.stats import RidgeFit, fit_ridge, solve_ridge
 
@@ -25,14 +27,14 @@ class Prewhitened:
         n = len(fit.weight)
         # A fit takes some of the correlation out of its own residuals.
         self._rho = min(fit.correlation * (1 + 2 * (n - fit.residual_freedom) / n), 0.99)
-        self._windows = np.array([lags for lags in _WINDOWS if lags <= n // 25], dtype=np.int64)
         self._memory = np.zeros(0)
-        if len(self._windows):
+        if windows := [lags for lags in _WINDOWS if lags <= n // 25]:
             untrended = design.columns @ np.where(design.group == TREND, 0.0, fit.coefficients)
-            errors = self.filter((fit.working.response - untrended)[:, None])
-            earlier = np.hstack(self._earlier_sums(errors))
-            self._memory = fit_ridge(earlier, errors[self._windows[-1] + 1 :, 0]).coefficients
-            self._memory *= self._memory @ self._windows > 0
+            errors = self.filter((fit.working.response - untrended)[:, None])[:, 0]
+            in_window = np.less.outer(np.arange(windows[-1]), windows).astype(float)
+            earlier = sliding_window_view(errors[1:-1], windows[-1])[:, ::-1] @ in_window
+            weights = in_window @ fit_ridge(earlier, errors[windows[-1] + 1 :]).coefficients
+            self._memory = weights if weights.sum() > 0 else self._memory
         rows = self.filter(np.column_stack([design.columns, fit.working.response]))
         self.response = rows[:, -1]
         self._columns, self._gram = rows[:, :-1], rows.T @ rows
@@ -40,12 +42,10 @@ class Prewhitened:
     def filter(self, columns: Floats) -> Floats:
         """Any columns with a row for each sample: centred within slots, weighted and filtered."""
         rows = self.design.slots.within(columns, self.fit.weight)
-        if self._rho:
-            rows[1:] -= self._rho * rows[:-1]
-            rows[0] *= np.sqrt(1 - self._rho**2)
-        if self._memory.any():
-            for weight, sums in zip(self._memory, self._earlier_sums(rows), strict=True):
-                rows[self._windows[-1] + 1 :] -= weight * sums
+        for weights, start in ((np.array([self._rho]), 1), (self._memory, len(self._memory) + 1)):
+            if weights.any():
+                subtract_lags(rows, weights, start)
+        rows[0] *= np.sqrt(1 - self._rho**2)
         return rows
 
     def partial_out(self, rows: Floats) -> Floats:
@@ -71,8 +71,3 @@ class Prewhitened:
 
     def _regress(self, terms: np.ndarray, moments: Floats) -> RidgeFit:
         return solve_ridge(self._gram[:-1, :-1][terms][:, terms], moments, self.fit.penalty[terms])
-
-    def _earlier_sums(self, rows: Floats) -> list[Floats]:
-        """For each window, the sum of so many rows before each row, from the first that has them all."""
-        totals, longest = np.cumsum(rows, axis=0), self._windows[-1]
-        return [totals[longest:-1] - totals[longest - lags : -lags - 1] for lags in self._windows]
