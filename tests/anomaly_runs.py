@@ -66,3 +66,9 @@ def sales(n=400, seed=0, noise=0.05):
     week = np.array([0.0, 0.05, 0.2, 0.5, -0.3, -0.1, -0.05])[t % 7]
     shape = week + 0.15 * np.sin(2 * np.pi * t / 365.25) + 0.0002 * t
     return 1000 * np.exp(shape + noise * np.random.default_rng(seed).normal(size=n))
+
+
+def steady(n=400, seed=0, noise=0.05):
+    """Daily sales of about 207 with a weekly rhythm alone."""
+    week = np.array([0.95, 1, 1.15, 1.35, 0.8, 1, 1])[np.arange(n) % 7]
+    return 200 * week * np.exp(noise * np.random.default_rng(seed).normal(size=n))

@@ -29,7 +29,7 @@ def test_clean_sales_alert_at_about_the_alert_rate(pooling):
     ]
     done = run(many, pooling=pooling, eval_periods=300)
     rate = np.mean([done.judged(series.key).is_anomaly.mean() for series in many])
-    assert 0.0005 < rate <= 0.007
+    assert 0.0005 < rate <= 0.005
 
 
 def test_a_higher_alert_rate_is_met_too():
@@ -80,14 +80,14 @@ def test_a_spike_neither_hides_the_next_nor_echoes():
 
 
 @pytest.mark.parametrize("factor", [0.1, 0.6, 1.6, 10])
-def test_a_level_shift_is_one_incident_of_two_periods(factor):
+def test_a_level_shift_is_one_incident_with_two_anomalies(factor):
     value = sales()
     value[370:] *= factor
     tables = alone(make_series(value), eval_periods=35)
     incident = tables["incidents"].iloc[-1]
     assert flagged(tables) == [370, 371]
-    assert (incident.kind, incident.periods) == ("level_shift", 2)
-    assert incident["size"] == pytest.approx((factor - 1) * sales()[370:372].mean(), rel=0.2)
+    assert (incident.kind, incident.periods) == ("level_shift", 16)
+    assert incident["size"] == pytest.approx((factor - 1) * sales()[370:386].mean(), rel=0.1)
 
 
 def test_a_prompt_return_undoes_the_shift():
@@ -99,13 +99,13 @@ def test_a_prompt_return_undoes_the_shift():
 
 
 def test_an_incident_keeps_its_start_from_night_to_night():
-    for start in range(375, 391, 2):
-        value = sales()
+    for start in range(375, 391, 4):
+        value = sales(410)
         value[start:] *= 1.6
-        nights = [alone(make_series(value[: start + k]))["incidents"].iloc[-1] for k in (1, 2, 3)]
+        nights = [alone(make_series(value[: start + k]))["incidents"].iloc[-1] for k in (1, 2, 5, 17)]
         assert {night.started for night in nights} == {make_series(value).ts[start]}
-        assert [night.kind for night in nights] == ["spike", "level_shift", "level_shift"]
-        assert [night.is_evaluated for night in nights] == [True, True, False]
+        assert [night.kind for night in nights] == ["spike", "spike", "level_shift", "level_shift"]
+        assert [night.is_evaluated for night in nights] == [True, True, True, False]
 
 
 def test_a_holiday_is_expected_and_a_holiday_without_its_dip_is_not():

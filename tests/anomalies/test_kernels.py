@@ -52,7 +52,9 @@ def plain_walk(y, weights, season, gains):
 
 def walk(y, weights, long_run, layers=()):
     slots = [np.arange(len(y)) % int(layer.season) + 10 * j for j, layer in enumerate(layers)]
-    inputs = Inputs(y, np.ones(len(y)), np.array([*slots, np.full(len(y), 99)]), layers, long_run)
+    inputs = Inputs(
+        y, np.ones(len(y)), np.zeros(len(y), bool), np.array([*slots, np.full(len(y), 99)]), layers, long_run
+    )
     return Filter(weights, long_run, np.empty(0), np.empty(0)).run(inputs)[0]
 
 

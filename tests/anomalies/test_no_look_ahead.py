@@ -1,15 +1,16 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from anomaly_runs import run, sales
+from anomaly_runs import run, sales, steady
 from builders import frames, make_series
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from slackwater.anomalies._checkpoints import checkpoint, stretches
-from slackwater.anomalies._record import period_number
+from slackwater.anomalies._monitored import period_number
 from slackwater.anomalies.detectors._registry import DETECTORS
 from slackwater.calendar._frequency import Frequency
 
@@ -57,6 +58,68 @@ def test_later_values_change_no_earlier_verdict(seed, cut, freq, pooling):
             pd.testing.assert_frame_equal(a, b, rtol=1e-9, check_dtype=False)
 
 
+def troubled(trouble, seed, n=330):
+    """Five groups, of which the first, or most, get into trouble from about index 295."""
+    rng, t = np.random.default_rng(seed), np.arange(n)
+    values = np.array([steady(n, seed + k) for k in range(5)]) * rng.lognormal(
+        0, 0.06 * (trouble == "outage"), n
+    )
+    since = np.maximum(t - int(rng.integers(290, 300)), 0)
+    if trouble == "frozen":
+        values[0, (since > 0) & (since < 20)] = values[0, since == 0][-1]
+    elif trouble == "outage":
+        values[:4, since % 6 == 1] *= 0.6
+    else:
+        values[0] *= {
+            "shift": np.where(since > 0, 0.9, 1),
+            "drift": np.exp(0.01 * since),
+            "erratic": np.where((since > 0) & (since < 16), rng.uniform(0.2, 1, n), 1),
+            "event": np.where(pd.date_range("2020-01-01", periods=n).day == 5, 1.7, 1),
+            "closure": (t % 7 != 4) | (since > 0),
+            "rate": np.where(since > 0, 4e-4, 5e-4),
+            "burst": np.where((rng.random(n) < 0.03) | (since % 9 == 1), 3.0 + since, 1),
+        }[trouble]
+    return values
+
+
+def judge_troubled(trouble, values, **settings):
+    """The first group's tables. Only an outage needs the other groups."""
+    many = [make_series(v, "h" if trouble == "burst" else "D", key=str(k)) for k, v in enumerate(values)]
+    if trouble == "rate":
+        many[0] = replace(many[0], denominator=50.0 + np.arange(values.shape[1]) * 37 % 900)
+    done = run(many if trouble == "outage" else many[:1], trouble == "outage", **settings)
+    return done.table("0"), done.table("0", "incidents")
+
+
+TROUBLES = ["shift", "drift", "frozen", "erratic", "outage", "event", "closure", "rate", "burst"]
+
+
+@pytest.mark.parametrize("trouble", TROUBLES)
+@settings(max_examples=2)
+@given(st.integers(0, 1000), st.integers(297, 328), st.sampled_from([0.0, 1e6, 123.0]))
+def test_no_test_looks_ahead(trouble, seed, cut, later):
+    values = troubled(trouble, seed)
+    changed = np.where(np.arange(330) < cut, values, later)
+    one, other = (judge_troubled(trouble, each, eval_periods=40)[0][290:cut] for each in (values, changed))
+    pd.testing.assert_frame_equal(one, other, rtol=1e-9, check_dtype=False)
+
+
+@pytest.mark.parametrize("trouble", ["shift", "drift", "frozen", "erratic", "burst"])
+def test_night_by_night_gives_the_same_incidents_as_all_at_once(trouble):
+    """The 36 nights hold a checkpoint, and each starts afresh, with nothing remembered."""
+    values, told = troubled(trouble, 1), {}
+    for n in range(291, 327):
+        incidents = judge_troubled(trouble, values[:, :n])[1]
+        told |= {row.started: row for row in incidents[incidents.is_evaluated].itertuples(index=False)}
+    at_once = judge_troubled(trouble, values[:, :326], eval_periods=36)[1].query("is_evaluated")
+    assert len(at_once)
+    columns = ["started", "kind", "direction", "score"]
+    nightly = pd.DataFrame([told[start] for start in sorted(told)])
+    pd.testing.assert_frame_equal(
+        nightly[columns], at_once[columns].reset_index(drop=True), check_dtype=False
+    )
+
+
 def test_a_value_is_no_part_of_its_own_baseline():
     values, drivers = world(0)
     before = run(listed(values, drivers)).judged("0")
@@ -99,7 +162,9 @@ def test_a_pool_s_model_is_not_used_once_the_group_s_history_is_restated():
     models = [
         done.results["0"].choices.models[-1] for done in (first, run(listed(values, drivers), earlier=first))
     ]
-    assert models[1].form.transform.unit == pytest.approx(1000 * models[0].form.transform.unit, rel=0.1)
+    assert models[1].specification.transform.unit == pytest.approx(
+        1000 * models[0].specification.transform.unit, rel=0.1
+    )
 
 
 def test_a_night_reuses_the_fits_until_they_are_due():

@@ -7,7 +7,7 @@ from anomaly_runs import alone, run, sales
 from builders import make_group, make_series
 from pydantic import ValidationError
 
-from slackwater.anomalies._record import make_record
+from slackwater.anomalies._monitored import monitor
 from slackwater.anomalies.detectors._isolation_forest import isolation_scores
 from slackwater.anomalies.detectors._panel import convene
 from slackwater.anomalies.detectors._registry import DETECTORS
@@ -20,7 +20,7 @@ def votes_of(name, value, freq="D", **settings):
 
 
 def history_of(value):
-    return convene(make_record(make_group(make_series(value), anomalies={"detectors": []})), {}).history
+    return convene(monitor(make_group(make_series(value), anomalies={"detectors": []})), {}).history
 
 
 def plain_limits(name, past):

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater.anomalies._record import Record
+from slackwater.anomalies._monitored import MonitoredSeries
 from slackwater.calendar import DAY
 from slackwater.core import Bools, Floats, Ints
 
 _CYCLES = 26
 """A slot's habit is taken from this many of its latest turns."""
 _RECENT = 730
+"""The overall share of absence is taken from this many of the latest periods."""
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,14 @@ class Absence:
         return np.maximum(unlikely, np.maximum(self.longest + 1, 2))
 
 
-def describe_absence(record: Record, absent: Bools, counted: Bools) -> Absence:
+def describe_absence(monitored: MonitoredSeries, absent: Bools, counted: Bools, is_holiday: Bools) -> Absence:
     """`counted` marks the periods that say something of the habit."""
     n = len(absent)
     present = counted & ~absent
     began = np.concatenate([[0], np.maximum.accumulate(np.where(present, np.arange(1, n + 1), 0))[:-1]])
-    slots = record.slots(record.routine)[:n]
-    if record.freq.seconds < 2 * DAY:
-        slots = np.where(record.holidays.is_holiday[:n], int(record.routine) + 1, slots)
+    slots = monitored.slots(monitored.routine)[:n]
+    if monitored.freq.seconds < 2 * DAY:
+        slots = np.where(is_holiday[:n], int(monitored.routine) + 1, slots)
     overall = _trailing_share(absent, counted)[0][began]
     share = _slot_share(absent, counted, slots, began, overall)
     # Where values are scattered at random, no slot is more due than another.
@@ -53,8 +54,8 @@ def describe_absence(record: Record, absent: Bools, counted: Bools) -> Absence:
     run = lapses[:-1] - lapses[began] + 1
     longest = np.maximum.accumulate(np.concatenate([[0], np.where(lapse, run, 0)]))[began]
     rate = _trailing_share(absent, counted & is_due)[0][began]
-    onsets, chances = (column[began] for column in _trailing_share(lapse, present | (lapse & (run == 1))))
-    onset_rate = onsets - np.minimum(2 / np.maximum(chances, 1), 1 / 30)
+    onsets, occasions = (column[began] for column in _trailing_share(lapse, present | (lapse & (run == 1))))
+    onset_rate = onsets - np.minimum(2 / np.maximum(occasions, 1), 1 / 30)
     return Absence(share, is_due, rate, onset_rate, run, longest)
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from slackwater.anomalies._absence import describe_absence
-from slackwater.anomalies._record import Record, period_number
+from slackwater.anomalies._monitored import MonitoredSeries, period_number
 from slackwater.anomalies.calibrated._cohort import Cohort
 from slackwater.anomalies.calibrated._zeros import RARE
-from slackwater.core import Bools
+from slackwater.core import Bools, Ints
 from slackwater.group import Group
 
 _USUALLY = 0.1
@@ -17,6 +17,9 @@ _USUALLY = 0.1
 _SPARSE = 0.75
 """With this share of gaps a series is a set of samples, and the periods between them are not missing."""
 _SHORT_SILENCE = 14
+"""A silence of up to this many periods is never taken for the end of a group."""
+_LIKE = 1.5
+"""A gap is like one that was labelled expected if it is no more than this many times as long."""
 
 
 def overdue_periods(group: Group, cohorts: Mapping[str, Cohort]) -> int:
@@ -45,25 +48,27 @@ def overdue_periods(group: Group, cohorts: Mapping[str, Cohort]) -> int:
     return max(len(later) - 2, int((later <= peers.latest).sum()) if peers else 0)
 
 
-def find_missing(record: Record, cohort: Cohort | None) -> tuple[Bools, Bools]:
+def find_missing(
+    monitored: MonitoredSeries, cohort: Cohort | None, is_holiday: Bools, is_closed: Bools
+) -> tuple[Bools, Bools]:
     """The missing periods of every gap that reaches the judged ones, and those that most groups miss too."""
-    gaps, nothing = ~record.observed, np.zeros(len(record), dtype=bool)
-    if not gaps[record.first_judged :].any():
+    gaps, nothing = ~monitored.observed, np.zeros(len(monitored), dtype=bool)
+    if not gaps[monitored.first_judged :].any():
         return nothing, nothing
-    settings = record.group.settings
-    absence = describe_absence(record, gaps, ~record.excluded)
+    settings = monitored.group.settings
+    absence = describe_absence(monitored, gaps, ~(monitored.excluded | is_closed), is_holiday)
     # Where a gap stands for a zero, it is as ordinary as a zero would be.
     at_once = RARE if settings.calendar.fill == "zero" else _USUALLY
-    is_unusual = (absence.onset_rate <= at_once) | (
-        absence.run >= absence.too_long(settings.anomalies.alert_rate)
+    is_unusual = (absence.onset_rate <= at_once) | (absence.run >= absence.too_long(monitored.budget.total))
+    missing = (
+        gaps & ~is_closed & absence.is_due & is_unusual & ~_is_like_an_expected_gap(monitored, absence.run)
     )
-    missing = gaps & absence.is_due & is_unusual
-    has_stopped = np.arange(len(record)) > record.last
+    has_stopped = np.arange(len(monitored)) > monitored.last
     missing &= (absence.rate < _SPARSE) | (has_stopped & (absence.run > 2 * absence.longest))
-    missing[: np.flatnonzero(record.observed[: record.first_judged + 1])[-1]] = False
+    missing[: np.flatnonzero(monitored.observed[: monitored.first_judged + 1])[-1]] = False
     if cohort is None:
         return missing, nothing
-    index = record.start + np.arange(len(record)) - cohort.attendance.start
+    index = monitored.start + np.arange(len(monitored)) - cohort.attendance.start
     inside = (index >= 0) & (index < len(cohort.attendance.active))
     active, present = (
         np.where(inside, counts.take(index, mode="clip"), 0)
@@ -72,3 +77,11 @@ def find_missing(record: Record, cohort: Cohort | None) -> tuple[Bools, Bools]:
     # A period that no group has was never due, but the end of a record is due once any group is past it.
     missing &= has_stopped | (present > 0) | (active < 2)
     return missing, missing & (active - present >= 3) & (2 * present < active)
+
+
+def _is_like_an_expected_gap(monitored: MonitoredSeries, run: Ints) -> Bools:
+    """A gap that was labelled expected passes however long it goes on, and so do later ones of its length."""
+    labelled = monitored.labelled_expected("missing")
+    gap = np.cumsum(monitored.observed)
+    longest = np.maximum.accumulate(np.where(labelled, run, 0))
+    return np.isin(gap, gap[labelled]) | (run <= _LIKE * longest)

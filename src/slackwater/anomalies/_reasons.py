@@ -5,8 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from slackwater.anomalies._record import Record
-from slackwater.calendar import DAY
+from slackwater.anomalies._monitored import MonitoredSeries
+from slackwater.calendar import DAY, YEAR, Frequency
+
+_UNITS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
+_UNITS |= {"month": YEAR / 12, "quarter": YEAR / 4, "year": YEAR}
+_LARGEST_MULTIPLE = 20
+"""Beyond this, a multiple says more about a small expected value than about the value."""
 
 
 def figure(number: float) -> str:
@@ -18,14 +23,16 @@ def figure(number: float) -> str:
     return f"{number:,.0f}" if 100 <= abs(number) < 1e15 else f"{number + 0.0:.3g}"
 
 
-def distance(value: float, expected: float) -> str:
+def distance(value: float, expected: float, is_signed: bool = False) -> str:
     """How far a value lies from what was expected, as a share where a share means something.
 
-    >>> distance(770, 1240), distance(5000, 1240), distance(-3, 2)
-    ('38% below the 1,240', '4.03 times the 1,240', '5 below the 2')
+    It means nothing in a series that `is_signed`, such as a delay or a temperature.
+
+    >>> distance(770, 1240), distance(5000, 1240), distance(20.2, 0.871, is_signed=True)
+    ('38% below the 1,240', '4.03 times the 1,240', '19.3 above the 0.871')
     """
     side = "above" if value > expected else "below"
-    if expected <= 0 or value < 0 or value > 1000 * expected:
+    if is_signed or expected <= 0 or value < 0 or value > _LARGEST_MULTIPLE * expected:
         return f"{figure(abs(value - expected))} {side} the {figure(expected)}"
     if value >= 3 * expected:
         return f"{figure(value / expected)} times the {figure(expected)}"
@@ -33,29 +40,69 @@ def distance(value: float, expected: float) -> str:
     return f"{f'{share:.0f}' if share >= 9.5 else f'{share:.2g}'}% {side} the {figure(expected)}"
 
 
-def occasion(record: Record, period: int) -> str:
-    """What the expectation took into account: " for a Saturday at this ad_spend"."""
-    clock, seconds = pd.Timestamp(record.clock[period]), record.freq.seconds
-    holiday = record.holidays.name[period]
+def duration(periods: int, freq: Frequency) -> str:
+    """A number of periods in the largest unit that divides both it and, for days and longer, one period.
+
+    >>> duration(2, Frequency("D")), duration(24, Frequency("5min")), duration(1, Frequency("QS"))
+    ('2 days', '2 hours', '1 quarter')
+    """
+    if freq.alias == "B":
+        return f"{periods:,} working day{'s' * (periods != 1)}"
+    whole = periods * freq.seconds if freq.is_subdaily else freq.seconds
+    for unit, seconds in reversed(_UNITS.items()):
+        if whole >= seconds and math.isclose(whole / seconds, round(whole / seconds)):
+            count = round(periods * freq.seconds / seconds)
+            return f"{count:,} {unit}{'s' * (count != 1)}"
+    return f"{periods:,} period{'s' * (periods != 1)}"
+
+
+def moment(monitored: MonitoredSeries, period: int) -> str:
+    """A period's label by the local clock: "5 October", "5 October 14:30" or "October 2024"."""
+    clock, seconds = pd.Timestamp(monitored.clock[period]), monitored.freq.seconds
+    if seconds > 27 * DAY:
+        return f"{clock.month_name()} {clock.year}"
+    return f"{clock.day} {clock.month_name()}" + (f" {clock:%H:%M}" if seconds < DAY else "")
+
+
+def occasion(monitored: MonitoredSeries, period: int, event: str) -> str:
+    """What the expectation took into account: " for a Saturday at this ad_spend", or " at month end"."""
+    clock, seconds = pd.Timestamp(monitored.clock[period]), monitored.freq.seconds
     if seconds < 2 * DAY:
-        words = f" for {holiday}" if holiday else f" for a {clock.day_name()}"
+        words = f" {'at' if event.endswith(' end') else 'for'} {event or f'a {clock.day_name()}'}"
         words += f" at {clock:%H:%M}" if seconds < DAY else ""
     elif 27 * DAY < seconds < 32 * DAY:
-        words = f" for {clock.month_name()}"
+        words = f" for {clock.month_name()}" + (f" with {event}" if event else "")
+    elif event:
+        words = f" for a {'week' if seconds == 7 * DAY else 'period'} with {event}"
     else:
         words = " for this time of year" if seconds < 360 * DAY else ""
-    series = record.group.series
-    index = series.first + period
-    given = [
-        name
-        for name, column in series.covariates.items()
-        if index < len(column) and not np.isnan(column[index])
-    ]
-    return f"{words} at this {given[0]}" if given and given[0] == next(iter(series.covariates)) else words
+    series = monitored.group.series
+    driver, index = next(iter(series.covariates), ""), series.first + period
+    if driver and index < len(series.ts) and not np.isnan(series.covariates[driver][index]):
+        words += f" at this {driver}"
+    if monitored.trials is not None and not np.isnan(monitored.trials[period]):
+        name = monitored.group.settings.source.denominator or "trials"
+        words += f", on {figure(monitored.trials[period])} {name}"
+    return words
 
 
-def explain(record: Record, period: int, expected: float) -> str:
-    value = float(record.value[period])
+def explain(monitored: MonitoredSeries, period: int, expected: float, event: str) -> str:
+    """One value, or its absence, against what was expected."""
+    value, words = float(monitored.value[period]), occasion(monitored, period, event)
     if math.isnan(value):
-        return f"no value, against the {figure(expected)} expected{occasion(record, period)}"
-    return f"{distance(value, expected)} expected{occasion(record, period)}"
+        return f"no value, against the {figure(expected)} expected{words}"
+    return f"{distance(value, expected, monitored.floor[period] < 0)} expected{words}"
+
+
+def explain_frozen(monitored: MonitoredSeries, period: int) -> str:
+    repeats, usual = (
+        int(column[period]) + 1 for column in (monitored.frozen.repeats, monitored.frozen.usual_repeats)
+    )
+    habit = "no value is usually repeated" if usual == 1 else f"the longest ordinary run was {usual:,}"
+    return f"stuck at {figure(monitored.value[period])} for {repeats:,} values in a row; {habit}"
+
+
+def explain_stretch(monitored: MonitoredSeries, onset: int, value: float, usual: float) -> str:
+    """The mean of a stretch against its mean at the old level."""
+    is_signed = monitored.floor[onset] < 0
+    return f"{distance(value, usual, is_signed)} expected at the level before {moment(monitored, onset)}"

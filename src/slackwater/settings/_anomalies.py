@@ -1,6 +1,6 @@
 """The `[anomalies]` settings."""
 
-from typing import Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
@@ -89,10 +89,10 @@ class AnomalySettings(Section):
     """The trailing periods of each group that are judged. More than its history: all after a warm-up."""
     rule: Literal["calibrated", "votes"] = "calibrated"
     """calibrated: the one-step error, against its own past. votes: the panel of detectors decides."""
-    alert_rate: float = Field(0.003, ge=1e-9, le=0.25)
-    """False alarms a period under the calibrated rule. The default is about one a year for daily data."""
+    alert_rate: Annotated[float, Field(ge=1e-9, le=0.25)] | Literal["auto"] = "auto"
+    """False alarms a period, of all tests together. auto: 0.003, or 6 a year for periods under a day."""
     direction: Literal["both", "high", "low"] = "both"
-    """Which side is worth an alert. A missing value always is."""
+    """Which side is worth an alert. A missing or a frozen value always is."""
     min_absolute_effect: float = Field(0.0, ge=0)
     """The smallest distance from the expected value, in the value's units, that is worth an alert."""
     min_relative_effect: float = Field(0.0, ge=0)
@@ -100,7 +100,7 @@ class AnomalySettings(Section):
     exclude_dates: DateEntries = ()
     """Dates ("2024-11-29") and ranges ("2020-03-15..2020-06-30") that are judged but never learned from."""
     machine_metrics: Literal["auto", "yes", "no"] = "auto"
-    """Whether to score the raw level too, and allow for bursts. auto: for periods shorter than a day."""
+    """Whether to allow for bursts, and flag what the group has never done. auto: for periods under a day."""
     detectors: tuple[DetectorName, ...] = get_args(DetectorName)
     """The panel. It decides only under `rule = "votes"`."""
     min_votes: int = Field(0, ge=0)

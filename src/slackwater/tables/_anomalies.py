@@ -14,13 +14,14 @@ ANOMALIES = Table(
         Column(
             "expected", "DOUBLE", "What the past, the calendar, the covariates and the other groups implied."
         ),
-        Column("lower", "DOUBLE", "Values below this are unusual."),
-        Column("upper", "DOUBLE", "Values above this are unusual."),
+        Column("lower", "DOUBLE", "A value below this is unusual on its own."),
+        Column("upper", "DOUBLE", "A value above this is unusual on its own."),
         Column(
             "score",
             "DOUBLE",
             "Higher is stranger, and comparable across groups: the error in standard deviations, or the "
-            "number of votes under that rule. 10 for a missing value, 0 for any other gap.",
+            "number of votes under that rule. A shift or a record scores the threshold times the share of "
+            "its own limit. 10 for a missing value and at least that for a frozen one; 0 for other gaps.",
         ),
         Column("is_anomaly", "BOOLEAN", "Whether the period is worth an alert."),
         Column("direction", "VARCHAR", "high, low or missing for an anomaly, and otherwise NULL."),
@@ -35,6 +36,15 @@ ANOMALIES = Table(
         Column("running_min", "DOUBLE", "The lowest value up to and including this period."),
         Column("running_max", "DOUBLE", "The highest value up to and including this period."),
         Column("reason", "VARCHAR", "For an anomaly, what is wrong, in words. Otherwise NULL."),
+        Column(
+            "expected_level",
+            "DOUBLE",
+            "The recent level. It and the next four add up to `expected`. All are NULL under the rule votes.",
+        ),
+        Column("expected_season", "DOUBLE", "What the time of day, of the week and of the year add."),
+        Column("expected_event", "DOUBLE", "What holidays, events and closures add."),
+        Column("expected_driver", "DOUBLE", "What the driver and the other covariates add."),
+        Column("expected_common", "DOUBLE", "What the move of the other groups adds."),
     ),
 )
 
@@ -57,25 +67,35 @@ DETECTOR_VOTES = Table(
 
 INCIDENTS = Table(
     "incidents",
-    "Each stretch of consecutive anomalies in one direction.",
+    "Each fault, told once: the anomalies that belong together.",
     key=("started",),
     columns=(
         Column("started", "TIMESTAMP", "Its first period, which stays the same while it goes on."),
         Column("ended", "TIMESTAMP", "Its last period so far."),
-        Column("periods", "BIGINT", "How many anomalous periods it holds."),
-        Column("kind", "VARCHAR", "spike, dip, level_shift or missing."),
+        Column(
+            "periods",
+            "BIGINT",
+            "How many periods it affects: the anomalous ones, and all of a shift or a frozen run.",
+        ),
+        Column(
+            "kind",
+            "VARCHAR",
+            "spike, dip, level_shift, drift, frozen or missing. It may change as it goes on.",
+        ),
         Column("direction", "VARCHAR", "high, low or missing."),
         Column(
             "size",
             "DOUBLE",
-            "Value less expected, in the value's units: the step for a level shift, and otherwise the sum "
-            "over its periods. A missing value counts as 0.",
+            "Value less expected, in the value's units: the step so far for a level shift, the distance "
+            "reached for a drift, and otherwise the sum over its periods. A missing value counts as 0.",
         ),
         Column("value", "DOUBLE", "The value of its strangest period. NULL if that is missing."),
         Column("expected", "DOUBLE", "What was expected of its strangest period."),
         Column("score", "DOUBLE", "The score of its strangest period."),
         Column("reason", "VARCHAR", "What is wrong, in words."),
-        Column("is_evaluated", "BOOLEAN", "Whether any of its periods was judged in this run."),
+        Column(
+            "is_evaluated", "BOOLEAN", "Whether it began, went on or was seen to end in the judged periods."
+        ),
         Column(
             "is_common",
             "BOOLEAN",

@@ -1,4 +1,3 @@
 from ._stage import whiten_group as whiten_group
 from .diagnostics._pairs import pair_groups as pair_groups
-from .model._box_cox import BoxCox as BoxCox
 from .seasons._finding import find_seasons as find_seasons

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
+from slackwater.anomalies.calibrated._common import CommonMove
 from slackwater.anomalies.calibrated._filter import Filter, Layer
 from slackwater.anomalies.calibrated._model import Model
 from slackwater.core import Floats, Ints
@@ -29,23 +29,9 @@ class Epoch:
 
     def filter_for(self, model: Model) -> Filter:
         for prior in self.priors:
-            if prior.layers == model.form.layers:
+            if prior.layers == model.specification.layers:
                 return model.filter.shrunk(prior.weights)
         return model.filter
-
-
-@dataclass(frozen=True)
-class CommonMove:
-    """The median standardised error of the groups, from the period `start`. NaN where too few have one."""
-
-    start: int
-    median: Floats
-
-    def on(self, start: int, n: int) -> Floats:
-        """For `n` periods from the period `start`."""
-        index = np.arange(n) + start - self.start
-        inside = (index >= 0) & (index < len(self.median))
-        return np.where(inside, self.median[index.clip(0, len(self.median) - 1)], np.nan)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,70 @@
-"""The move that the groups have in common."""
+"""The move that the groups have in common: the median of their standardised errors.
+
+A median follows the majority, even one that has failed. So where the groups fall into two distinct clusters,
+the cluster that is likelier to be healthy sets the common move.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
-from slackwater.core import Floats
+from slackwater.core import Bools, Floats
+from slackwater.stats import robust_scale
 
 _FEWEST = 3
 """With fewer groups than this, one group's incident would pass for a common move."""
+_FEWEST_PERIODS = 20
+_FOLLOWS = 0.5
+"""A group whose errors have this correlation with the median is expected to follow it."""
+_GAP, _SEPARATION = 2.0, 5.0
+"""Two clusters have this gap between them, and medians this far apart, in units of the groups' usual
+scatter."""
+_FALL_LOG_ODDS, _LONE_LOG_ODDS = 1.0, -2.0
+"""Prior log odds that the smaller cluster is the healthy one: faults are more often falls than rises, and a
+group on its own is more often an outlier."""
+
+
+@dataclass(frozen=True)
+class CommonMove:
+    """For the periods from the number `start`."""
+
+    start: int
+    median: Floats
+    """NaN where too few groups have an error."""
+    fault: Floats
+    """The sign of the majority's departure where that is taken for a fault. Otherwise 0."""
+
+    def on(self, start: int, n: int) -> tuple[Floats, Floats]:
+        """The two arrays for `n` periods from the number `start`."""
+        median, fault = (realigned(column, self.start, start, n) for column in (self.median, self.fault))
+        return median, np.nan_to_num(fault)
+
+
+def realigned(column: Floats, own_start: int, start: int, n: int) -> Floats:
+    """A column that begins at the period `own_start`, on `n` periods from `start`. NaN beyond its ends."""
+    index = np.arange(n) + start - own_start
+    return np.where((index >= 0) & (index < len(column)), column.take(index, mode="clip"), np.nan)
+
+
+def common_moves(errors: Floats, start: int, known: int) -> tuple[CommonMove, list[CommonMove]]:
+    """The move of all groups, and for each that of the others, so that no value is in its own baseline.
+
+    `errors` has a row for each group. How they usually move is learned from the first `known` columns.
+    """
+    overall, others = medians(errors)
+    moves = np.vstack([others, overall])
+    faults = np.zeros_like(moves)
+    follows = np.array(
+        [_follows(own[:known], rest[:known]) for own, rest in zip(errors, others, strict=True)]
+    )
+    if follows.sum() > _FEWEST:
+        scatter = robust_scale((errors - others)[follows, :known].ravel())
+        usual = robust_scale(overall[:known])
+        if scatter and usual:
+            _set_aside_faults(np.array(errors), follows, scatter, usual, moves, faults)
+    *each, together = (CommonMove(start, *pair) for pair in zip(moves, faults, strict=True))
+    return together, each
 
 
 def medians(errors: Floats) -> tuple[Floats, Floats]:
@@ -28,3 +87,57 @@ def medians(errors: Floats) -> tuple[Floats, Floats]:
         return np.where(n >= _FEWEST, (low + high) / 2, np.nan)
 
     return median(count[None], count[None])[0], median(count - present, ranks)
+
+
+def _follows(own: Floats, common: Floats) -> bool:
+    both = ~np.isnan(own + common)
+    own, common = own[both].clip(-3, 3), common[both].clip(-3, 3)
+    return len(own) >= _FEWEST_PERIODS and bool(
+        own @ common > _FOLLOWS * np.sqrt((own @ own) * (common @ common))
+    )
+
+
+@njit(cache=True)
+def _set_aside_faults(
+    errors: Floats, follows: Bools, scatter: float, usual: float, moves: Floats, faults: Floats
+) -> None:
+    """Correct `moves` and fill `faults`. Their last row leaves no group out."""
+    for t in range(errors.shape[1]):
+        # A majority that is near its forecasts has not failed.
+        if not abs(moves[-1, t]) > usual:
+            continue
+        order = np.argsort(errors[:, t])
+        ordered = np.empty(len(order))
+        for left_out in range(len(moves)):
+            n = 0
+            for group in order:
+                if group != left_out and follows[group] and errors[group, t] == errors[group, t]:
+                    ordered[n] = errors[group, t]
+                    n += 1
+            healthy, side = _healthy_minority(ordered[:n], scatter, usual)
+            if side:
+                moves[left_out, t], faults[left_out, t] = healthy, side
+
+
+@njit(cache=True)
+def _healthy_minority(ordered: Floats, scatter: float, usual: float) -> tuple[float, float]:
+    """The median of the smaller cluster and the side on which the larger lies, or 0 if the larger is healthy.
+
+    The posterior odds compare each cluster's median with a normal law of the `usual` common move.
+    """
+    n = len(ordered)
+    best, healthy, side = 0.0, 0.0, 0.0
+    if n < _FEWEST:
+        return healthy, side
+    for cut in range(max(n // 10, 1), n - max(n // 10, 1) + 1):
+        if ordered[cut] - ordered[cut - 1] < _GAP * scatter:
+            continue
+        low = (ordered[(cut - 1) // 2] + ordered[cut // 2]) / 2
+        high = (ordered[(cut + n - 1) // 2] + ordered[(cut + n) // 2]) / 2
+        few, many, sign = (high, low, -1.0) if 2 * cut >= n else (low, high, 1.0)
+        count = min(cut, n - cut)
+        log_odds = (many**2 - few**2) / (2 * usual**2) + np.log(count / (n - count)) - sign * _FALL_LOG_ODDS
+        log_odds += _LONE_LOG_ODDS if count == 1 else 0.0
+        if high - low > _SEPARATION * scatter and log_odds > best:
+            best, healthy, side = log_odds, few, sign
+    return healthy, side

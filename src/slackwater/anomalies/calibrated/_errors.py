@@ -6,16 +6,20 @@ import numpy as np
 
 from slackwater.anomalies.calibrated import _kernels
 from slackwater.anomalies.calibrated._filter import Filter
-from slackwater.anomalies.calibrated._model import Reading
-from slackwater.anomalies.calibrated._robust import spread
+from slackwater.anomalies.calibrated._model import Adjusted
 from slackwater.core import Floats
+from slackwater.stats import robust_scale
 
 _OUTAGE = 3.5
 """A common move of this many times its own usual size is an outage: it explains nothing away."""
 _SMALLEST_OUTAGE = 1.5
 """And it must move the typical group by this many of that group's standard deviations."""
-_BOOST = 1.5
-_DOUBT = 2.0
+_OUTAGE_WEIGHT = 1.5
+"""In an outage, errors on its side count up to this many times as much."""
+_WIDEST_FOR_OUTAGE = 2.0
+"""On a holiday the common move's usual size is widened as the group's scale is, but by no more than this."""
+_UNEVEN = 0.25
+"""A group's part in a common move is uncertain by this share of it."""
 _FEWEST_SHARED = 20
 
 
@@ -24,85 +28,106 @@ class Errors:
     """For each period, on the model's scale."""
 
     forecast: Floats
+    seasonal: Floats
+    common: Floats
+    """The parts of the forecast that the slowly learned seasons and the other groups give."""
     sigma: Floats
     old_level: Floats
     """The distance to the level before a recent shift, to which the series may return unflagged. Else 0."""
-    shift: Floats
-    """The size of the level shift that starts here and has not been undone. Else 0."""
+    new_level: Floats
+    """The step where a second breach on one side starts a new level. Else 0."""
     breached: Floats
     """The sign of the previous value's error, if that was a first breach. Else 0."""
+    level: Floats
+    """The value less its seasonal pattern and its part in the common move. NaN where it is not scored."""
     outage: Floats
     """In an outage of the groups, its sign times the factor by which errors on that side count. Else 0."""
 
-    def standardised(self, image: Floats) -> Floats:
+    def standardised(self, values: Floats) -> Floats:
         """Signed errors in standard deviations. NaN in gaps."""
-        error = image - self.forecast
+        error = values - self.forecast
         return (error - error.clip(np.minimum(self.old_level, 0), np.maximum(self.old_level, 0))) / self.sigma
 
 
-def own_errors(reading: Reading, fitted: Filter) -> Errors:
-    return _spread_out(reading, fitted.run(reading.inputs)[0], np.zeros(len(reading.image)))
+def own_errors(adjusted: Adjusted, fitted: Filter) -> Errors:
+    return _run(adjusted, fitted, *np.zeros((2, len(adjusted.values))))
 
 
-def errors_beside_others(reading: Reading, fitted: Filter, common: Floats, known: int) -> Errors:
-    """Walk again with the group's share of the common move taken out of each error.
+def errors_beside_others(
+    adjusted: Adjusted, fitted: Filter, common: Floats, fault: Floats, known: int
+) -> Errors:
+    """Filter again with the group's part in the common move taken out of each error.
 
-    `common` is the median standardised error of the other groups, NaN where too few have one. The share is
-    fitted on the first `known` periods.
+    This is a one-factor model. `common` and `fault` are as in `CommonMove`, and the group's loading on the
+    factor is fitted on the first `known` periods.
     """
-    alone = own_errors(reading, fitted)
-    outage = _outages(common, reading.doubt)
+    alone = own_errors(adjusted, fitted)
+    outage = _outages(common, adjusted.widening)
     is_outage, common = outage != 0, np.nan_to_num(common)
-    own = alone.standardised(reading.image)
-    rows = np.flatnonzero((reading.is_scored & (common != 0) & ~is_outage)[:known])
+    outage = np.where(is_outage, outage, fault)
+    own = alone.standardised(adjusted.values)
+    rows = np.flatnonzero((adjusted.is_scored & (common != 0) & (outage == 0))[:known])
     loading, left = _loading(own[rows], common[rows])
     if not loading:
         return replace(alone, outage=outage)
     move = np.where(is_outage, 0.0, loading * common * alone.sigma)
-    # Where nothing is taken out the error keeps its full size, and a large move is shared unevenly.
-    width = np.where(is_outage | (common == 0), 1 / left, np.sqrt(1 + (0.25 * loading * common / left) ** 2))
-    inputs = replace(reading.inputs, doubt=(reading.doubt * width)[reading.rows])
+    # Where nothing is taken out the error keeps its full size.
+    wider = np.where(is_outage | (common == 0), 1 / left, np.hypot(1, _UNEVEN * loading * common / left))
+    widening = adjusted.widening * wider
+    inputs = replace(adjusted.inputs, widening=widening[adjusted.rows])
     narrower = replace(fitted, long_run=max(fitted.long_run * left, inputs.floor))
-    out = narrower.run(inputs, move[reading.rows])[0]
-    errors = _spread_out(replace(reading, doubt=reading.doubt * width), out, outage)
-    return replace(errors, forecast=errors.forecast + move)
+    return _run(replace(adjusted, widening=widening, inputs=inputs), narrower, move, outage)
 
 
-def _outages(common: Floats, doubt: Floats) -> Floats:
+def _outages(common: Floats, widening: Floats) -> Floats:
     """Score the common move against its own past. A group's part in an outage is judged nearer that scale."""
     size = np.abs(common)
     usual = _kernels.trailing_quantile(size, 0.8, 4 * _kernels.WINDOW) / 1.2816
     # A holiday that the models get wrong is wrong for all groups at once.
-    usual *= np.minimum(doubt, _DOUBT)
+    usual *= widening.clip(1.0, _WIDEST_FOR_OUTAGE)
     is_outage = size > np.fmax(_OUTAGE * usual, _SMALLEST_OUTAGE)
-    return np.where(is_outage, np.sign(common) / np.nan_to_num(usual, nan=1.0).clip(1 / _BOOST, 1), 0.0)
+    return np.where(
+        is_outage, np.sign(common) / np.nan_to_num(usual, nan=1.0).clip(1 / _OUTAGE_WEIGHT, 1), 0.0
+    )
 
 
 def _loading(own: Floats, common: Floats) -> tuple[float, float]:
-    """How much of the common move a group takes, and the share of its scale that is then left."""
+    """The group's slope on the common move, shrunk by its standard error, and the share of its scale left."""
     if len(own) < _FEWEST_SHARED:
         return 0.0, 1.0
     clipped = own.clip(-_kernels.BREACH, _kernels.BREACH)
     slope = float(clipped @ common / (common @ common))
-    noise = float(np.var(clipped - slope * common) / (common @ common))
-    if slope <= 2 * np.sqrt(noise) or not spread(own):
+    variance = float(np.var(clipped - slope * common) / (common @ common))
+    if slope <= 2 * np.sqrt(variance) or not robust_scale(own):
         return 0.0, 1.0
-    slope -= noise / slope
-    return slope, min(max(spread(own - slope * common) / spread(own), 0.2), 1.0)
+    slope -= variance / slope
+    return slope, min(max(robust_scale(own - slope * common) / robust_scale(own), 0.2), 1.0)
 
 
-def _spread_out(reading: Reading, out: Floats, outage: Floats) -> Errors:
-    """From the walked periods to all. One that was passed over takes the forecast for the next."""
-    rows, burn_in = reading.rows, reading.inputs.burn_in
-    forecast, sigma = out[_kernels.FORECAST], out[_kernels.SIGMA] / reading.doubt[rows]
+def _run(adjusted: Adjusted, fitted: Filter, move: Floats, outage: Floats) -> Errors:
+    """Run the filter. A period that it passes over takes the forecast for the next."""
+    rows, burn_in = adjusted.rows, adjusted.inputs.burn_in
+    out, terms = fitted.run(adjusted.inputs, move[rows])
+    forecast, sigma = out[_kernels.FORECAST], out[_kernels.SIGMA] / adjusted.widening[rows]
     if len(rows) >= 2 * burn_in:
         # The first cycle has no past, so it is compared with the second, on a scale that allows for a trend.
         cycle = max(burn_in - 1, 1)
         forecast[:burn_in] = forecast[cycle : cycle + burn_in].copy()
-    first_errors = (reading.inputs.image - forecast)[:burn_in]
-    sigma[:burn_in] = np.maximum(2 * sigma[:burn_in], spread(first_errors[~np.isnan(first_errors)]))
-    nearest = rows.searchsorted(np.arange(len(reading.image)))
-    shift = np.zeros(len(nearest))
-    shift[rows] = out[_kernels.SHIFT]
-    old_level, breached = out[_kernels.OLD_LEVEL, nearest], np.sign(out[_kernels.BREACHED, nearest])
-    return Errors(forecast[nearest], sigma[nearest] * reading.doubt, old_level, shift, breached, outage)
+    first_errors = (adjusted.inputs.values - forecast)[:burn_in]
+    sigma[:burn_in] = np.maximum(2 * sigma[:burn_in], robust_scale(first_errors))
+    nearest = rows.searchsorted(np.arange(len(adjusted.values)))
+    new_level, returned = np.zeros((2, len(nearest)))
+    new_level[rows], returned[rows] = out[_kernels.NEW_LEVEL], out[_kernels.RETURNED]
+    level, seasonal = np.full(len(nearest), np.nan), fitted.seasonal(adjusted.inputs.layers, terms)
+    level[rows[burn_in:]] = (adjusted.inputs.values - seasonal)[burn_in:]
+    return Errors(
+        forecast[nearest] + move,
+        seasonal[nearest],
+        move,
+        sigma[nearest] * adjusted.widening,
+        np.where(returned != 0, returned, out[_kernels.OLD_LEVEL, nearest]),
+        new_level,
+        np.sign(out[_kernels.BREACHED, nearest]),
+        level - move,
+        outage,
+    )

@@ -5,20 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slackwater.anomalies.calibrated import _kernels
-from slackwater.anomalies.calibrated._robust import spread
-from slackwater.core import Floats, Ints
+from slackwater.core import Bools, Floats, Ints
+from slackwater.stats import RidgeFit, robust_scale, solve_ridge
 
-_LAG_WEIGHTS = (0.0, -0.15, -0.1, 0.0)
-"""The weights before any data: between the last value and a mean of the last few."""
-_TRUST = 0.5
-"""The weight of each seasonal layer but the first, before any data."""
-_RIDGES = (30.0, 100.0, 300.0)
-_POOLED_RIDGES = (100.0, 1000.0, 1e4)
-_CAUTION = 4.0
-_MATURE = 4
-"""Cycles of the main season."""
+_WANDERING_LAGS, _STEADY_LAGS = (0.0, -0.15, -0.1, 0.0), (0.0, 0.0, 0.0, -0.97)
+"""Two prior means of the lag weights. The first forecasts between the last value and a mean of the last few.
+The second is exponential smoothing with a gain of 0.03, for a level that stays put."""
+_LAYER_WEIGHT = 0.5
+"""The weight of each seasonal layer but the first, under the first prior."""
+_PENALTIES, _POOLED_PENALTIES = (30.0, 100.0, 300.0), (100.0, 1000.0, 1e4)
+"""The ridge penalties to choose from, towards those priors and towards the fit on all groups."""
+_PENALTY_PREFERENCE = 4.0
+"""Errors have heavier tails than the likelihood assumes, so it is tilted by this power of the penalty."""
+_MATURE_CYCLES = (4, 30)
+"""Rows count in full from half way through the past, but within this range of cycles of the main season."""
 _ROUNDS = 3
 _LONG_RUN = 365
+"""The long-run scale comes from this many errors."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,11 @@ class Layer:
 
 @dataclass(frozen=True)
 class Inputs:
-    """The periods of one walk. The arrays are as `_kernels.walk` describes them."""
+    """The periods of one pass of the filter. The arrays are as `_kernels.walk` describes them."""
 
-    image: Floats
-    doubt: Floats
+    values: Floats
+    widening: Floats
+    is_accepted: Bools
     slots: Ints
     layers: tuple[Layer, ...]
     floor: float
@@ -55,14 +59,15 @@ class Filter:
     moments: Floats
     """With `gram`, the normal equations, for errors of unit scale."""
 
-    def run(self, inputs: Inputs, move: Floats | None = None) -> tuple[Floats, Floats]:
-        """The walk's output, and the terms of the regression at each period."""
-        n = len(inputs.image)
-        out, terms = np.empty((_kernels.BREACHED + 1, n)), np.empty((n, len(self.weights)))
+    def run(self, inputs: Inputs, common: Floats | None = None) -> tuple[Floats, Floats]:
+        """The output of `_kernels.walk`, and the terms of the regression at each period."""
+        n = len(inputs.values)
+        out, terms = np.zeros((_kernels.DISTURBED + 1, n)), np.empty((n, len(self.weights)))
         _kernels.walk(
-            inputs.image,
-            np.zeros(n) if move is None else move,
-            inputs.doubt,
+            inputs.values,
+            np.zeros(n) if common is None else common,
+            inputs.widening,
+            inputs.is_accepted,
             inputs.floor,
             inputs.slots,
             np.array([layer.gain for layer in inputs.layers], dtype=float),
@@ -75,30 +80,45 @@ class Filter:
         )
         return out, terms
 
+    def seasonal(self, layers: tuple[Layer, ...], terms: Floats) -> Floats:
+        """The slowly learned seasonal pattern at each period, centred on the cycle that ends there."""
+        pattern = np.zeros(len(terms))
+        for j, layer in enumerate(layers):
+            if j == 0 or layer.season != layers[j - 1].season:
+                column, cycle = (j + 1) * (len(_kernels.DECAYS) + 1) - 1, round(layer.season)
+                path = np.cumsum(terms[:, column])
+                totals = np.cumsum(np.append(np.zeros(cycle), path))
+                share = float(np.clip(self.weights[column], 0, 1)) if j else float(self.weights[column] > 0.4)
+                pattern += share * (path - (totals[cycle:] - totals[:-cycle]) / cycle)
+        return pattern
+
     def shrunk(self, pooled: Floats) -> "Filter":
-        return replace(self, weights=_ridge(self.gram, self.moments, pooled, _POOLED_RIDGES)[0])
+        return replace(self, weights=_shrink(self.gram, self.moments, [pooled], _POOLED_PENALTIES)[0])
 
 
 def fit_filter(inputs: Inputs) -> Filter:
     """Clean the past with the weights at hand, regress on the cleaned past, and repeat."""
-    prior = _prior_weights(len(inputs.layers))
-    known = inputs.image[~np.isnan(inputs.image)]
-    fitted = Filter(prior, max(spread(np.diff(known)), inputs.floor), np.empty((0, 0)), np.empty(0))
+    priors = _prior_weights(len(inputs.layers))
+    known = inputs.values[~np.isnan(inputs.values)]
+    fitted = Filter(priors[0], max(robust_scale(np.diff(known)), inputs.floor), np.empty((0, 0)), np.empty(0))
     # Rows count for less while the seasonal means are young, since later ones will not be.
-    maturity = np.minimum(np.arange(len(inputs.image)) / (_MATURE * inputs.burn_in), 1.0)
+    n = len(inputs.values)
+    maturity = np.minimum(np.arange(n) / np.clip(n / 2, *np.multiply(_MATURE_CYCLES, inputs.burn_in)), 1.0)
     for _ in range(_ROUNDS):
         out, terms = fitted.run(inputs)
-        sigma = max(spread(_errors(inputs, out)), inputs.floor)
-        rows = ~np.isnan(out[_kernels.ENTERED])
+        sigma = max(robust_scale(_calm_errors(inputs, out)), inputs.floor)
+        rows = ~np.isnan(out[_kernels.CLEANED]) & (out[_kernels.DISTURBED] == 0)
         # Errors count in proportion to their own scale, as a quiet weekday says more than a wild Sunday.
         scale = out[_kernels.SIGMA, rows]
-        weight = maturity[rows] / scale * (np.median(scale) / sigma if len(scale) else 1.0)
+        typical = np.median(scale / inputs.widening[rows]) if len(scale) else sigma
+        weight = maturity[rows] / scale * typical / sigma
         design = terms[rows] * weight[:, None]
-        gram, moments = design.T @ design, design.T @ (out[_kernels.ENTERED, rows] * weight)
-        weights, freedom = _ridge(gram, moments, prior, _RIDGES)
+        gram, moments = design.T @ design, design.T @ (out[_kernels.CLEANED, rows] * weight)
+        weights, fit = _shrink(gram, moments, priors, _PENALTIES)
         fitted = Filter(weights, sigma, gram, moments)
-    errors = _errors(inputs, fitted.run(inputs)[0])
-    optimism = np.sqrt(1 + (2 * freedom + 4) / max(len(errors), 1))
+    errors = _calm_errors(inputs, fitted.run(inputs)[0])
+    # In-sample errors are too small, by about the factor in Akaike's final prediction error.
+    optimism = np.sqrt(1 + (2 * fit.freedom.sum() + 4) / max(len(errors), 1))
     return replace(fitted, long_run=max(_long_run(errors[-_LONG_RUN:]) * optimism, inputs.floor))
 
 
@@ -108,35 +128,53 @@ def pool_filters(filters: list[Filter]) -> Floats:
     shares = np.minimum(np.median(sizes) / sizes, 1.0)
     gram = np.tensordot(shares, [fitted.gram for fitted in filters], axes=1)
     moments = shares @ np.array([fitted.moments for fitted in filters])
-    return _ridge(gram, moments, _prior_weights(len(moments) // (len(_LAG_WEIGHTS) + 1)), _RIDGES)[0]
+    return _shrink(gram, moments, _prior_weights(len(moments) // (len(_kernels.DECAYS) + 1)), _PENALTIES)[0]
 
 
-def _ridge(
-    gram: Floats, moments: Floats, prior: Floats, penalties: tuple[float, ...]
-) -> tuple[Floats, float]:
-    """Shrink towards `prior` by the penalty of highest marginal likelihood. Also the degrees of freedom."""
-    strengths, axes = np.linalg.eigh(gram)
-    strengths = strengths.clip(min=0)
-    pulls = axes.T @ (moments - gram @ prior)
-    candidates = np.array(penalties)[:, None] + 1e-10 * strengths.sum()
-    evidence = (pulls**2 / (strengths + candidates) - np.log1p(strengths / candidates)).sum(axis=1)
-    # Errors have heavier tails than this likelihood assumes, so it is too ready to believe the data.
-    evidence += _CAUTION * np.log(penalties)
-    total = strengths + candidates[evidence.argmax()]
-    return prior + axes @ (pulls / total), float((strengths / total).sum())
+def _shrink(
+    gram: Floats, moments: Floats, priors: list[Floats], penalties: tuple[float, ...]
+) -> tuple[Floats, RidgeFit]:
+    """The ridge estimate under the prior mean and the penalty of highest marginal likelihood."""
+    means = np.column_stack(priors)
+    gradients = moments[:, None] - gram @ means
+    fits = [solve_ridge(gram, gradients, penalty) for penalty in penalties]
+    # Twice the log marginal likelihood, up to a constant, with a row for a penalty and a column for a prior.
+    likelihoods = (means * (moments[:, None] + gradients)).sum(axis=0) + np.array(
+        [
+            (gradients * fit.coefficients).sum(axis=0)
+            - 2 * np.log(fit.cholesky.diagonal()).sum()
+            + (len(gram) + _PENALTY_PREFERENCE) * np.log(penalty)
+            for fit, penalty in zip(fits, penalties, strict=True)
+        ]
+    )
+    best, prior = divmod(int(likelihoods.argmax()), len(priors))
+    return priors[prior] + fits[best].coefficients[:, prior], fits[best]
 
 
-def _errors(inputs: Inputs, out: Floats) -> Floats:
-    errors = ((inputs.image - out[_kernels.FORECAST]) / inputs.doubt)[inputs.burn_in :]
-    return errors[~np.isnan(errors)]
+def _calm_errors(inputs: Inputs, out: Floats) -> Floats:
+    """The errors outside disturbances. Where those fill a quarter of the past they are a habit, and count."""
+    errors = ((inputs.values - out[_kernels.FORECAST]) / inputs.widening)[inputs.burn_in :]
+    is_known, is_disturbed = ~np.isnan(errors), out[_kernels.DISTURBED, inputs.burn_in :] > 0
+    is_habit = 4 * (is_known & is_disturbed).sum() > is_known.sum()
+    return errors[is_known & (is_habit | ~is_disturbed)]
 
 
 def _long_run(errors: Floats) -> float:
     """Errors that are large one time in twenty are part of a series' habit, so they widen its scale."""
-    return max(spread(errors), spread(errors, 0.95) if len(errors) >= 100 else 0.0)
+    return max(robust_scale(errors), robust_scale(errors, 0.95) if len(errors) >= 100 else 0.0)
 
 
-def _prior_weights(n_layers: int) -> Floats:
-    lags = np.array(_LAG_WEIGHTS)
-    trust = [1.0, *[_TRUST] * (n_layers - 1)][:n_layers]
-    return np.concatenate([lags, *([share, *(-share * lags * (j > 0))] for j, share in enumerate(trust))])
+def _prior_weights(n_layers: int) -> list[Floats]:
+    """For a wandering level, for a steady one, and for a steady one without any season."""
+
+    def weights(lags: tuple[float, ...], main: float, further: float) -> Floats:
+        # The lags are of the changes less the first layer, so each layer's fading sums make up for its share.
+        shares = [main, *[further] * (n_layers - 1)][:n_layers]
+        layers = ([share, *(((j == 0) - share) * np.array(lags))] for j, share in enumerate(shares))
+        return np.concatenate([lags, *layers])
+
+    return [
+        weights(_WANDERING_LAGS, 1, _LAYER_WEIGHT),
+        weights(_STEADY_LAGS, 1, 0),
+        weights(_STEADY_LAGS, 0, 0),
+    ]

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from slackwater.anomalies._checkpoints import stretches
-from slackwater.anomalies._record import Record, make_record
-from slackwater.anomalies.calibrated._cohort import Attendance, Cohort, CommonMove, Epoch, Member, Prior
-from slackwater.anomalies.calibrated._common import medians
+from slackwater.anomalies._monitored import MonitoredSeries, monitor
+from slackwater.anomalies._policy import Budget
+from slackwater.anomalies.calibrated._cohort import Attendance, Cohort, Epoch, Member, Prior
+from slackwater.anomalies.calibrated._common import CommonMove, common_moves, realigned
 from slackwater.anomalies.calibrated._filter import Filter, Layer, pool_filters
-from slackwater.anomalies.calibrated._model import Model, Reading, fit_model
-from slackwater.anomalies.calibrated._rule import find_errors, judged_span, model_at
-from slackwater.anomalies.calibrated._scores import HISTORY, find_threshold, score_errors
+from slackwater.anomalies.calibrated._model import Adjusted, Model, fit_model
+from slackwater.anomalies.calibrated._rule import find_errors, model_at
+from slackwater.anomalies.calibrated._scores import HISTORY, error_band, find_threshold, past_scores
 from slackwater.anomalies.calibrated._zeros import describe_zeros
+from slackwater.calendar import Frequency
 from slackwater.core import Bools, Floats, Pool
 from slackwater.group import Group, Groups
 from slackwater.settings import Settings
@@ -41,6 +43,7 @@ class _Survey:
     start: int
     observed: Bools
     span: tuple[int, int]
+    """The numbers of the first period that may need pooled estimates, and of the one after the last."""
     latest: pd.Timestamp
 
 
@@ -64,8 +67,9 @@ def pool_anomalies(groups: Groups, settings: Settings, remembered: Learned | Non
     cohorts: dict[str, Cohort] = {}
     members: dict[str, Member] = {}
     for alias, surveys in by_frequency.items():
+        rate = Budget.of(settings.anomalies, Frequency(alias)).single
         cohorts[alias], joined = _pool_cohort(
-            groups, settings, surveys, earlier.epochs.get(alias, ()), earlier.models
+            groups, rate, surveys, earlier.epochs.get(alias, ()), earlier.models
         )
         members |= joined
     learned = Learned(
@@ -88,7 +92,7 @@ def _outline(learned: Learned) -> list[dict[str, list[int]]]:
 
 def _pool_cohort(
     groups: Groups,
-    settings: Settings,
+    rate: float,
     surveys: dict[str, _Survey],
     known_epochs: tuple[Epoch, ...],
     known_models: dict[str, tuple[Model, ...]],
@@ -96,8 +100,8 @@ def _pool_cohort(
     attendance = _attendance(list(surveys.values()))
     stop = max(survey.span[1] for survey in surveys.values())
     # Groups that ended before the others' judged periods would each cost an epoch, so they are judged alone.
-    reach = min(survey.span[0] for survey in surveys.values() if survey.span[1] == stop)
-    first = min(survey.span[0] for survey in surveys.values() if survey.span[1] > reach)
+    current = min(survey.span[0] for survey in surveys.values() if survey.span[1] == stop)
+    first = min(survey.span[0] for survey in surveys.values() if survey.span[1] > current)
     epochs, moves = [], {}
     members = {key: Member() for key in surveys}
     for origin, end in stretches(attendance.start, first, stop):
@@ -107,7 +111,7 @@ def _pool_cohort(
         models = {key: tuple(m for m in known_models.get(key, ()) if m.origin == origin) for key in keys}
         epoch = next((epoch for epoch in known_epochs if epoch.origin == origin), None)
         task, moves[origin] = _pool_epoch(
-            groups, settings, _Task(epoch or Epoch(origin, (), 0.0), end, models, {}), epoch is None
+            groups, rate, _Task(epoch or Epoch(origin, (), 0.0), end, models, {}), epoch is None
         )
         epochs.append(task.epoch)
         for key, member in members.items():
@@ -116,7 +120,7 @@ def _pool_cohort(
     return Cohort(attendance, tuple(epochs), moves), members
 
 
-def _pool_epoch(groups: Groups, settings: Settings, task: _Task, is_new: bool) -> tuple[_Task, CommonMove]:
+def _pool_epoch(groups: Groups, rate: float, task: _Task, is_new: bool) -> tuple[_Task, CommonMove]:
     unfitted = [key for key, models in task.models.items() if not models]
     fitted = dict(groups.map(_fit, task.epoch.origin, keys=unfitted)) if unfitted else {}
     task = replace(
@@ -129,18 +133,22 @@ def _pool_epoch(groups: Groups, settings: Settings, task: _Task, is_new: bool) -
         )
     errors = dict(groups.map(_standardised_errors, task, keys=list(task.models)))
     start = task.epoch.origin - HISTORY
-    overall, others = medians(np.array(list(errors.values())).reshape(len(errors), task.stop - start))
-    task = replace(task, moves={key: CommonMove(start, row) for key, row in zip(errors, others, strict=True)})
+    stacked = np.array(list(errors.values())).reshape(len(errors), task.stop - start)
+    overall, others = common_moves(stacked, start, HISTORY)
+    task = replace(task, moves=dict(zip(errors, others, strict=True)))
     if is_new and len(errors) >= 2:
         past = [scores for _, scores in groups.map(_past_scores, task, keys=list(errors))]
-        threshold = find_threshold(np.concatenate([np.empty(0), *past]), settings.anomalies.alert_rate)
+        threshold = find_threshold(np.concatenate([np.empty(0), *past]), rate)
         task = replace(task, epoch=replace(task.epoch, threshold=threshold))
-    return task, CommonMove(start, overall)
+    return task, overall
 
 
 def _survey(group: Group) -> _Survey:
-    record = make_record(group)
-    return _Survey(record.freq.alias, record.start, record.observed, judged_span(record), record.ts[-1])
+    monitored = monitor(group)
+    # An incident that reaches the judged periods may have begun under the checkpoint before theirs.
+    first = max(monitored.first_judged - monitored.patience.lead_in, monitored.first_judgeable)
+    span = monitored.start + first, monitored.start + monitored.last + 1
+    return _Survey(monitored.freq.alias, monitored.start, monitored.observed, span, monitored.ts[-1])
 
 
 def _attendance(surveys: list[_Survey]) -> Attendance:
@@ -158,16 +166,16 @@ def _attendance(surveys: list[_Survey]) -> Attendance:
 
 def _fit(group: Group, origin: int) -> tuple[Model, ...]:
     """Nothing for a group that had too short a past."""
-    record = make_record(group)
-    if origin < record.start + record.earliest:
+    monitored = monitor(group)
+    if origin < monitored.start + monitored.earliest:
         return ()
-    return (fit_model(record, origin),)
+    return (fit_model(monitored, origin),)
 
 
 def _priors(models: list[Model]) -> tuple[Prior, ...]:
     alike: dict[tuple[Layer, ...], list[Filter]] = defaultdict(list)
     for model in models:
-        alike[model.form.layers].append(model.filter)
+        alike[model.specification.layers].append(model.filter)
     return tuple(
         Prior(layers, pool_filters(filters))
         for layers, filters in alike.items()
@@ -175,24 +183,26 @@ def _priors(models: list[Model]) -> tuple[Prior, ...]:
     )
 
 
-def _read(group: Group, task: _Task) -> tuple[Record, Model, Reading]:
-    record = make_record(group)
-    stop = min(task.stop - record.start, len(record))
-    return record, *model_at(record, task.epoch.origin, stop, task.models[group.series.key])
+def _adjusted(group: Group, task: _Task) -> tuple[MonitoredSeries, Model, Adjusted]:
+    monitored = monitor(group)
+    stop = min(task.stop - monitored.start, len(monitored))
+    return monitored, *model_at(monitored, task.epoch.origin, stop, task.models[group.series.key])
 
 
 def _standardised_errors(group: Group, task: _Task) -> Floats:
     """From `HISTORY` periods before the checkpoint to the end of the epoch. NaN where there is none."""
-    record, model, reading = _read(group, task)
-    errors = find_errors(record, model, reading, task.epoch, None).standardised(reading.image)
-    errors[: reading.rows[0] + reading.inputs.burn_in] = np.nan
-    if model.form.zeros_are_gaps:
-        errors[(record.value[: len(errors)] == 0) & describe_zeros(record, len(errors)).is_usual] = np.nan
+    monitored, model, adjusted = _adjusted(group, task)
+    errors = find_errors(monitored, model, adjusted, task.epoch, None).standardised(adjusted.values)
+    errors[: adjusted.rows[0] + adjusted.inputs.burn_in] = np.nan
+    stop, features = len(errors), adjusted.features
+    errors[(features.is_closed | features.is_unprecedented | monitored.frozen.is_frozen)[:stop]] = np.nan
+    if model.specification.zeros_are_gaps:
+        errors[(monitored.value[:stop] == 0) & describe_zeros(monitored, features, stop).is_usual] = np.nan
     start = task.epoch.origin - HISTORY
-    return CommonMove(record.start, errors).on(start, task.stop - start)
+    return realigned(errors, monitored.start, start, task.stop - start)
 
 
 def _past_scores(group: Group, task: _Task) -> Floats:
-    record, model, reading = _read(group, task)
-    errors = find_errors(record, model, reading, task.epoch, task.moves[group.series.key])
-    return score_errors(record, model.form, reading, errors).past(model.origin - record.start)
+    monitored, model, adjusted = _adjusted(group, task)
+    errors = find_errors(monitored, model, adjusted, task.epoch, task.moves[group.series.key])
+    return past_scores(adjusted, error_band(monitored, adjusted, errors), model.origin - monitored.start)

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater.anomalies._record import Record
+from slackwater.anomalies._monitored import MonitoredSeries
 from slackwater.anomalies.calibrated._errors import Errors
-from slackwater.anomalies.calibrated._kernels import trailing_quantile
-from slackwater.anomalies.calibrated._model import Form, Reading
-from slackwater.anomalies.calibrated._robust import normal_limit
-from slackwater.core import Bools, Floats
+from slackwater.anomalies.calibrated._model import Adjusted
+from slackwater.core import Floats
+from slackwater.stats import normal_limit
 
 HISTORY = 1024
 """The threshold and the common move look back over this many periods before a checkpoint."""
@@ -17,12 +16,15 @@ _EXTREME = 1.5
 """Past scores beyond this many times the normal limit were incidents, and do not raise the threshold."""
 _SECOND_BREACH = 1.3
 """An error on the side of a breach just before it counts this much more, so no new level goes untold."""
-_BURSTS, _BURST_WINDOW, _FEWEST_FOR_BURSTS = 0.99, 4096, 100
+_SKEWNESS_WEIGHT, _LARGEST_SKEWNESS = 0.45, 1.5
+"""The Cornish-Fisher expansion widens a limit of 3 by 0.45 times the skewness, while that is moderate."""
+_LIKE_SHARE, _LIKE_SIGMAS = 0.25, 3.0
+"""An error is like one that was labelled expected if it exceeds it by no more than the larger of these."""
 
 
 @dataclass(frozen=True)
-class Scale:
-    """A stretch that scores 0, and the distance below and above it that scores 1."""
+class Band:
+    """On the model's scale: a stretch that scores 0, and the distance below and above it that scores 1."""
 
     low: Floats
     high: Floats
@@ -36,79 +38,50 @@ class Scale:
     def limits(self, threshold: float) -> tuple[Floats, Floats]:
         return self.low - threshold * self.below, self.high + threshold * self.above
 
-
-@dataclass(frozen=True)
-class Scores:
-    reading: Reading
-    form: Form
-    step: Scale
-    """Of the one-step error, on the model's scale."""
-    level: Scale | None
-    """Of the raw level, for machine metrics."""
-    signed: Floats
-    """The larger of the two scores, negative for a low value. NaN in gaps."""
-
-    def in_units(self, image: Floats) -> Floats:
-        """From the model's scale to the value's."""
-        effect, stop = self.reading.effect, len(image)
-        adjusted = self.form.transform.inverse(image + self.reading.known_part)
-        return adjusted * effect.factor[:stop] + effect.offset[:stop]
-
-    def limits(self, threshold: float) -> tuple[Floats, Floats]:
-        """In the value's units."""
-        lower, upper = self.step.limits(threshold)
-        if self.level:
-            least, most = map(self.form.transform.forward, self.level.limits(threshold))
-            lower, upper = np.maximum(lower, least), np.minimum(upper, most)
-        return self.in_units(lower), self.in_units(upper)
-
-    def past(self, known: int) -> Floats:
-        """The sizes of the latest scores among the first `known` periods."""
-        return np.abs(self.signed[:known][self.reading.is_scored[:known]][-HISTORY:])
+    def widened(self, below: Floats, above: Floats) -> "Band":
+        """With distances of at least these."""
+        return Band(self.low, self.high, np.fmax(self.below, below), np.fmax(self.above, above))
 
 
-def score_errors(record: Record, form: Form, reading: Reading, errors: Errors) -> Scores:
-    low = errors.forecast + np.minimum(errors.old_level, 0)
-    high = errors.forecast + np.maximum(errors.old_level, 0)
+def error_band(monitored: MonitoredSeries, adjusted: Adjusted, errors: Errors) -> Band:
+    """The band in which a score is the one-step error in standard deviations."""
     below, above = (
         errors.sigma
         / np.maximum(side * errors.outage, np.where(errors.breached == side, _SECOND_BREACH, 1.0))
         for side in (-1, 1)
     )
-    step = Scale(low, high, below, above)
-    choice = record.group.settings.anomalies.machine_metrics
-    if choice == "no" or (choice == "auto" and not record.freq.is_subdaily):
-        return Scores(reading, form, step, None, step.score(reading.image))
-    learnable = reading.is_scored
-    bursts = _own_tail(np.abs(step.score(reading.image)), learnable)
-    wider = np.fmax(bursts / normal_limit(1 - _BURSTS), 1.0)
-    step = Scale(low, high, below * wider, above * wider)
-    adjusted = form.transform.inverse(reading.image)
-    level = _level_scale(form, adjusted, learnable)
-    by_step, by_level = step.score(reading.image), level.score(adjusted)
-    return Scores(reading, form, step, level, np.where(np.abs(by_level) > np.abs(by_step), by_level, by_step))
+    if monitored.trials is not None:
+        # A proportion of few trials is skewed away from the nearer of 0 and 1, by about its relative error.
+        expected, error = adjusted.in_units(errors.forecast), errors.sigma * adjusted.transform.unit
+        is_share = np.fmax.accumulate(np.append(0.0, monitored.value[: len(error) - 1])) <= 1
+        above = above * _skewed(error, expected)
+        below = below * np.where(is_share, _skewed(error, 1 - expected), 1.0)
+    low, high = (errors.forecast + bound(errors.old_level, 0) for bound in (np.minimum, np.maximum))
+    return Band(low, high, below, above)
 
 
-def _own_tail(values: Floats, learnable: Bools, share: float = _BURSTS) -> Floats:
-    """A quantile of the earlier values. NaN while they are too few."""
-    tail = trailing_quantile(np.where(learnable, values, np.nan), share, _BURST_WINDOW)
-    return np.where(np.cumsum(learnable) - learnable >= _FEWEST_FOR_BURSTS, tail, np.nan)
+def _skewed(error: Floats, distance: Floats) -> Floats:
+    return 1 + _SKEWNESS_WEIGHT * error / np.maximum(distance, error / _LARGEST_SKEWNESS)
 
 
-def _level_scale(form: Form, adjusted: Floats, learnable: Bools) -> Scale:
-    """The raw level against its own past, each side scaled by its own tail."""
-    side = (1 - _BURSTS) / 2
-    least, centre, most = (_own_tail(adjusted, learnable, share) for share in (side, 0.5, 1 - side))
-    floor = form.floor / np.exp(form.transform.log_slope(centre))
+def tolerated_errors(monitored: MonitoredSeries, adjusted: Adjusted, errors: Errors) -> tuple[Floats, Floats]:
+    """How far below and above its forecast a value is like a spike or dip that was labelled expected."""
+    labelled = monitored.labelled_expected("spike", "dip")[: len(errors.forecast)]
+    error = np.where(labelled, np.nan_to_num(adjusted.values - errors.forecast), 0.0)
     below, above = (
-        np.maximum(reach / normal_limit(2 * side), floor) for reach in (centre - least, most - centre)
+        np.maximum.accumulate(np.where(side * error > 2 * errors.sigma, side * error, 0.0))
+        for side in (-1, 1)
     )
-    centre, below, above = (
-        np.nan_to_num(centre),
-        np.nan_to_num(below, nan=1e150),
-        np.nan_to_num(above, nan=1e150),
+    below, above = (
+        (size > 0) * (size + np.maximum(_LIKE_SHARE * size, _LIKE_SIGMAS * errors.sigma))
+        for size in (below, above)
     )
-    return Scale(centre, centre, below, above)
+    return below, above
+
+
+def past_scores(adjusted: Adjusted, band: Band, known: int) -> Floats:
+    """The sizes of the latest scores among the first `known` periods."""
+    return np.abs(band.score(adjusted.values)[:known][adjusted.is_scored[:known]][-HISTORY:])
 
 
 def find_threshold(past: Floats, rate: float) -> float:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from slackwater.anomalies._absence import describe_absence
-from slackwater.anomalies._record import Record
-from slackwater.anomalies.calibrated._kernels import PATIENCE
+from slackwater.anomalies._monitored import MonitoredSeries
+from slackwater.calendar import Features
 from slackwater.core import Bools, Floats
 
 RARE = 0.005
 """Zeros that begin no more often than this are judged like any other value."""
+_LONGEST_OUTAGE = 7
+"""A series that stays at zero for longer than this has found a new level."""
 
 
 @dataclass(frozen=True)
@@ -18,19 +20,21 @@ class Zeros:
     """What a zero would mean at each period."""
 
     is_usual: Bools
-    is_stall: Bools
+    is_too_many: Bools
     """It would make a run of zeros too long, however small the values usually are."""
-    chance: Floats
+    probability: Floats
+    """Of a zero, where one is usual."""
 
 
-def describe_zeros(record: Record, stop: int) -> Zeros:
-    """A series that stays at zero has found a new level, so after a while those zeros are usual too."""
-    is_zero = record.value[:stop] == 0
+def describe_zeros(monitored: MonitoredSeries, features: Features, stop: int) -> Zeros:
+    """For the periods before index `stop`. The zeros of closed periods say nothing of the others."""
+    is_zero = monitored.value[:stop] == 0
     if not is_zero.any():
         return Zeros(is_zero, is_zero, np.zeros(stop))
-    absence = describe_absence(record, is_zero, record.learnable[:stop])
+    counted = (monitored.learnable & ~features.is_closed)[:stop]
+    absence = describe_absence(monitored, is_zero, counted, features.is_holiday)
     is_rare = absence.is_due & (absence.onset_rate <= RARE)
-    is_stall = absence.is_due & (absence.run == absence.too_long(record.group.settings.anomalies.alert_rate))
-    is_stall &= ~is_rare | (absence.run <= PATIENCE)
-    is_usual = ~is_stall & ~(is_rare & (absence.run <= PATIENCE))
-    return Zeros(is_usual, is_stall, is_usual * np.where(is_rare, 1.0, absence.share))
+    is_too_many = absence.is_due & (absence.run == absence.too_long(monitored.budget.total))
+    is_too_many &= ~is_rare | (absence.run <= _LONGEST_OUTAGE)
+    is_usual = ~is_too_many & ~(is_rare & (absence.run <= _LONGEST_OUTAGE))
+    return Zeros(is_usual, is_too_many, is_usual * np.where(is_rare, 1.0, absence.share))

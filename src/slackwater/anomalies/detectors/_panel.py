@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from slackwater.anomalies._record import Record
+from slackwater.anomalies._monitored import MonitoredSeries
 from slackwater.anomalies.detectors._detector import History, Learner, Vote
 from slackwater.anomalies.detectors._refitting import Memory, walk_forward
 from slackwater.anomalies.detectors._registry import DETECTORS
@@ -36,7 +36,7 @@ class Tally:
 class Panel:
     """Each detector's votes on one group, and what the costly detectors carry to the next night."""
 
-    record: Record
+    monitored: MonitoredSeries
     history: History
     votes: dict[str, Vote]
     memories: dict[str, Memory]
@@ -49,7 +49,7 @@ class Panel:
 
     def tally(self) -> Tally:
         centre, _, _, score = self._stacked
-        observed, settings = self.record.observed, self.history.settings
+        observed, settings = self.monitored.observed, self.history.settings
         votes, voters, high = np.zeros((3, len(observed)), dtype=np.int64)
         votes[observed], voters[observed] = (score > 1).sum(axis=0), (~np.isnan(score)).sum(axis=0)
         high[observed] = ((score > 1) & (self.history.value >= centre)).sum(axis=0)
@@ -71,7 +71,7 @@ class Panel:
         detector, flag, abstains = np.repeat(np.arange(k), n), score > 1, np.isnan(score)
         is_high = (np.tile(self.history.value, k) >= centre).astype(np.int8)
         return {
-            "ts": np.tile(self.record.ts.to_numpy()[self.record.observed], k),
+            "ts": np.tile(self.monitored.ts.to_numpy()[self.monitored.observed], k),
             "detector": _words(list(self.votes), detector, None),
             "centre": centre,
             "lower": lower,
@@ -83,15 +83,15 @@ class Panel:
         }
 
 
-def convene(record: Record, remembered: Mapping[str, Memory]) -> Panel:
+def convene(monitored: MonitoredSeries, remembered: Mapping[str, Memory]) -> Panel:
     """Run the detectors that the settings name."""
-    settings, observed = record.group.settings.anomalies, record.observed
+    settings, observed = monitored.group.settings.anomalies, monitored.observed
     history = History(
-        value=record.value[observed],
-        days=(record.clock[observed] - np.datetime64(0, "us")) / np.timedelta64(1, "D"),
-        learnable=record.learnable[observed],
-        floor=record.floor[observed],
-        first_judged=int(observed[: record.first_judged].sum()),
+        value=monitored.value[observed],
+        days=(monitored.clock[observed] - np.datetime64(0, "us")) / np.timedelta64(1, "D"),
+        learnable=monitored.learnable[observed],
+        floor=monitored.floor[observed],
+        first_judged=int(observed[: monitored.first_judged].sum()),
         settings=settings,
     )
     votes: dict[str, Vote] = {}
@@ -102,7 +102,7 @@ def convene(record: Record, remembered: Mapping[str, Memory]) -> Panel:
             votes[name], memories[name] = walk_forward(detector, history, remembered.get(name))
         else:
             votes[name] = detector(history)
-    return Panel(record, history, votes, memories)
+    return Panel(monitored, history, votes, memories)
 
 
 def _words(vocabulary: list[str], codes: np.ndarray, is_null: Bools | None) -> pa.Array:

@@ -42,7 +42,7 @@ def _holiday_effects(periods: Periods, days: Days, ignored: tuple[str, ...], win
             (Block.of("moving holidays", SMALL, periods, name.tolist(), Spans.of_days(day)),), events
         )
     if not periods.is_within_a_day:
-        return Effects(_weekly_blocks(periods, day, name), events)
+        return Effects(_weekly_blocks(periods, days, day, name), events)
     window = min(window, 1) if periods.freq.is_subdaily else window
     beside = np.setdiff1d(np.r_[day - 1, day + 1], day)
     is_near = periods.touching(Spans.of_days(beside)) if window else False
@@ -81,13 +81,19 @@ def _daily_blocks(
     return tuple(blocks)
 
 
-def _weekly_blocks(periods: Periods, day: Ints, name: np.ndarray) -> tuple[Block, ...]:
-    """The weeks on either side have terms too, which also serve where the weeks' labels were misread."""
+def _weekly_blocks(periods: Periods, days: Days, day: Ints, name: np.ndarray) -> tuple[Block, ...]:
+    """The weeks on either side have terms too, which also serve where the weeks' labels were misread.
+
+    A holiday at a weekend takes no working day from its week, so it has terms of its own.
+    """
+    is_weekend = days.is_weekend[days.at(day).clip(0, len(days.number) - 1)]
+    suffix = np.where(is_weekend, ", at a weekend", "").astype(object)
+    name = name + suffix
     length = int(periods.day[1] - periods.day[0]) if len(periods) > 1 else 7
     sides = Spans.of_days(np.r_[day - length, day + length])
     labels = [f"the period {side} {each}" for side in ("before", "after") for each in name]
     return (
-        Block.of("all holidays", SMALL, periods, ["a holiday"] * len(day), Spans.of_days(day)),
+        Block.of("all holidays", SMALL, periods, ("a holiday" + suffix).tolist(), Spans.of_days(day)),
         Block.of("each holiday", MODERATE, periods, name.tolist(), Spans.of_days(day)),
         Block.of("periods around holidays", SMALL, periods, labels, sides),
     )

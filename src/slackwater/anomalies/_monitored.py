@@ -1,30 +1,34 @@
 """A group's periods as this stage reads them: which are judged, and which may be learned from."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from slackwater.anomalies.calibrated._holiday_terms import HolidayTerms, holiday_terms
-from slackwater.calendar import DAY, YEAR, Frequency, date_range
+from slackwater.anomalies._frozen import FrozenRuns, find_frozen_runs
+from slackwater.anomalies._policy import Budget, Patience
+from slackwater.calendar import DAY, YEAR, Features, Frequency
 from slackwater.core import Bools, Floats, Ints, Skipped
-from slackwater.group import Group
+from slackwater.group import Answer, Group
 
 MIN_HISTORY = 8
 """The values that must come before the first verdict."""
 
 
 @dataclass(frozen=True)
-class Record:
-    """From a group's first value to its last, or on to the last period for which one is overdue."""
+class MonitoredSeries:
+    """From a group's first value to its last, or on to the last period for which one is overdue.
+
+    An *index* counts from its first period. A period's *number* is shared by all groups of its frequency.
+    """
 
     group: Group
     ts: pd.DatetimeIndex
     value: Floats
     start: int
-    """The number of the first period, on a count that all groups of this frequency share."""
+    """The number of the first period."""
     last: int
     """The index of the last value."""
 
@@ -34,6 +38,19 @@ class Record:
     @property
     def freq(self) -> Frequency:
         return self.group.series.freq
+
+    @cached_property
+    def budget(self) -> Budget:
+        return Budget.of(self.group.settings.anomalies, self.freq)
+
+    @cached_property
+    def patience(self) -> Patience:
+        return Patience.of(self.freq, self.is_machine_metric)
+
+    @property
+    def is_machine_metric(self) -> bool:
+        choice = self.group.settings.anomalies.machine_metrics
+        return choice == "yes" or (choice == "auto" and self.freq.is_subdaily)
 
     @cached_property
     def observed(self) -> Bools:
@@ -53,36 +70,47 @@ class Record:
 
     @cached_property
     def excluded(self) -> Bools:
-        """The periods that the user left out of training."""
-        excluded = np.zeros(len(self), dtype=bool)
-        for entry in self.group.settings.anomalies.exclude_dates:
-            first, last = date_range(entry)
-            days = self.clock.astype("datetime64[D]")
-            # A week or a month is left out if any of its days is.
-            ends = days if self.freq.seconds <= 2 * DAY else self._last_days(days)
-            begins, ends = (days, ends) if not self._is_dated_by_its_end else (self._first_days(days), days)
-            excluded |= (ends >= np.datetime64(first)) & (begins <= np.datetime64(last))
-        return excluded
-
-    @property
-    def _is_dated_by_its_end(self) -> bool:
-        return type(pd.tseries.frequencies.to_offset(self.freq.alias)).__name__.endswith("End")
-
-    def _last_days(self, days: np.ndarray) -> np.ndarray:
-        after = self.freq.after(self.ts[-1], 1)
-        return np.append(days[1:], after.to_numpy().astype(days.dtype)) - np.timedelta64(1, "D")
-
-    def _first_days(self, days: np.ndarray) -> np.ndarray:
-        before = pd.date_range(end=self.ts[0], periods=2, freq=self.freq.alias)[:1]
-        return np.append(before.to_numpy().astype(days.dtype), days[:-1]) + np.timedelta64(1, "D")
+        """The periods that the user keeps out of training, by a setting or by a label."""
+        return self.aligned(self.group.series.is_excluded, 0.0) > 0
 
     @cached_property
     def learnable(self) -> Bools:
         return self.observed & ~self.excluded
 
     @cached_property
-    def holidays(self) -> HolidayTerms:
-        return holiday_terms(self.group.settings.calendar.holidays, self.clock, self.freq)
+    def expected_alerts(self) -> list[tuple[slice, Answer]]:
+        """The alerts that the user labelled `expected`, each with the indices that it covers."""
+        return [
+            (
+                slice(int(self.ts.searchsorted(one.started)), int(self.ts.searchsorted(one.ended, "right"))),
+                one,
+            )
+            for one in self.group.answers
+            if one.label == "expected"
+        ]
+
+    def labelled_expected(self, *kinds: str) -> Bools:
+        """The periods of those alerts that are of these kinds."""
+        marked = np.zeros(len(self), dtype=bool)
+        for span, answer in self.expected_alerts:
+            marked[span] |= answer.kind in kinds
+        return marked
+
+    @cached_property
+    def frozen(self) -> FrozenRuns:
+        return find_frozen_runs(
+            self.value, self.excluded, self.labelled_expected("frozen"), self.budget.frozen
+        )
+
+    def features(self, known: int) -> Features:
+        """The calendar on these periods, with events and closures learned from the first `known` alone."""
+        series, window = self.group.series, self.group.settings.forecast.regression.holiday_window
+        return series.features(self.ts, series.first + known, holiday_window=window)
+
+    def closed(self, known: int) -> Bools:
+        """The closed periods, as learned from the first `known` alone. Far cheaper than `features`."""
+        first = self.group.series.first
+        return self.group.series.closures(first + known, first + len(self)).is_closed[first:][: len(self)]
 
     @cached_property
     def earliest(self) -> int:
@@ -93,11 +121,16 @@ class Record:
         return int(known[MIN_HISTORY - 1]) + 1
 
     @cached_property
+    def first_judgeable(self) -> int:
+        """The first index that is judged if `eval_periods` covers the whole history."""
+        return max(self.earliest, min(_warm_up(self.freq), self.last))
+
+    @cached_property
     def first_judged(self) -> int:
         first = self.last + 1 - self.group.settings.anomalies.eval_periods
         if self.group.judged_through is not None:
             first = min(first, int(self.ts.searchsorted(self.group.judged_through, side="right")))
-        return max(first, self.earliest, min(_warm_up(self.freq), self.last))
+        return max(first, self.first_judgeable)
 
     @cached_property
     def judged(self) -> Bools:
@@ -105,7 +138,7 @@ class Record:
 
     @cached_property
     def floor(self) -> Floats:
-        """0 until the series has gone negative, and then no limit."""
+        """The lowest plausible value: 0 until the series has gone negative, and then no limit."""
         negative = self.value < 0
         return np.where(np.cumsum(negative) - negative > 0, -np.inf, 0.0)
 
@@ -115,30 +148,37 @@ class Record:
         week = round(7 * DAY / self.freq.seconds, 4)
         return week if week >= 2 else max(round(self.freq.per_year, 4), 1.0)
 
-    def aligned(self, column: Floats, beyond: float) -> Floats:
+    @cached_property
+    def trials(self) -> Floats | None:
+        """The denominator of a rate. NaN where it is not given, or not positive."""
+        given = self.group.series.denominator
+        return None if given is None else self.aligned(np.where(given > 0, given, np.nan), np.nan)
+
+    def aligned(self, column: np.ndarray, beyond: float) -> Floats:
         """A column of the series' calendar on these periods, with `beyond` where the calendar has ended."""
         part = column[self.group.series.first :][: len(self)]
         return np.append(part, np.full(len(self) - len(part), beyond))
 
     def fingerprint(self, stop: int) -> int:
-        """Changes if a value or a covariate before index `stop` does."""
-        covariates = (self.aligned(column, np.nan) for column in self.group.series.covariates.values())
-        return zlib.crc32(b"".join(column[:stop].tobytes() for column in (self.value, *covariates)))
+        """A checksum of the values, exclusions, covariates and denominators before index `stop`."""
+        covariates = [self.aligned(column, np.nan) for column in self.group.series.covariates.values()]
+        columns = [self.value, self.excluded, *covariates, *([] if self.trials is None else [self.trials])]
+        return zlib.crc32(b"".join(column[:stop].tobytes() for column in columns))
 
     def slots(self, season: float) -> Ints:
         """Each period's place in a season of that length."""
         return (self.phase % season).astype(np.int64)
 
 
-def make_record(group: Group, overdue: int = 0) -> Record:
-    """The group's record, lengthened by `overdue` periods without a value."""
-    series = group.series
+def monitor(group: Group, overdue: int = 0) -> MonitoredSeries:
+    """The group's periods, lengthened by `overdue` periods without a value."""
+    series = group.series.excluding(group.settings.anomalies.exclude_dates)
     ts, value = series.ts[series.span], series.value[series.span]
     last = len(value) - 1
     if overdue:
         ts = ts.append(series.freq.after(ts[-1], overdue))
         value = np.append(value, np.full(overdue, np.nan))
-    return Record(group, ts, value, period_number(ts[0], series.freq), last)
+    return MonitoredSeries(replace(group, series=series), ts, value, period_number(ts[0], series.freq), last)
 
 
 def period_number(ts: pd.Timestamp, freq: Frequency) -> int:
