@@ -8,6 +8,7 @@ import pytest
 from builders import frames, make_group, make_series
 from dateutil.easter import easter
 
+import slackwater
 from slackwater.calendar import DeclaredEvent
 from slackwater.core import Skipped
 from slackwater.forecasting import forecast_group, make_problem
@@ -125,3 +126,15 @@ def test_a_rate_on_few_trials_counts_for_less():
     assert (weighted["upper_80"] - weighted["lower_80"]).mean() < 0.5 * (
         alike["upper_80"] - alike["lower_80"]
     ).mean()
+
+
+@pytest.mark.parametrize("model", ["regression", "ets"])
+def test_an_event_that_only_other_groups_have_seen_is_applied_once(model):
+    days = pd.date_range("2020-01-01", "2024-02-09")
+    values = 100 * noise(len(days), 0.05) * np.where((days.month == 2) & (days.day == 14), 2, 1)
+    frame = pd.concat(pd.DataFrame({"g": g, "t": days, "y": values * (1 + g)}) for g in range(4))
+    young = pd.DataFrame({"g": 9, "t": days[-90:], "y": values[-90:]})
+    settings = {"forecast": {"model": model, "horizon": 7}, "run": {"workers": 1}}
+    rows = slackwater.forecast(pd.concat([frame, young]), settings, time="t", value="y", groups=["g"])
+    found = rows.forecast_summary.set_index("group_key").loc["9", "median"]
+    np.testing.assert_allclose(found, [100, 100, 100, 100, 200, 100, 100], rtol=0.15)

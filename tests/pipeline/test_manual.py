@@ -90,6 +90,7 @@ def untidy(tmp_path_factory):
     data.loc[data.shop == "a", "sales"] *= np.exp(0.02 * (day - 70).clip(0))
     data.loc[(data.shop == "b") & (day > 130), "sales"] *= np.random.default_rng(0).lognormal(0, 0.4, 29)
     data.loc[5, "sales"] = "plenty"
+    data.loc[20, "sales"] *= 100
     data = data[(data.shop < "c") | (day >= data.shop.map({"c": 154, "d": 158}))]
     sections = {
         "forecast": {"model": "structural"},

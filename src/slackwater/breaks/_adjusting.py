@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from slackwater.calendar import DAY, GroupSeries, fill_gaps
 from slackwater.core import Floats, Ints
-from slackwater.stats import Transform
+from slackwater.stats import Transform, fit_ridge
 
 _CYCLES = 13
 """A season's shape is the median over this many neighbouring cycles."""
@@ -118,4 +118,4 @@ def _covariate_part(series: GroupSeries, working: Floats, lag: int) -> Floats:
     if not columns or seen.sum() < 4 * len(columns) + 4:
         return np.zeros(n)
     design = np.column_stack(columns)
-    return design @ np.linalg.lstsq((design[lag:] - design[:-lag])[seen], changes[seen], rcond=1e-6)[0]
+    return design @ fit_ridge((design[lag:] - design[:-lag])[seen], changes[seen], 1e-3).coefficients

@@ -77,6 +77,14 @@ class Features:
         labels = [own for block in self.blocks for own in block.labels]
         return self._sizes.as_share(self._sizes.coefficients[[own == label for own in labels]])
 
+    def split_borrowed(self) -> tuple["Features", Floats]:
+        """The same without the events that only other groups have been through, and their factor alone."""
+        borrowed = self._sizes.borrowed
+        if not borrowed.any():
+            return self, np.ones(len(self))
+        own = replace(self, _sizes=replace(self._sizes, borrowed=np.zeros(len(borrowed))))
+        return own, np.exp(borrowed[self._rows])
+
     def measured_on(self, values: Floats) -> "Features":
         """The same, with `factor` and `offset` measured on these values of the series' periods."""
         history = self._sizes.history

@@ -152,7 +152,7 @@ def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
         ts=ts,
         clock=series.clock(ts),
         seasons=_seasons(group, history, y),
-        features=features,
+        features=features.split_borrowed()[0],
         covariates=covariates,
         covariate_names=names,
         bounds=bounds,
@@ -168,17 +168,9 @@ def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
     )
 
 
-def borrowed_factor(prepared: Prepared, horizon: int) -> Floats:
+def new_event_factor(prepared: Prepared, horizon: int) -> Floats:
     """For each future step, the effect of the events that only other groups have been through."""
-    series = prepared.group.series
-    effect = np.zeros(horizon)
-    for event in _features(prepared.group, series.last + 1, horizon).events:
-        if event.borrowed:
-            effect += (
-                event.borrowed
-                * series.periods(series.last + 1 + horizon).touching(event.spans)[series.last + 1 :][:horizon]
-            )
-    return np.exp(effect)
+    return _features(prepared.group, prepared.group.series.last + 1, horizon).split_borrowed()[1]
 
 
 def _horizon(group: Group) -> int:
