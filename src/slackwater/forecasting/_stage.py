@@ -13,7 +13,7 @@ from slackwater.forecasting._distribution import quantile_function, reorder_like
 from slackwater.forecasting._driver import restore_effect
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._outlook import NEGLIGIBLE, allow_for_new_events, mix_alternative
-from slackwater.forecasting._problem import Prepared, new_event_factor, known_steps, prepare, problem_of
+from slackwater.forecasting._problem import Prepared, known_steps, new_event_factor, prepare, problem_of
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._rows import distribution_rows, published
 from slackwater.forecasting._scenarios import scenario_rows

@@ -32,7 +32,7 @@ COMPONENTS = Table(
         Column(
             "component",
             "VARCHAR",
-            "In order: trend, season_<length>, covariate_<name>, holidays, ar and, where observed, residual.",
+            "In order: trend, season_<length>, covariate_<name>, holidays (all events), ar and residual.",
         ),
         Column("effect", "DOUBLE", "The part on the link's scale."),
         Column(
