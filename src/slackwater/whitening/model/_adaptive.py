@@ -18,6 +18,7 @@ _FORGETTING = 1 / 168
 _PENALTY = 40.0
 """The ridge penalty: a coefficient of 0 counts for as much as this many periods."""
 _SWEEPS = 3
+"""The Gauss-Seidel sweeps in each period."""
 
 
 def adaptive_autoregression(scores: Floats, sizes: Floats, periods: Sequence[float]) -> Floats:

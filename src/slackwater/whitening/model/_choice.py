@@ -23,6 +23,7 @@ from slackwater.whitening.seasons._cleaning import is_multiplicative
 _HELD_BACK = 0.2
 """The share of the training values that validates a choice."""
 _FEWEST_HELD_BACK = 6
+"""With fewer validation values than this, nothing is held back."""
 _FEW_HELD_BACK = 20
 """With fewer validation values than this, only the power is chosen."""
 _FEW_TERMS = 2

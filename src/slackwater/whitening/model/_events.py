@@ -24,6 +24,7 @@ _LEVEL_DAYS, _LEVEL_PERIODS = 14, 4
 _LIMIT = 4.0
 """On a day that is only near an event, a departure is clipped to this many robust standard deviations."""
 _MOST_RHO = 0.95
+"""The errors' autocorrelation is capped here, so that a long event is not measured by its edges alone."""
 _DAY_OFF_PRIORS = 4.0, 0.3
 """Prior variances of the share of a weekend's shape that holidays take on: all together, and each one."""
 _PRIOR_STRENGTH = 2.0

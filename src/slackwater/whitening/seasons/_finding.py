@@ -25,6 +25,7 @@ _OTHER_LEVEL = 0.002
 """The level for any other period, shared among all Fourier frequencies. `benchmarks/whiten.py errors`
 measures the error rates that follow."""
 _OTHER_TRIES = 4
+"""The peaks of the periodogram that are tried as such periods."""
 _NEAR = 0.025
 """A peak within this share of a calendar season's period is tried as that season first."""
 _MOST_HARMONICS = 84
