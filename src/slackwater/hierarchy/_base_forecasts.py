@@ -56,13 +56,14 @@ def base_forecast(group: Group) -> BaseForecast:
         last=series.ts[series.last],
         recent=series.value[rows],
         trials=None if series.denominator is None else float(np.nanmean(series.denominator[rows])),
-        errors=_errors(series, round(min(group.rhythm.periods, default=1)) if group.rhythm else 1),
+        errors=_errors(series),
         total=total and replace(total, opened=total.opened - series.last, coverage=total.coverage[:0]),
     )
 
 
-def _errors(series: GroupSeries, season: int) -> Floats:
+def _errors(series: GroupSeries) -> Floats:
     """The one-step errors of seasonal means and exponential smoothing. Only their correlations are used."""
+    season = round(min(series.freq.seasons, default=1))
     season = season if season <= N_ERRORS // 2 else 1
     values = np.where(series.learnable, series.value, np.nan)[series.span][-N_ERRORS - 2 * season :]
     rows, errors = np.flatnonzero(~np.isnan(values)), np.zeros(len(values))

@@ -40,13 +40,13 @@ class JointPaths:
         """A total that claims to be certain still gives way to parts that are not."""
         own, n = self.structure.deviations.copy(), self.structure.n_totals
         floor = 1e-9 * (np.abs(self.structure.means[:n]).max() or 1.0)
-        own[:n] = np.maximum(own[:n], 0.2 * np.sqrt(self.structure.summing @ own[n:] ** 2) + floor)
+        own[:n] = np.where(own[:n] > floor, own[:n], np.sqrt(self.structure.summing @ own[n:] ** 2) + floor)
         return own
 
     @cached_property
     def _means(self) -> Floats:
         structure = self.structure
-        return reconciled_means(structure.summing, structure.means, self._deviations, structure.errors)
+        return reconciled_means(structure.summing, structure.means, self._deviations)
 
     @cached_property
     def _common_shocks(self) -> np.ndarray:
