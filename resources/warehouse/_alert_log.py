@@ -220,7 +220,7 @@ def _move(alert: Alert, incident: Incident) -> dict[str, Any]:
     started, ended = extent(alert, incident)
     has_changed = alert.kind != incident.kind and (incident.is_evaluated or incident.family != "point")
     has_shrunk = started > alert.started or ended < alert.ended
-    is_outdated = not alert.label and (has_changed or has_shrunk or alert.is_restated)
+    is_outdated = alert.label != "expected" and (has_changed or has_shrunk or alert.is_restated)
     return dict(
         zip(_MOVES.names, (alert.alert_id, incident.number, started, ended, is_outdated), strict=True)
     )

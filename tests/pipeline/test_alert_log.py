@@ -162,6 +162,13 @@ def test_a_level_shift_hides_neither_a_dip_nor_a_second_shift(log):
     assert alerts == [("level_shift", 20, 36, False), ("dip", 31, 31, False), ("level_shift", 37, 41, False)]
 
 
+def test_a_dip_labelled_as_an_incident_is_not_raised_again_as_a_level_shift(log):
+    log.night(30, ("dip", 30, 30))
+    log.label("incident")
+    log.night(35, ("level_shift", 30, 35))
+    assert log.night(60, ("level_shift", 30, 35), updated=True) == [("level_shift", 30, 35, False)]
+
+
 def test_a_label_keeps_its_periods_and_an_accepted_level_hides_no_new_one(log):
     log.night(30, ("level_shift", 20, 30))
     log.label("incident")
