@@ -1,5 +1,6 @@
 """The calendar in the fit: what it explains is not the driver's, and what it shuts out is not learned."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -61,7 +62,9 @@ def test_spend_that_never_leaves_the_calendar_is_said_to_be_confounded(name, ela
     result = decant(series, holidays="US")
     assert (result.skipped, result.carry) == (True, None)
     assert result.reason.startswith("spend cannot be told apart from the calendar")
-    assert name in result.reason or "September" in result.reason
+    assert re.search(
+        {"July": "July|time of year", "Labor Day": "Labor Day|September"}.get(name, name), result.reason
+    )
     year = frames(result)["decant_return"].iloc[1]
     everything = (series.value - 100)[(DAYS.year == 2021) & (PEAKS[name] > 0.01)].sum()
     assert year.is_confounded
