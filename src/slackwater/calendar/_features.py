@@ -1,6 +1,6 @@
 """The calendar's columns and marks for a regression, for past and future, at any frequency."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,8 +49,7 @@ class Features:
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Features":
         index = np.arange(len(self))[rows]
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        arrays = {name: part[index] for name, part in parts.items() if isinstance(part, np.ndarray)}
+        arrays = {name: part[index] for name, part in vars(self).items() if isinstance(part, np.ndarray)}
         return replace(self, blocks=tuple(block[index] for block in self.blocks), **arrays)  # type: ignore[arg-type]
 
     @property

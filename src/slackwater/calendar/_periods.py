@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,10 @@ class Periods:
     freq: Frequency
     start: Ints
     stop: Ints
+
+    def __reduce__(self) -> tuple[type["Periods"], tuple[Frequency, Ints, Ints]]:
+        """What has been cached is not sent to other processes."""
+        return Periods, (self.freq, self.start, self.stop)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -67,6 +72,16 @@ class Periods:
         return days_around(country, int(self.day[0]), int(self.stop[-1] // DAY_MICROS))
 
     def overlaps(self, spans: Spans) -> Overlaps:
+        # The holidays' spans are the same objects for every group.
+        if spans not in self._overlaps:
+            self._overlaps[spans] = self._find_overlaps(spans)
+        return self._overlaps[spans]
+
+    @cached_property
+    def _overlaps(self) -> WeakKeyDictionary[Spans, Overlaps]:
+        return WeakKeyDictionary()
+
+    def _find_overlaps(self, spans: Spans) -> Overlaps:
         first = self._latest_stop.searchsorted(spans.start, side="right")
         counts = (self._earliest_start.searchsorted(spans.stop) - first).clip(min=0)
         span = np.repeat(np.arange(len(spans)), counts)

@@ -16,7 +16,7 @@ DateRange = str | tuple[date, date]
 """An entry of `exclude_dates`, or a first and a last local time. A date stands for its whole day."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spans:
     """Each runs from `start` up to, and not including, `stop`, in microseconds of local time since 1970."""
 

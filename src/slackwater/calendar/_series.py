@@ -144,9 +144,11 @@ class GroupSeries:
 
     def periods(self, total: int = 0) -> Periods:
         """The local times that the series' periods cover, carried on until there are `total` of them."""
-        more = total - len(self.ts)
-        ts = self.ts.append(self.freq.after(self.ts[-1], more)) if more > 0 else self.ts
-        return periods_of(self.freq, self.clock(ts))
+        more = max(total - len(self.ts), 0)
+        if more not in self._periods:
+            ts = self.ts.append(self.freq.after(self.ts[-1], more)) if more else self.ts
+            self._periods[more] = periods_of(self.freq, self.clock(ts))
+        return self._periods[more]
 
     def closures(self, known: int | None = None, total: int = 0) -> Closures:
         """When the group is closed, as learned from the first `known` periods, for `total` periods."""
@@ -177,6 +179,10 @@ class GroupSeries:
         if (grid[rows] != wanted).any():
             raise ValueError("features are given only for the series' own periods and those that follow them")
         return rows
+
+    @cached_property
+    def _periods(self) -> dict[int, Periods]:
+        return {}
 
     @cached_property
     def _features(self) -> dict[tuple[int, int], Features]:

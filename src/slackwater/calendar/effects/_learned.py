@@ -1,6 +1,5 @@
 """Recurring events that the series itself shows, in periods of up to two weeks."""
 
-from collections import OrderedDict
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,19 +7,17 @@ import numpy as np
 from slackwater.calendar._anchors import anchors_of, run_name
 from slackwater.calendar._grid import DAY_MICROS
 from slackwater.calendar._history import History
+from slackwater.calendar._memo import Memo
 from slackwater.calendar._ranges import Spans
 from slackwater.calendar._rules import RecurringEvent
 from slackwater.calendar.effects._terms import LARGE, Block, Effects, Event
 from slackwater.calendar.learning._baseline import steps_of
 from slackwater.calendar.learning._search import LEVEL, Search
-from slackwater.core import digest
 
 _FEWEST_VALUES = 14
 _LONGEST_HISTORY = 12 * 366
 """Events are sought in this many of the latest days. It bounds the cost, and forgets customs long past."""
-_REMEMBERED: OrderedDict[str, tuple[RecurringEvent, ...]] = OrderedDict()
-"""The latest searches of this process, since each stage asks for the same one."""
-_MOST_REMEMBERED = 4096
+_SEARCHES: Memo[tuple[RecurringEvent, ...]] = Memo(4096)
 
 
 def learned_events(history: History, earlier: Sequence[Event]) -> Effects:
@@ -66,28 +63,24 @@ def recurring_events(
         return ()
     is_holiday, is_declared = np.zeros((2, n), dtype=bool)
     for event in earlier:
-        holds = periods.touching(event.spans)[:n]
+        holds = periods.overlaps(event.spans).period
+        holds = holds[holds < n]
         # Without a text covariate's level that holds for much of the time, too little would be left.
-        (is_holiday if event.is_day_off else is_declared)[holds] |= holds.mean() < 0.2
+        (is_holiday if event.is_day_off else is_declared)[holds] |= len(holds) < 0.2 * n
     is_old = periods.start[:n] < periods.stop[n - 1] - _LONGEST_HISTORY * DAY_MICROS
     value, lent = np.where(is_old, np.nan, history.value), _lent(history)
+
+    def search() -> tuple[RecurringEvent, ...]:
+        if np.isnan(value).all():
+            return ()
+        steps = steps_of(periods, value)
+        is_free, on_holiday = ~steps.holding(is_declared), steps.holding(is_holiday)
+        if np.count_nonzero(is_free & ~on_holiday & ~np.isnan(steps.z)) < _FEWEST_VALUES:
+            return ()
+        return Search(steps, history.days, is_free, on_holiday).run(level, rules.learn_events, lent)
+
     given = (periods.freq, rules.holidays, rules.learn_events, level, lent)
-    key = digest(
-        repr(given), *(part.tobytes() for part in (value, is_holiday, is_declared, periods.start[:n]))
-    )
-    if key in _REMEMBERED:
-        return _REMEMBERED[key]
-    if np.isnan(value).all():
-        return ()
-    steps = steps_of(periods, value)
-    is_free, on_holiday = ~steps.holding(is_declared), steps.holding(is_holiday)
-    if np.count_nonzero(is_free & ~on_holiday & ~np.isnan(steps.z)) < _FEWEST_VALUES:
-        return ()
-    found = Search(steps, history.days, is_free, on_holiday).run(level, rules.learn_events, lent)
-    _REMEMBERED[key] = found
-    if len(_REMEMBERED) > _MOST_REMEMBERED:
-        _REMEMBERED.popitem(last=False)
-    return found
+    return _SEARCHES.get(search, given, periods.start[:n], value, is_holiday, is_declared)
 
 
 def _lent(history: History) -> tuple[RecurringEvent, ...]:

@@ -6,7 +6,6 @@ Each candidate is kept only if it is significant, as in the automatic tests of X
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import stdtr
 
 from slackwater.calendar._anchors import EASTER, LUNAR_NEW_YEAR, RAMADAN, anchors_of
@@ -66,7 +65,7 @@ def moving_feasts_and_trading_days(history: History, earlier: Sequence[Event]) -
         if 2 * stdtr(freedom, -t) >= level:
             break
         name, column, own = candidates[best]
-        blocks.append(Block(name, (name,), LARGE, csr_array(column[:, None])))
+        blocks.append(Block.of_column(name, LARGE, column))
         events.append(Event(name, "learned", own or Spans.of_days(days.number[:0]), term=name))
         unit = columns[:, best] / norms[best]
         target, columns = target - unit * (unit @ target), columns - np.outer(unit, unit @ columns)

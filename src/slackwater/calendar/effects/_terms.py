@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Literal
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from slackwater.calendar._periods import Periods
 from slackwater.calendar._ranges import Spans
@@ -26,35 +26,48 @@ class Block:
     """Of the columns. No two in all the blocks of a series are the same."""
     prior: float
     """A first guess at the variance of each coefficient, as a share of the series' variance."""
-    matrix: csr_array
-    rows: Ints | None = None
-    """The rows of `matrix` that the block holds, or None for all."""
+    table: Floats
+    index: Ints
+    """For each period, its row of `table`. Most periods are 0 in every column, and share row 0."""
 
     @classmethod
     def of(cls, name: str, prior: float, periods: Periods, labels: Sequence[str], spans: Spans) -> "Block":
         """A column for each distinct label, which is 1 in the periods that its spans fill or lie within."""
-        distinct, term = np.unique(np.array(labels, dtype=str), return_inverse=True)
-        found = periods.overlaps(spans)
-        matrix = csr_array((found.share, (found.period, term[found.span])), (len(periods), len(distinct)))
-        if periods.is_within_a_day:
-            np.minimum(matrix.data, 1.0, out=matrix.data)
-        return cls(name, tuple(distinct.tolist()), prior, matrix)
+        numbers = {label: number for number, label in enumerate(sorted(set(labels)))}
+        term, found = np.array([numbers[label] for label in labels], dtype=np.int64), periods.overlaps(spans)
+        is_touched = np.bincount(found.period, minlength=len(periods)) > 0
+        index = is_touched.cumsum() * is_touched
+        table = np.zeros((np.count_nonzero(is_touched) + 1, len(numbers)))
+        np.add.at(table, (index[found.period], term[found.span]), found.share)
+        return cls(
+            name, tuple(numbers), prior, np.minimum(table, 1.0) if periods.is_within_a_day else table, index
+        )
+
+    @classmethod
+    def of_column(cls, name: str, prior: float, column: Floats) -> "Block":
+        """One column, given for every period."""
+        table = np.append(0.0, column)[:, None]
+        return cls(name, (name,), prior, table, np.arange(1, len(table)) * (column != 0))
 
     @cached_property
     def columns(self) -> Floats:
         """A row for each period and a column for each label."""
-        return (self.matrix if self.rows is None else self.matrix[self.rows]).toarray()
+        return self.table.take(self.index, axis=0)
 
     def __getitem__(self, rows: Ints) -> "Block":
-        return replace(self, rows=rows if self.rows is None else self.rows[rows])
+        return Block(self.name, self.labels, self.prior, self.table, self.index[rows])
+
+    def times(self, coefficients: Floats) -> Floats:
+        """The same as `columns @ coefficients`."""
+        return (self.table @ coefficients)[self.index]
 
     def seen_in(self, periods: Bools) -> "Block":
         """Without the columns that are 0 in all these periods, and so cannot be estimated from them."""
-        is_used = np.repeat(periods, np.diff(self.matrix.indptr))
-        seen = np.unique(self.matrix.indices[is_used])
-        if len(seen) == len(self.labels):
+        rows = self.index[periods]
+        is_seen = self.table[rows[rows > 0]].any(axis=0)
+        if is_seen.all():
             return self
-        return replace(self, labels=tuple(self.labels[i] for i in seen), matrix=self.matrix[:, seen])
+        return replace(self, labels=tuple(compress(self.labels, is_seen)), table=self.table[:, is_seen])
 
 
 @dataclass(frozen=True)

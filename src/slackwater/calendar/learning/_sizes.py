@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from slackwater.calendar._history import History
+from slackwater.calendar._memo import Memo
 from slackwater.calendar.effects._terms import LARGE, Block
 from slackwater.calendar.learning._baseline import WorkingScale, noise_of, steps_of
 from slackwater.calendar.learning._long_periods import irregular_part
@@ -15,6 +16,7 @@ from slackwater.stats import fit_ridge
 _FEWEST_VALUES = 8
 _PRIOR_STRENGTH = 0.2
 """A block's first guess at its prior variance counts for this many coefficients."""
+_FITS: Memo[Floats] = Memo(2048)
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,20 @@ class Sizes:
         """Of all the terms together in each period, on the working scale."""
         total, ends = np.zeros(len(self.is_special)), np.cumsum([len(block.labels) for block in self.blocks])
         for block, end in zip(self.blocks, ends, strict=True):
-            total += block.matrix @ self.coefficients[end - len(block.labels) : end]
+            total += block.times(self.coefficients[end - len(block.labels) : end])
         return total
 
     @cached_property
     def coefficients(self) -> Floats:
         """Of the blocks' columns, in order."""
+        history, n = self.history, len(self.history.value)
+        terms = [(block.labels, block.prior) for block in self.blocks]
+        # Where each term is on, in one array: its number, summed over the terms of each block.
+        places = np.array([block.times(np.arange(1.0, len(block.labels) + 1))[:n] for block in self.blocks])
+        given = (history.periods.freq, history.periods.start[:n], history.value, self.is_special[:n])
+        return _FITS.get(self._estimate, *given, terms, places)
+
+    def _estimate(self) -> Floats:
         nothing = np.zeros(sum(len(block.labels) for block in self.blocks))
         periods, z = self.history.periods, self._scale.forward(self.history.value)
         rows = np.flatnonzero(~np.isnan(z))
@@ -72,7 +82,7 @@ class Sizes:
         special, has_value = steps.holding(self.is_special), ~np.isnan(steps.z)
         if not has_value.any():
             return nothing
-        touched = rows[np.any([np.diff(block.matrix.indptr)[rows] for block in self.blocks], axis=0)]
+        touched = rows[np.any([block.index[rows] for block in self.blocks], axis=0)]
         columns = self._columns(touched)
         # Periods of one day share their errors, so together they count for fewer than their number.
         weights = np.full(len(touched), np.sqrt(len(steps) / len(z)) if periods.freq.is_subdaily else 1.0)

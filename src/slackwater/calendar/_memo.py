@@ -1,0 +1,29 @@
+"""Results that every stage asks for again, kept by the content of what they were computed from."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from slackwater.core import digest
+
+T = TypeVar("T")
+
+
+class Memo(Generic[T]):
+    """The latest results of this process. Stages get copies of a series, so its identity cannot be the
+    key."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._results: OrderedDict[str, T] = OrderedDict()
+
+    def get(self, compute: Callable[[], T], *inputs: object) -> T:
+        """`inputs` are arrays, or objects whose `repr` tells them apart."""
+        key = digest(*(part.tobytes() if isinstance(part, np.ndarray) else repr(part) for part in inputs))
+        if key not in self._results:
+            self._results[key] = compute()
+            if len(self._results) > self._size:
+                self._results.popitem(last=False)
+        return self._results[key]
