@@ -64,7 +64,7 @@ class Block:
     def seen_in(self, periods: Bools) -> "Block":
         """Without the columns that are 0 in all these periods, and so cannot be estimated from them."""
         rows = self.index[periods]
-        is_seen = self.table[rows[rows > 0]].any(axis=0)
+        is_seen = np.count_nonzero(self.table[rows[rows > 0]], axis=0) > 0
         if is_seen.all():
             return self
         return replace(self, labels=tuple(compress(self.labels, is_seen)), table=self.table[:, is_seen])
