@@ -73,7 +73,8 @@ def _usual_members(problem: Problem) -> dict[str, float]:
     if len(values) < _SHORT:
         return _SHORT_DAILY
     if problem.freq.is_subdaily:
-        return _DAILY | {"qar": 0.3}
+        # With covariates qar falls behind the regression, which has their splines and lags.
+        return _DAILY if problem.covariate_names else _DAILY | {"qar": 0.3}
     # On days with a weekly season qar would take a third of the time and add nothing to the regression.
     return _DAILY if any(season <= 7 for season in problem.seasons) else _DAILY | {"qar": 0.8}
 
