@@ -108,7 +108,7 @@ def test_a_part_that_opens_leaves_or_is_missing_is_no_incident_of_the_total(chan
     rows = rows[~(absent & (rows["store"] == "c"))]
     results = slackwater.detect(rows, settings_for(totals=[[]]))
     total = results.anomalies[results.anomalies["group_key"] == TOTAL].set_index("ts")
-    assert not total.loc[total["is_evaluated"], "is_anomaly"].any()
+    assert not total["is_anomaly"].iloc[-35:].any() and total["is_evaluated"].iloc[-35:].all()
     sums = rows.groupby("date")["sales"].sum()
     np.testing.assert_allclose(total["value"].iloc[:-35], sums.iloc[:-35])
     levels = results.groups.set_index("group_key")["level"]
