@@ -18,6 +18,7 @@ _STRICTER = 1.4
 """Where large values are more often real, the limit is this much higher: about tenfold."""
 _FEWEST_VALUES = 8
 _MANY = 6
+_RECENT_PERIODS = 24
 _RECURRING_SHARE = 0.5
 """A change belongs to the season if other years show this share of it at the same time."""
 _NEGLIGIBLE = 0.5
@@ -42,10 +43,10 @@ def find_wrong_values(adjusted: Adjusted, is_event: Bools, effect: Floats, freq:
     limit = max(_gross_size(adjusted), 8 * robust_scale(moves) / np.sqrt(2), 1.5 * np.quantile(sizes, 0.95))
     if sizes.max() <= limit:
         return []
-    # Where jumps persist, as a river's do, a large one is more often real. So it is on an event.
+    # Where jumps persist, as a river's do, a large one is more often real. So on events, and in hours.
     moves = moves.clip(*np.quantile(moves, [0.05, 0.95]))
     persists = moves[1:] @ moves[:-1] > -0.1 * (moves @ moves)
-    is_wrong = sizes > limit * np.where(is_event | persists, _STRICTER, 1.0)
+    is_wrong = sizes > limit * np.where(is_event | persists | freq.is_subdaily, _STRICTER, 1.0)
     is_wrong &= ~is_event | (np.abs(departure - effect) > limit)
     changes = [Change(start, stop, float(departure[start])) for start, stop in find_runs(is_wrong)]
     if changes and changes[-1].stop == len(level):
@@ -73,14 +74,9 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
     periods = np.flatnonzero(judged)
     level, recurrence = adjusted.level[periods], _Recurrence(adjusted, periods, freq)
     longest = int(max(_LONGEST_SHOCK_YEARS * freq.per_year, 4))
-    negligible = _NEGLIGIBLE * robust_scale(np.diff((adjusted.level + adjusted.pattern)[periods]), 0.5)
-    negligible = negligible if adjusted.transform.is_linear else min(negligible, 0.05)
 
     def is_explained(change: Change) -> bool:
-        seconds = ((change.stop or len(level)) - change.start) * freq.seconds
-        if freq.is_subdaily and seconds < _SHORTEST_SUBDAILY and abs(change.size) < _gross_size(adjusted):
-            return True
-        return abs(change.size) < negligible or recurrence.explains(change)
+        return abs(change.size) < _least_size(change, adjusted, periods, freq) or recurrence.explains(change)
 
     breaks = []
     for change in find_changes(level, _widest(freq), longest, is_explained):
@@ -94,6 +90,22 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
             stop = int(periods[change.stop - 1]) + 1
             breaks.append(Break("outlier" if is_short else "shock", start, stop, factor, offset))
     return breaks
+
+
+def _least_size(change: Change, adjusted: Adjusted, periods: Ints, freq: Frequency) -> float:
+    """The size below which a change of this length and age is part of the series' ordinary variation."""
+    length, age = (change.stop or len(periods)) - change.start, len(periods) - change.start
+    if freq.is_subdaily and length * freq.seconds < _SHORTEST_SUBDAILY:
+        return 2 * _gross_size(adjusted)
+    least = _NEGLIGIBLE * robust_scale(np.diff((adjusted.level + adjusted.pattern)[periods]), 0.5)
+    if not adjusted.transform.is_linear:
+        # A mild outlier long ago misleads no forecast, and tells it how heavy the tails are.
+        is_old_outlier = length <= _LONGEST_OUTLIER and age > _RECENT_PERIODS
+        least = float(np.log(2)) if is_old_outlier else min(least, 0.05)
+    if change.stop is None and age < freq.per_year <= 12:
+        # Within its first year, a small shift cannot be told from a season that has grown.
+        least = max(least, float(np.ptp(adjusted.pattern[-12:])) / 2)
+    return least
 
 
 def _widest(freq: Frequency) -> int:
