@@ -92,6 +92,13 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
     return breaks
 
 
+def is_brief_outage(found: Break, freq: Frequency, known: int) -> bool:
+    """Whether these are some hours of zeros, over a week ago. Like a rainy day, they may come again."""
+    is_brief = (found.stop - found.start) * freq.seconds < _SHORTEST_SUBDAILY
+    is_old = (known - found.stop) * freq.seconds > 7 * DAY
+    return freq.is_subdaily and found.kind == "shock" and not found.factor and is_brief and is_old
+
+
 def _least_size(change: Change, adjusted: Adjusted, periods: Ints, freq: Frequency) -> float:
     """The size below which a change of this length and age is part of the series' ordinary variation."""
     length, age = (change.stop or len(periods)) - change.start, len(periods) - change.start

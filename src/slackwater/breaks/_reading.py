@@ -6,7 +6,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from slackwater.breaks._adjusting import Adjusted, adjust
-from slackwater.breaks._finding import find_level_breaks, find_wrong_demand, find_wrong_values
+from slackwater.breaks._finding import (
+    find_level_breaks,
+    find_wrong_demand,
+    find_wrong_values,
+    is_brief_outage,
+)
 from slackwater.breaks._history import Alternative, Break, History
 from slackwater.breaks._persistence import judge_latest
 from slackwater.breaks._zeros import improbable_zero_runs
@@ -133,12 +138,13 @@ def _as_zeros(found: Break, values: Floats) -> Break:
 def _judged(
     group: Group, found: list[Break], density: float, known: int
 ) -> tuple[list[Break], Alternative | None]:
-    """The breaks that the user has not overruled, with a verdict on the latest if it has not ended."""
+    """The breaks that matter and are not overruled, with a verdict on the latest if it has not ended."""
     is_ignored = group.series.overlaps(group.settings.calendar.ignore_breaks)
     breaks = [
         each
         for each in found
         if not is_ignored[each.start]
+        and not is_brief_outage(each, group.series.freq, known)
         and not (each.kind in ("outlier", "shock") and _is_expected(group, each, known))
     ]
     latest = next((each for each in reversed(breaks) if each.is_open), None)
