@@ -259,11 +259,20 @@ def report(
         list[str] | None, typer.Option(metavar="KEY", help="Also write this group's page; repeatable.")
     ] = None,
     assignments: Assignments = None,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Draw any group's page on demand, for a browser on this machine.")
+    ] = False,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port of --serve on 127.0.0.1. 0: any that is free.")
+    ] = 8050,
 ) -> None:
-    """Write the report again, from the warehouse alone."""
-    from slackwater.pipelines._report_command import write_pages
+    """Write the report again from the warehouse alone, or serve it."""
+    from slackwater.pipelines._report_command import serve_pages, write_pages
 
-    write_pages(out, group or [], assignments or [])
+    if group or not serve:
+        write_pages(out, group or [], assignments or [])
+    if serve:
+        serve_pages(out, assignments or [], port)
 
 
 def _settings(

@@ -1,16 +1,11 @@
 """What a run found, in a few lines."""
 
 import shlex
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from slackwater.core import format_period
-from slackwater.hierarchy import account_of, leads
-from slackwater.ingest import group_labels
-from slackwater.report import counted
-from slackwater.resources.store import Connection, Folder, named_rows, published_settings, read_warehouse
-from slackwater.resources.warehouse import with_causes
+from slackwater.report import counted, current_incidents, length
+from slackwater.resources.store import Connection, Folder, published_settings, read_warehouse
 from slackwater.settings import Settings
 
 _LISTED = 5
@@ -106,39 +101,26 @@ def _stages(warehouse: Connection) -> Iterator[str]:
     ).fetchall()
     if old:
         yield f"Left from an earlier run, and out of date: {', '.join(stage for (stage,) in old)}."
-    [(decanted, forecast, steps)] = warehouse.execute(
+    [(decanted, freq, forecast, steps)] = warehouse.execute(
         """SELECT (SELECT count(*) FROM stage_status WHERE stage = 'decant' AND status = 'ok'),
-                  count(DISTINCT group_key), max(step) FROM forecast_quantiles"""
+                  (SELECT mode(freq) FROM groups),
+                  count(*), mode(steps ORDER BY steps)
+           FROM (SELECT max(step) AS steps FROM forecast_quantiles GROUP BY group_key)"""
     ).fetchall()
     if decanted:
         yield f"Took the driver's effect out of {counted(decanted, 'group')}."
     if forecast:
-        yield f"Forecast {counted(forecast, 'group')}, {counted(steps, 'period')} ahead."
+        yield f"Forecast {counted(forecast, 'group')}, {length(steps, freq)} ahead."
 
 
 def _incidents(warehouse: Connection) -> Iterator[str]:
     [(judged,)] = warehouse.execute("SELECT count(*) FROM anomalies WHERE is_evaluated").fetchall()
-    found = named_rows(
-        warehouse,
-        """SELECT i.group_key, i.started, i.ended, i.direction, i.reason,
-                  arg_max(a.alert_id, (a.kind = i.kind, a.ended)) AS alert_id
-           FROM incidents i LEFT JOIN alerts a ON a.group_key = i.group_key AND a.withdrawn_at IS NULL
-               AND a.direction IS NOT DISTINCT FROM i.direction
-               AND a.started <= i.ended AND i.started <= a.ended
-           WHERE i.is_evaluated GROUP BY 1, 2, 3, 4, 5, i.score ORDER BY i.score DESC, i.group_key""",
-    )
-    columns = published_settings(warehouse).source.groups
-    rows = [row | {"labels": group_labels(row["group_key"], len(columns))} for row in found]
-    rows = with_causes(warehouse, rows)
-    sizes = Counter(leads(rows, columns))
+    incidents = current_incidents(warehouse, published_settings(warehouse))
     if judged:
-        count = counted(len(rows), "incident") + (":" if rows else ".")
-        yield f"Judged {counted(judged, 'period')} and found {count}"
-    for lead, size in list(sizes.items())[:_LISTED]:
-        row = rows[lead]
-        line = f"  {row['group_key']}, {format_period(row['started'])}: {row['reason']}"
-        line += f"; {account_of(row['causes'])}" if "causes" in row else ""
-        line += f" ({counted(size - 1, 'incident')} of its parts)" if size > 1 else ""
-        yield line + (f" [{row['alert_id']}]" if row["alert_id"] else "")
-    if n_more := sum(list(sizes.values())[_LISTED:]):
-        yield f"  ... and {n_more:,} more in the table incidents."
+        count = counted(len(incidents), "incident") + (":" if incidents else ".")
+        yield f"Judged {counted(judged, 'value')} and found {count}"
+    for incident in incidents[:_LISTED]:
+        alert_id = incident.lead["alert_id"]
+        yield f"  {incident.line()}" + (f" [{alert_id}]" if alert_id else "")
+    if incidents[_LISTED:]:
+        yield f"  ... and {len(incidents) - _LISTED:,} more in the report and the table incidents."

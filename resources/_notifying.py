@@ -17,6 +17,7 @@ from slackwater.resources.warehouse import (
     mark_sent,
     pending_alerts,
     with_causes,
+    with_sizes,
 )
 from slackwater.settings import Settings
 
@@ -50,7 +51,7 @@ def deliver(connection: Connection, workspace: Workspace, run_id: str) -> list[s
     _queue_failed_groups(connection, workspace.settings, run_id)
     _queue_failed_checks(connection, workspace, run_id)
     try:
-        alerts = with_causes(connection, pending_alerts(connection))
+        alerts = with_causes(connection, with_sizes(connection, pending_alerts(connection)))
         send_digest(workspace.settings, alerts, partial(mark_sent, connection))
     except DeliveryError as error:
         return [f"{error} What it did not accept is kept for the next run."]

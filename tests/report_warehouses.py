@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 
 from slackwater.config import Settings
+from slackwater.hierarchy import with_totals
 from slackwater.ingest._frames import read_frame
 from slackwater.report._group_data import read_groups
 from slackwater.report._story import tell
@@ -16,6 +17,8 @@ from slackwater.tables._layout import Labels
 
 MARKUP = '</script><img src=x onerror="window.ran=1">'
 ODD_KEYS = ("../../up", "a/b", "A/B", "it's -x", "007", "Zürich 東京", "long " * 59 + "tail.")
+TOTAL = "(all)/(all)"
+FAIRS = ("2023-09-06", "2023-10-19", "2023-12-04", "2024-01-09", "2024-02-08", "2024-03-05")
 VALUE = "<b>sales</b> $%{x}$"
 DRIVER = '<a href="x">spend</a>'
 
@@ -28,6 +31,25 @@ def sales(key, days=420, seed=0, last=1.0):
     value = 100 * spend**0.5 * (1 + 0.4 * (ts.day_of_week == 5)) * np.exp(rng.normal(0, 0.03, days))
     value[-1] *= last
     return pd.DataFrame({"score": key, "day": ts, VALUE: value, DRIVER: spend})
+
+
+def stores(days=240):
+    """Two regions of two stores, with a fair and the next week's spend.
+
+    The west lost half its sales three days before the end, and the small store d tripled on the last day.
+    """
+    frames = []
+    for seed, (region, store, size) in enumerate(
+        zip(["west", "west", "east", "east"], "abcd", (3, 2, 4, 0.05), strict=True)
+    ):
+        frame = sales(store, days + 7, seed).assign(region=region)
+        frame["day"] += pd.Timedelta(days=7)
+        frame[VALUE] *= size * np.where(frame["day"].isin(pd.to_datetime(FAIRS)), 1.5, 1)
+        frame.loc[days - 4, VALUE] *= 0.5 if region == "west" else 1
+        frame.loc[days - 1, VALUE] *= 3 if store == "d" else 1
+        frame.loc[days:, VALUE] = np.nan
+        frames.append(frame)
+    return pd.concat(frames)
 
 
 def settings_for(**sections):
@@ -43,7 +65,7 @@ def settings_for(**sections):
 
 
 def build(frame, settings):
-    observations = read_frame(frame, settings)
+    observations = with_totals(read_frame(frame, settings), settings)
     tables, _ = analyse(observations, settings, list(STAGES))
     labels = Labels(settings.source.groups, {raw.key: raw.labels for raw in observations.groups})
     warehouse = duckdb.connect()

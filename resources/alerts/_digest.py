@@ -2,14 +2,13 @@
 
 import html
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Any
 
-from slackwater.core import format_period
-from slackwater.hierarchy import account_of, leads
+from slackwater.hierarchy import SharedIncident, rank_incidents
 from slackwater.settings import Settings
 
 Row = Mapping[str, Any]
@@ -32,27 +31,30 @@ class Item:
     """Rows of the table `alerts`."""
     failure: Row | None = None
     """It has a `run_id`, `at` and `error`."""
+    incidents: Sequence[SharedIncident] = ()
+    """The incidents that the alerts belong to."""
     is_counted: bool = False
-    """Whether the alerts are only counted, since alerts.max_listed others are spelled out."""
+    """Whether the incidents are only counted, since alerts.max_listed others are spelled out."""
+    n_in_digest: int = 0
+    """The number of incidents in all the messages of the digest."""
 
 
 def digest_items(alerts: Sequence[Row], failures: Sequence[Row], settings: Settings) -> list[Item]:
-    """`alerts` are worst first. They come before the failures, so that no backlog of those delays them."""
-    if settings.source.totals:
-        found = leads(alerts, settings.source.groups)
-        above = (None if lead == at else alerts[lead]["alert_id"] for at, lead in enumerate(found))
-        alerts = [{**alert, "part_of": lead} for alert, lead in zip(alerts, above, strict=True)]
-        alerts = [alert for outage in _by_outage(alerts) for alert in outage]
+    """What matters most comes first. Failures come last, so that no backlog of those delays an alert."""
+    incidents = rank_incidents(alerts, settings)
+    item = partial(Item, n_in_digest=len(incidents))
     if settings.alerts.format == "json":
-        items = [Item([alert]) for alert in alerts]
+        items = [
+            item([{**alert, "part_of": None if alert is one.lead else one.lead["alert_id"]}], incidents=[one])
+            for one in incidents
+            for alert in one.rows
+        ]
     else:
-        # Slack gets only the text, so each alert is spelled out unless the user has set a limit.
-        items = [Item(outage) for outage in _by_outage(alerts)]
+        # Slack gets only the text, so each incident is spelled out unless the user has set a limit.
+        items = [item(one.rows, incidents=[one]) for one in incidents]
         limit = settings.alerts.max_listed
-        if "max_listed" in settings.alerts.model_fields_set and items[limit:]:
-            items[limit:] = [
-                Item([alert for item in items[limit:] for alert in item.alerts], is_counted=True)
-            ]
+        if "max_listed" in settings.alerts.model_fields_set and (rest := incidents[limit:]):
+            items[limit:] = [item([row for one in rest for row in one.rows], incidents=rest, is_counted=True)]
     return items + [Item(failure=failure) for failure in failures]
 
 
@@ -61,17 +63,20 @@ def digest_payload(items: Sequence[Item], settings: Settings) -> dict[str, Any]:
     alerts = [alert for item in items for alert in item.alerts]
     failures = [item.failure for item in items if item.failure]
     is_slack = settings.alerts.format == "slack"
-    if is_slack:
-        listed = [item.alerts for item in items if item.alerts and not item.is_counted]
-    else:
-        listed = _by_outage(alerts)[: settings.alerts.max_listed]
+    incidents = list({id(one): one for item in items for one in item.incidents}.values())
+    n_listed = sum(len(item.incidents) for item in items if not item.is_counted)
+    listed = incidents[: n_listed if is_slack else settings.alerts.max_listed]
+    n_in_digest = max((item.n_in_digest for item in items), default=0)
     counts = [
-        f"{n} {word}{'s' * (n != 1)}" for n, word in ((len(failures), "failure"), (len(alerts), "alert")) if n
+        f"{n:,} {word}{'s' * (n != 1)}"
+        for n, word in ((len(failures), "failure"), (n_in_digest, "incident"))
+        if n
     ]
-    lines = [f"{settings.name}: {' and '.join(counts)}"]
+    share = f", {len(incidents):,} of them in this message" if len(incidents) < n_in_digest else ""
+    lines = [f"{settings.name}: {' and '.join(counts)}{share}"]
     lines += [_one_line(f"Failure at {failure['at']} UTC: {failure['error']}") for failure in failures]
-    lines += map(_alert_line, listed)
-    if n_more := len(alerts) - sum(map(len, listed)):
+    lines += map(_incident_line, listed)
+    if n_more := len(incidents) - len(listed):
         lines.append(f"... and {n_more} more in the table alerts.")
     lines += [_HINT] if alerts else []
     if is_slack:
@@ -84,30 +89,12 @@ def digest_payload(items: Sequence[Item], settings: Settings) -> dict[str, Any]:
     }
 
 
-def _by_outage(alerts: Sequence[Row]) -> list[Sequence[Row]]:
-    """Each alert alone, but all the groups that share an outage together. The order is kept.
-
-    The alerts that make up a total's are together too, and the total's leads them.
-    """
-    outages = defaultdict(list)
-    for rank, alert in enumerate(alerts):
-        is_shared = alert["is_common"] or alert["direction"] == "missing"
-        outage = (alert["started"], alert["direction"], alert["withdrawn_at"]) if is_shared else rank
-        lead = alert.get("part_of") or (alert["alert_id"] if "causes" in alert else None)
-        outages[lead or outage].append(alert)
-    return [sorted(outage, key=lambda alert: bool(alert.get("part_of"))) for outage in outages.values()]
-
-
-def _alert_line(outage: Sequence[Row]) -> str:
-    worst, others = outage[0], [alert["group_key"] for alert in outage[1:]]
-    figures = [f"{word} {_number(worst[column])}" for word, column in _FIGURES if worst[column] is not None]
-    line = f"{worst['group_key']}, {format_period(worst['started'])}: {worst['reason']}"
-    line += f" ({', '.join(figures)})" if figures else ""
-    line += f"; {account_of(worst['causes'])}" if "causes" in worst else ""
-    line += ". Since withdrawn, as the data was restated" if worst["withdrawn_at"] else ""
-    if others:
-        line += f". Also {', '.join(others[:5])}" + (f" and {len(others) - 5} more" if others[5:] else "")
-    return f"{_one_line(line)} [{worst['alert_id']}]"
+def _incident_line(incident: SharedIncident) -> str:
+    lead = incident.lead
+    figures = [f"{word} {_number(lead[column])}" for word, column in _FIGURES if lead[column] is not None]
+    line = incident.line(f" ({', '.join(figures)})" if figures else "")
+    line += ". Since withdrawn, as the data was restated" if lead["withdrawn_at"] else ""
+    return f"{_one_line(line)} [{lead['alert_id']}]"
 
 
 def _one_line(text: str) -> str:

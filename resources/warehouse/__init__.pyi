@@ -2,13 +2,16 @@ from ._alert_log import mark_sent as mark_sent
 from ._alert_log import pending_alerts as pending_alerts
 from ._alert_log import update_alerts as update_alerts
 from ._causes import with_causes as with_causes
+from ._causes import with_sizes as with_sizes
 from ._journal import record_night as record_night
 from ._quality import ERRORS as ERRORS
 from ._quality import WARNINGS as WARNINGS
 from ._quality import fresh as fresh
+from ._reporting import draw_report_file as draw_report_file
 from ._reporting import refresh_report as refresh_report
 from ._source_age import SourceAge as SourceAge
 from ._source_age import source_age as source_age
+from ._warehouse import complete_warehouse as complete_warehouse
 from ._warehouse import copy_from_history as copy_from_history
 from ._warehouse import create_tables as create_tables
 from ._warehouse import drafting as drafting

@@ -1,4 +1,4 @@
-"""Write an output folder's report."""
+"""Write an output folder's report, or draw one of its files."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,3 +18,11 @@ def refresh_report(
     with read_warehouse(folder) as warehouse:
         settings = load_settings(published_settings(warehouse), *overrides)
         return write_report(warehouse, folder.report, settings, groups)
+
+
+def draw_report_file(folder: Folder, overrides: Sequence[dict[str, object]], name: str) -> bytes | None:
+    """From the warehouse as it is now, after `complete_warehouse`. It needs no lock."""
+    from slackwater.report import draw_file
+
+    with read_warehouse(folder) as warehouse:
+        return draw_file(warehouse, load_settings(published_settings(warehouse), *overrides), name)

@@ -47,10 +47,17 @@ def send(out, webhook, waits):
 def test_an_outage_is_one_line_and_each_line_gives_an_id(send, webhook):
     send([alert("a", is_common=True), alert("b", withdrawn_at=datetime.min), alert("c", is_common=True)])
     assert webhook.received[0]["text"].splitlines() == [
-        "slackwater: 3 alerts",
-        "a, 2024-01-01: low (actual 1, expected 2). Also c [id-a]",
+        "slackwater: 2 incidents",
+        "2 groups, 2024-01-01: 2 below expected in all: a (-1), c (-1). a: low (actual 1, expected 2) [id-a]",
         "b, 2024-01-01: low (actual 1, expected 2). Since withdrawn, as the data was restated [id-b]",
         "Answer an alert with: slackwater label ID expected|incident",
+    ]
+
+
+def test_each_message_of_a_long_digest_gives_the_whole_count(send, webhook):
+    send(many(45), format="slack")
+    assert [message["text"].splitlines()[0] for message in webhook.received] == [
+        f"slackwater: 45 incidents, {n} of them in this message" for n in (40, 5)
     ]
 
 

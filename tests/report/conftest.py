@@ -1,6 +1,16 @@
 import pandas as pd
 import pytest
-from report_warehouses import MARKUP, ODD_KEYS, add_past_forecasts, build, sales, settings_for
+from report_warehouses import (
+    DRIVER,
+    FAIRS,
+    MARKUP,
+    ODD_KEYS,
+    add_past_forecasts,
+    build,
+    sales,
+    settings_for,
+    stores,
+)
 
 
 @pytest.fixture(scope="session")
@@ -29,3 +39,20 @@ def fleet(published):
     published.execute("BEGIN")
     yield published
     published.execute("ROLLBACK")
+
+
+@pytest.fixture(scope="session")
+def chain_settings():
+    return settings_for(
+        source={"groups": ["region", "score"], "totals": [[]]},
+        calendar={"events": [{"name": "<i>Fair</i>", "start": day} for day in FAIRS]},
+        anomalies={"eval_periods": 7, "detectors": ["mad"]},
+        forecast={"scenarios": {"push": {DRIVER: {"add": 5}}}},
+    )
+
+
+@pytest.fixture(scope="session")
+def chain(chain_settings):
+    """Stores with a total, an event, a scenario and an outage of one region."""
+    with build(stores(), chain_settings) as warehouse:
+        yield warehouse

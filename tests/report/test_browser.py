@@ -1,11 +1,12 @@
 """The pages in headless Chromium, opened from disk."""
 
+import re
 import shlex
 import shutil
 from contextlib import contextmanager
 
 import pytest
-from report_warehouses import DRIVER, MARKUP, VALUE
+from report_warehouses import DRIVER, MARKUP, TOTAL, VALUE
 
 from slackwater.report._files import page_name
 from slackwater.report._site import write_report
@@ -14,6 +15,7 @@ from slackwater.settings._report import ReportSettings
 QUIET = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 )
+DESKTOP = {"viewport": {"width": 1440, "height": 900}}
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
 
 
@@ -68,7 +70,7 @@ def test_the_front_page_draws_its_charts_and_links_to_groups(browser, index):
         assert page.locator("#worst_groups .ytick text").first.text_content().startswith("</script")
         # The reader's time zone must not move a period.
         assert plots[0].evaluate("plot => plot.calcdata.at(-1)[0].x") == 1_709_251_200_000
-        page.locator("#incidents a").first.click()
+        page.locator("#worst a").first.click()
         assert page.locator(".subject h1").inner_text() == MARKUP
         page.get_by_text("All groups").click()
         page.locator("#groups").get_by_role("link", name="tiny").click()
@@ -99,7 +101,7 @@ def test_search_finds_groups_and_says_how_to_get_a_page(browser, index):
             assert names.all_inner_texts() == found
         page.get_by_role("searchbox").fill("it's")
         names.click()
-        command = shlex.split(page.locator("#groups code").inner_text())
+        command = shlex.split(page.locator("#groups code").first.inner_text())
         assert command == ["slackwater", "report", "--group=it's -x", "--out", str(index.parents[1])]
 
 
@@ -107,8 +109,11 @@ def test_every_view_of_a_group_draws_on_a_phone(browser, index):
     with visit(browser, index.parent / page_name(MARKUP), **PHONE) as page:
         drawn(page.locator(".plot").first)
         assert page.locator("#components [data-drawn]").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        for fold in page.locator(".fold > summary").all():
+            fold.dispatch_event("click")
         cards = page.locator("figure").all()
-        assert len(cards) == 23
+        assert len(cards) == 26
         for card in cards:
             assert drawn(card.locator(".plot")), card.get_attribute("id")
             for view, button in list(enumerate(card.locator("button").all()))[1:]:
@@ -123,3 +128,53 @@ def test_the_front_page_fits_a_phone_despite_a_long_key(browser, index):
     with visit(browser, index, **PHONE) as page:
         drawn(page.locator("#worst_groups .plot"))
         assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+@pytest.fixture(scope="module")
+def chain_index(chain, chain_settings, tmp_path_factory):
+    settings = chain_settings.model_copy(update={"report": ReportSettings(max_pages=3)})
+    return write_report(chain, tmp_path_factory.mktemp("chain") / "report", settings)[0]
+
+
+def is_on_first_screen(element):
+    box = element.bounding_box()
+    return element.page.evaluate("scrollY") == 0 and box["y"] >= 0 and box["y"] + box["height"] <= 900
+
+
+def test_the_first_screen_has_the_worst_incident_with_its_size_and_cause_and_a_forecast(browser, chain_index):
+    with visit(browser, chain_index, **DESKTOP) as page:
+        worst, outlook = page.locator("#worst article"), page.locator("#outlook")
+        assert drawn(worst.locator(".plot")) and drawn(outlook.locator(".plot"))
+        assert re.fullmatch(r"[\d,]+ below expected", worst.locator(".size").inner_text())
+        assert "region west accounts for" in worst.inner_text()
+        assert re.search(r"expect [\d,]+ in all.* The peak is", outlook.inner_text())
+        assert "forecast" in outlook.locator(".legendtext").all_text_contents()
+        assert all(map(is_on_first_screen, (worst, outlook, page.locator("#coming"))))
+
+
+def test_a_group_is_reached_by_keyboard_and_opens_with_its_forecast(browser, chain_index):
+    def tab_to(selector):
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if page.evaluate("selector => document.activeElement.matches(selector)", selector):
+                assert page.evaluate("getComputedStyle(document.activeElement).outlineStyle") == "solid"
+                return
+        pytest.fail(f"Tab does not reach {selector}")
+
+    with visit(browser, chain_index, **DESKTOP) as page:
+        tab_to("#outlook a")
+        page.keyboard.press("Enter")
+        page.wait_for_url(f"**/{page_name(TOTAL)}")
+        chart = page.locator("#overview")
+        assert drawn(chart.locator(".plot"))
+        assert {"observed", "forecast", "event", "low"} <= set(
+            chart.locator(".legendtext").all_text_contents()
+        )
+        assert is_on_first_screen(chart) and is_on_first_screen(page.get_by_text("The peak is"))
+        assert not page.locator("#poles").is_visible()
+        tab_to("#overview button:last-child")
+        page.keyboard.press("Space")
+        assert drawn(chart.locator(".plot"), view=1)
+        tab_to("#stage-whiten > summary")
+        page.keyboard.press("Enter")
+        assert drawn(page.locator("#poles .plot"))

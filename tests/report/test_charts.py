@@ -18,6 +18,7 @@ from slackwater.report._site import write_report
 from slackwater.report._thinning import MAX_POINTS, thin
 
 STORY = (
+    "overview decomposition response "
     "series detector_limits vote_overlap decanted surface elasticity annual residuals acf pacf poles "
     "spectrum sinusoids profiles whitened copulas cross_correlations forecast density past_density "
     "past_forecasts backtest components"
@@ -139,8 +140,10 @@ def test_the_components_add_up_to_the_series(drawn):
     parts = traces(drawn["components"], "whole record")
     [driver] = (part["y"] for name, part in parts.items() if name.startswith("driver"))
     assert np.corrcoef(driver, sales(MARKUP, 800)[DRIVER])[0, 1] > 0.9
-    total = sum(part["y"][:800] for part in parts.values())
-    np.testing.assert_allclose(total, sales(MARKUP, 800, last=3)[VALUE])
+    total = pd.DataFrame({name: pd.Series(part["y"], part["x"]) for name, part in parts.items()}).sum(axis=1)
+    # The spike on the last day is set aside, and is no effect of the driver.
+    assert parts["breaks"]["y"][-1] > total.iloc[799] / 2
+    np.testing.assert_allclose(total[:800], sales(MARKUP, 800, last=3)[VALUE])
 
 
 def test_what_cannot_be_drawn_says_why(published, fleet_settings):

@@ -39,7 +39,7 @@ def test_the_worst_groups_get_the_pages(write):
     assert pages(index) == {page_name(MARKUP), page_name("dip")}
     text = words(index)
     assert "2 incidents in 2 of 11 groups" in text
-    assert text.index(MARKUP) < text.index("dip 1 Mar 2024")
+    assert text.index(MARKUP) < text.index("dip , 1 Mar 2024")
     assert "1 group could not be judged" in text
 
 

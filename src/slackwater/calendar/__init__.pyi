@@ -5,6 +5,7 @@ from ._coverage import partial_ends as partial_ends
 from ._event_pool import Contribution as Contribution
 from ._event_pool import contribution as contribution
 from ._event_pool import pool_events as pool_events
+from ._event_rows import event_period_rows as event_period_rows
 from ._event_rows import event_rows as event_rows
 from ._features import Features as Features
 from ._filling import Fill as Fill

@@ -1,4 +1,4 @@
-"""The rows of the table `events`."""
+"""The rows of the tables `events` and `event_periods`."""
 
 from dataclasses import dataclass, fields
 
@@ -36,6 +36,12 @@ def event_rows(series: GroupSeries) -> Columns:
             if row.n_seen or row.next_ts is not None or event.source == "declared":
                 rows[event.name] = row
     return {field.name: [getattr(row, field.name) for row in rows.values()] for field in fields(_Row)}
+
+
+def event_period_rows(series: GroupSeries) -> Columns:
+    """The periods up to the last value that hold an event, with its name."""
+    ts, names = series.ts[series.span], series.features().name[series.span]
+    return {"ts": ts[names != ""], "name": names[names != ""]}
 
 
 def _row(series: GroupSeries, features: Features, event: Event) -> _Row:

@@ -4,10 +4,12 @@ from ._base_forecasts import forecast_for_totals as forecast_for_totals
 from ._causes import judge_for_totals as judge_for_totals
 from ._causes import name_causes as name_causes
 from ._folding import account_of as account_of
-from ._folding import leads as leads
 from ._levels import ALL as ALL
 from ._levels import level_name as level_name
 from ._like_for_like import like_for_like as like_for_like
+from ._ranking import SharedIncident as SharedIncident
+from ._ranking import adds_up as adds_up
+from ._ranking import rank_incidents as rank_incidents
 from ._reconciling import reconcile as reconcile
 from ._reconciling import reconcile_forecasts as reconcile_forecasts
 from ._totals import with_totals as with_totals

@@ -19,11 +19,13 @@ class Chart:
     """The figures that the reader can switch between, by label. With none, `note` says why."""
     note: str = ""
     is_wide: bool = False
+    says_nothing: bool = False
+    """Whether a page leaves it out, as it does a ring at 100%. A notebook has it all the same."""
 
 
 @dataclass(frozen=True)
 class Chapter:
-    """One stage's part of a group's page."""
+    """One part of a group's page."""
 
     name: str
     title: str

@@ -24,6 +24,7 @@ from slackwater.report._drawing import (
     tint,
 )
 from slackwater.report._group_data import GroupData
+from slackwater.report._response import response_curve, turning_point
 from slackwater.report._rows import Rows
 from slackwater.report._spans import raw_values, span_views
 from slackwater.report._thinning import MAX_POINTS, thin
@@ -33,27 +34,33 @@ _MAX_SURFACE_TIMES = 600
 
 
 def decant_findings(group: GroupData) -> list[str]:
-    model = group["decant_model"].row(0)
+    """The elasticity, if one figure describes the response: it is in logarithms and does not turn."""
+    model, (_, curve) = group["decant_model"].row(0), response_curve(group)
     elasticities = group["decant_effect"]["usual_elasticity"]
+    known = elasticities[np.isfinite(elasticities)]
+    if model.p_value > 0.05 or model.driver_scale != "log" or not len(known):
+        return []
+    if not len(curve) or turning_point(curve) is not None:
+        return []
+    typical = float(np.median(known))
+    return [
+        f"1% more {model.driver_column} typically goes with {abs(typical):.2g}% "
+        f"{'more' if typical >= 0 else 'less'} {group.value}."
+    ]
+
+
+def trend_findings(group: GroupData) -> list[str]:
     found = []
-    if model.p_value > 0.05:
-        found.append(
-            f"The data do not show that {model.driver_column} has any effect (p = {model.p_value:.2g})."
-        )
-    elif len(known := elasticities[np.isfinite(elasticities)]):
-        typical = float(np.median(known))
-        found.append(
-            f"1% more {model.driver_column} typically goes with {abs(typical):.2g}% "
-            f"{'more' if typical >= 0 else 'less'} {group.value}."
-        )
     for change in group["decant_change"].where("quantity", "value").records():
         amount = (
             f"{abs(change.total_percent):.1f}%" if change.first_mean > 0 else number(abs(change.total_change))
         )
+        driver = group["decant_model"]["driver_column"][0]
         verb = "rose" if change.total_change >= 0 else "fell"
         odds = change.likelihood_up if change.total_change >= 0 else 1 - change.likelihood_up
         found.append(
-            f"From {change.first_year} to {change.last_year} the decanted mean {verb} by {amount}"
+            f"With the effect of {driver} taken out, the yearly mean {verb} by "
+            f"{amount} from {change.first_year} to {change.last_year}"
             + (f"; the likelihood that it {verb} at all is {odds:.0%}." if np.isfinite(odds) else ".")
         )
     return found
@@ -61,15 +68,20 @@ def decant_findings(group: GroupData) -> list[str]:
 
 def decant_charts(group: GroupData) -> list[Chart]:
     driver = group["decant_model"]["driver_column"][0]
-    title = f"How has the series moved, once {driver} is taken out?"
-    note = f"Decanted is what to expect over the usual spread of {driver}, whatever it was in that period."
     return [
-        Chart("decanted", title, span_views(group, partial(_decanted, group)), note, is_wide=True),
+        *([] if group.shows_trend_first else [decanted_chart(group)]),
         _surface(group, driver),
         _elasticity(group, driver),
         _annual(group, driver),
         _residuals(group, driver),
     ]
+
+
+def decanted_chart(group: GroupData) -> Chart:
+    driver = group["decant_model"]["driver_column"][0]
+    title = f"How has the series moved, once {driver} is taken out?"
+    note = f"Decanted is what to expect over the usual spread of {driver}, whatever it was in that period."
+    return Chart("decanted", title, span_views(group, partial(_decanted, group)), note, is_wide=True)
 
 
 def _decanted(group: GroupData, start: np.datetime64) -> Figure:

@@ -1,13 +1,13 @@
 """The look of every figure: colours, axes and the common marks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from slackwater.calendar import Frequency
 from slackwater.report._chart import Figure, Trace
-from slackwater.report._rows import Array
+from slackwater.report._rows import Array, Rows
 from slackwater.report._words import number
 from slackwater.settings import Settings
 
@@ -49,6 +49,9 @@ TEMPLATE = {
     }
 }
 
+_ROOM_FOR_BANDS = 0.6
+"""How far a band may widen the axis on each side, as a share of the series' own range. Chosen by eye."""
+
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;", "%": "&#37;"})
 
 
@@ -76,9 +79,7 @@ def axis(title: str, **options: Any) -> dict[str, Any]:
 def time_axis(settings: Settings, freq: str, **options: Any) -> dict[str, Any]:
     """Periods shorter than a day are published in UTC where a zone is set."""
     is_subdaily = Frequency(freq).is_subdaily
-    title = ", ".join(settings.source.date_columns) + " (UTC)" * bool(
-        is_subdaily and settings.calendar.timezone
-    )
+    title = "time" + " (UTC)" * bool(settings.calendar.timezone) if is_subdaily else "date"
     # With the year on a line of its own, months do not collide on a phone.
     months = [{"dtickrange": ["M1", "M11"], "value": "%b\n%Y"}]
     hover = "%a %-d %b %Y" + (" %H:%M" if is_subdaily else "")
@@ -105,7 +106,26 @@ def plot(
 ) -> Figure:
     """Traces with nothing to draw are left out, so that the legend lists only what is there."""
     drawn = [trace for trace in traces if _has_points(trace)]
+    if x.get("type") == "date" and "range" not in y:
+        y = y | _range_of_series(drawn)
     return {"data": drawn, "layout": {"xaxis": x, "yaxis": y, "height": height, **layout}}
+
+
+def lanes(parts: Mapping[str, tuple[str, Rows]], x: dict[str, Any], unit: str, **layout: Any) -> Figure:
+    """One line above another, each on its own scale. A part has a heading, and rows of `ts` and `value`."""
+    traces, axes, headings = [], {}, []
+    for position, (name, (heading, part)) in enumerate(parts.items()):
+        lane = "" if position == len(parts) - 1 else position + 2
+        trace = line(
+            part["ts"], part["value"], plain(name), BLUE, 0.8 if len(part) > 400 and position else 1.5
+        )
+        traces.append(trace | {"yaxis": f"y{lane}", "showlegend": False})
+        top = 1 - position / len(parts)
+        domain = [max(top - 1 / len(parts), 0), top - 0.26 / len(parts)]
+        axes[f"yaxis{lane}"] = axis(unit[:10], domain=domain, nticks=4)
+        place = {"xref": "paper", "x": 0, "yref": f"y{lane} domain", "y": 1, "yanchor": "bottom"}
+        headings.append({"text": f"<b>{plain(heading)}</b>", "showarrow": False, **place})
+    return plot(traces, x, axes.pop("yaxis"), 90 + 90 * len(parts), annotations=headings, **axes, **layout)
 
 
 def line(x: Array, y: Array, name: str, colour: str, width: float = 1.5, dash: str = "solid") -> Trace:
@@ -159,11 +179,27 @@ def heatmap(x: Array, y: Array, z: Array, title: str, **options: Any) -> Trace:
     return {"type": "heatmap", "x": x, "y": y, "z": z, "colorbar": colorbar, "hoverongaps": False, **options}
 
 
-def shade(start: np.datetime64, end: np.datetime64, name: str) -> dict[str, Any]:
+def shade(start: np.datetime64, end: np.datetime64, name: str, colour: str = ORANGE) -> dict[str, Any]:
     """A stretch of time behind the marks, with an entry in the legend."""
     place = {"x0": str(start), "x1": str(end), "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
-    look = {"fillcolor": tint(ORANGE, 0.16), "line": {"width": 0}, "name": name, "showlegend": True}
+    look = {"fillcolor": tint(colour, 0.16), "line": {"width": 0}, "name": name, "showlegend": True}
     return {"type": "rect", **place, **look}
+
+
+def _range_of_series(traces: Sequence[Trace]) -> dict[str, list[float]]:
+    """A range that cuts off the bands where they would flatten the series, and otherwise nothing."""
+    bands, series = (
+        np.concatenate([[], *(trace["y"] for trace in traces if ("fillcolor" in trace) == is_band)])
+        for is_band in (True, False)
+    )
+    if not len(bands) or not len(series):
+        return {}
+    low, high = np.nanmin(series), np.nanmax(series)
+    room = _ROOM_FOR_BANDS * (high - low)
+    lowest, highest = min(np.nanmin(bands), low), max(np.nanmax(bands), high)
+    if not room or (low - room <= lowest and highest <= high + room):
+        return {}
+    return {"range": [max(low - room, lowest - room / 10), min(high + room, highest + room / 10)]}
 
 
 def _has_points(trace: Trace) -> bool:

@@ -37,6 +37,10 @@ def script_name() -> str:
     return f"plotly-{version('plotly')}.min.js"
 
 
+def script() -> bytes:
+    return (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
+
+
 class Edition:
     """The files of one report, held in a draft folder until all are written."""
 
@@ -63,10 +67,9 @@ class Edition:
 
     def publish(self) -> None:
         """The index goes in after what it links to, and old pages go after that: no link ever breaks."""
-        script = (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
-        kept = self._folder / script_name()
-        if not kept.is_file() or kept.read_bytes() != script:
-            self.write(script_name(), script)
+        kept, wanted = self._folder / script_name(), script()
+        if not kept.is_file() or kept.read_bytes() != wanted:
+            self.write(script_name(), wanted)
         for name in sorted(self._names, key=lambda name: name == INDEX):
             (self._draft / name).replace(self._folder / name)
         current = {script_name(), *self._names}

@@ -11,16 +11,19 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from slackwater.core import InputError
+from slackwater.hierarchy import adds_up
+from slackwater.ingest import group_labels
 from slackwater.report._drawing import time_axis
-from slackwater.report._rows import Rows, select
+from slackwater.report._rows import Array, Rows, select
 from slackwater.report._words import period_name
 from slackwater.settings import Settings
-from slackwater.tables import TABLES
+from slackwater.tables import TABLES, with_covariates
 
 RECENT_VALUES = 120
 """How many of the latest values a close view shows."""
 
 _BATCH_PERIODS = 200_000
+_POSITION = "place of the group in its batch"
 
 # Of these large tables a page draws only the end.
 _LATEST = {
@@ -33,25 +36,25 @@ _LATEST = {
 class _Batch:
     """Reads a table when the first of its groups asks for it."""
 
-    def __init__(self, warehouse: DuckDBPyConnection, keys: Sequence[str]) -> None:
-        self._warehouse, self._keys = warehouse, list(keys)
+    def __init__(self, warehouse: DuckDBPyConnection, settings: Settings, keys: Sequence[str]) -> None:
+        self.warehouse, self._settings, self._keys = warehouse, settings, list(keys)
         self._read: dict[str, Rows] = {}
 
     def rows(self, name: str, key: str) -> Rows:
         if name not in self._read:
-            self._read[name] = select(self._warehouse, self._query(name), keys=self._keys)
+            self._read[name] = select(self.warehouse, self._query(name), keys=self._keys)
         position = self._keys.index(key) + 1
-        return self._read[name].take(slice(*np.searchsorted(self._read[name]["#"], [position, position + 1])))
+        rows = self._read[name]
+        return rows.take(slice(*np.searchsorted(rows[_POSITION], [position, position + 1])))
 
-    @staticmethod
-    def _query(name: str) -> str:
-        table = TABLES[name]
-        columns = ", ".join(f'"{column}"' for column in table.schema.names)
+    def _query(self, name: str) -> str:
+        table = with_covariates(TABLES[name], self._settings.source.covariates)
+        columns = ", ".join('"{}"'.format(column.replace('"', '""')) for column in table.schema.names)
         order = "".join(f', "{column}"' for column in table.key)
         latest = f"QUALIFY {_LATEST[name]}" if name in _LATEST else ""
         paired = f"(SELECT *, unnest([first_key, second_key]) AS group_key FROM {name})"
         source = name if table.per_group else paired
-        return f"""SELECT list_position($keys, group_key) AS "#", {columns} FROM {source}
+        return f"""SELECT list_position($keys, group_key) AS "{_POSITION}", {columns} FROM {source}
                    WHERE group_key IN (SELECT unnest($keys)) {latest} ORDER BY 1{order}"""
 
 
@@ -75,6 +78,40 @@ class GroupData:
         calendar = self["calendar"]
         return calendar.take(np.isfinite(calendar["value"]) & ~calendar["is_filled"])
 
+    @cached_property
+    def covariates(self) -> dict[str, Array]:
+        """By their names in the source, for each period of the calendar."""
+        names, calendar = self.settings.source.covariates, TABLES["calendar"]
+        columns = with_covariates(calendar, names).columns[len(calendar.columns) :]
+        return {name: self["calendar"][column.name] for name, column in zip(names, columns, strict=True)}
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return group_labels(self.key, len(self.settings.source.groups))
+
+    @property
+    def warehouse(self) -> DuckDBPyConnection:
+        return self._batch.warehouse
+
+    @cached_property
+    def is_amount(self) -> bool:
+        """Whether a sum of the values means something. Unless the settings say, it is judged from them."""
+        source, values = self.settings.source, self.samples["value"]
+        if not adds_up(self.settings, self.labels) or not len(values):
+            return False
+        how = self.settings.calendar.aggregate_of(
+            self.labels[-1] if source.has_metrics else source.value_name
+        )
+        is_share = values.max() <= 1 and (values % 1 > 0).any()
+        is_running_total = values[-1] > values[0] and (np.diff(values) >= 0).all()
+        is_level = is_share or is_running_total or values.min() < 0
+        return bool(source.totals or how != "none" or not (self.is_sparse or is_level))
+
+    @property
+    def shows_trend_first(self) -> bool:
+        """Without a forecast, as for a river's samples, the trend without the driver is the main result."""
+        return bool(len(self["decant_model"]) and not len(self["forecast_summary"]))
+
     @property
     def is_sparse(self) -> bool:
         return bool(self.facts.filled_share > 0.5)
@@ -95,7 +132,8 @@ class GroupData:
 
     @property
     def value(self) -> str:
-        return self.settings.source.value_name
+        source = self.settings.source
+        return self.labels[-1] if source.has_metrics else source.value_name
 
     def time_axis(self, **options: Any) -> dict[str, Any]:
         return time_axis(self.settings, self.freq, **options)
@@ -110,7 +148,7 @@ def read_groups(
     longest = select(warehouse, sql, keys=list(keys))["n"].max(initial=1000)
     size = max(1, _BATCH_PERIODS // int(longest))
     for start in range(0, len(keys), size):
-        batch = _Batch(warehouse, keys[start : start + size])
+        batch = _Batch(warehouse, settings, keys[start : start + size])
         yield from (GroupData(key, settings, batch) for key in keys[start : start + size])
 
 

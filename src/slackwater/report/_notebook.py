@@ -11,11 +11,12 @@ import pyarrow as pa
 from slackwater.report._chart import Chart, Figure
 from slackwater.report._drawing import INK, TEMPLATE, plain
 from slackwater.report._group_data import check_keys, read_groups
+from slackwater.report._outlook import outlook
 from slackwater.report._overview import Overview
 from slackwater.report._overview_charts import fleet_charts, incident_charts
 from slackwater.report._story import tell
 from slackwater.settings import Settings
-from slackwater.tables import TABLES, keyed_schema, published_names
+from slackwater.tables import TABLES, keyed_schema, published_names, with_covariates
 
 _TITLE_WIDTH = 80
 
@@ -33,12 +34,12 @@ def figures(
     tables = {name: _with_declared_names(name, frame, settings) for name, frame in tables.items()}
     with duckdb.connect() as warehouse:
         if group is None:
-            _register(warehouse, tables, None)
+            _register(warehouse, tables, settings, None)
             overview = Overview(warehouse, settings)
-            charts = [*incident_charts(overview), *fleet_charts(overview)]
+            charts = [*incident_charts(overview), *fleet_charts(overview), *outlook(overview).charts]
         else:
             check_keys([group], keys)
-            _register(warehouse, tables, group)
+            _register(warehouse, tables, settings, group)
             [data] = read_groups(warehouse, settings, [group])
             charts = [chart for chapter in tell(data) for chart in chapter.charts]
     return {
@@ -54,11 +55,14 @@ def _with_declared_names(name: str, frame: pd.DataFrame, settings: Settings) -> 
 
 
 def _register(
-    warehouse: duckdb.DuckDBPyConnection, tables: Mapping[str, pd.DataFrame], key: str | None
+    warehouse: duckdb.DuckDBPyConnection,
+    tables: Mapping[str, pd.DataFrame],
+    settings: Settings,
+    key: str | None,
 ) -> None:
     """Make the results look like a warehouse, in which the tables of stages that did not run are empty."""
     for name, table in TABLES.items():
-        rows = (schema := keyed_schema(table)).empty_table()
+        rows = (schema := keyed_schema(with_covariates(table, settings.source.covariates))).empty_table()
         if name in tables:
             frame = tables[name]
             frame = frame[frame["group_key"] == key] if key is not None and table.per_group else frame

@@ -7,41 +7,34 @@ from types import SimpleNamespace
 import numpy as np
 from duckdb import DuckDBPyConnection
 
+from slackwater.hierarchy import ALL, SharedIncident
+from slackwater.ingest import group_labels
+from slackwater.report._incidents import current_incidents
 from slackwater.report._rows import Rows, select
 from slackwater.settings import Settings
 
 # Every column is qualified or renamed in a subquery, since users' group columns may have any name.
+# `direction` is the state now: that of an incident which lasts up to the group's last judged period.
 _GROUPS = """
 WITH judged AS (
     SELECT group_key, count(*) AS n_judged, min(ts) AS first_judged, max(ts) AS last_judged,
-           max(score) AS score, count(*) FILTER (is_anomaly) AS n_anomalies,
-           coalesce(arg_max(direction, (score, ts)) FILTER (is_anomaly), '') AS direction,
-           max(score) FILTER (is_anomaly) AS flagged_score
+           max(score) AS score, count(*) FILTER (is_anomaly) AS n_anomalies
     FROM anomalies WHERE is_evaluated GROUP BY 1
+), told AS (
+    SELECT i.group_key, count(*) AS n_incidents,
+           arg_max(i.direction, i.started) FILTER (i.ended >= j.last_judged) AS direction
+    FROM incidents i JOIN judged j ON j.group_key = i.group_key WHERE i.is_evaluated GROUP BY 1
 )
 SELECT g.group_key, g.status, g.reason, g.freq, g.n_observed, g.filled_share, g.first_ts, g.last_ts,
        g.in_source, coalesce(j.n_judged, 0) AS n_judged, coalesce(j.n_anomalies, 0) AS n_anomalies,
-       j.first_judged, j.last_judged, j.score, j.direction, c.value AS last_value, f.median AS next_value
+       coalesce(t.n_incidents, 0) AS n_incidents, j.first_judged, j.last_judged, j.score, t.direction,
+       c.value AS last_value, f.median AS next_value
 FROM groups g
 LEFT JOIN judged j ON j.group_key = g.group_key
+LEFT JOIN told t ON t.group_key = g.group_key
 LEFT JOIN calendar c ON c.group_key = g.group_key AND c.ts = g.last_ts
 LEFT JOIN (SELECT group_key, median FROM forecast_summary WHERE step = 1) f ON f.group_key = g.group_key
-ORDER BY j.flagged_score DESC NULLS LAST, g.status = 'failed' DESC, g.status = 'excluded',
-         j.score DESC NULLS LAST, g.group_key
-"""
-
-# Incidents that are common to the groups and share a start are one event, told by its worst group.
-_EVENTS = """
-SELECT i.group_key, g.freq, i.started, i.ended, i.kind, i.direction, i.score, i.reason,
-       count(*) OVER event - 1 AS n_others,
-       (SELECT arg_max(a.alert_id, (a.kind = i.kind, a.ended)) FROM alerts a
-        WHERE a.group_key = i.group_key AND a.direction IS NOT DISTINCT FROM i.direction
-          AND a.started <= i.ended AND i.started <= a.ended AND a.withdrawn_at IS NULL) AS alert_id
-FROM incidents i JOIN groups g ON g.group_key = i.group_key
-WHERE i.is_evaluated
-WINDOW event AS (PARTITION BY i.started, i.direction, CASE WHEN NOT i.is_common THEN i.group_key END)
-QUALIFY row_number() OVER (event ORDER BY i.score DESC, i.group_key) = 1
-ORDER BY i.score DESC, i.started DESC, i.group_key
+ORDER BY g.status = 'failed' DESC, g.status = 'excluded', j.score DESC NULLS LAST, g.group_key
 """
 
 # Reasons that differ only in their figures are one kind of trouble.
@@ -71,12 +64,43 @@ class Overview:
 
     @cached_property
     def groups(self) -> Rows:
-        """Those that matter most come first: flagged, failed, and then by their highest judged score."""
-        return select(self.warehouse, _GROUPS)
+        """Those that matter most come first: the grand total, the group that leads each incident, the others
+        in incidents, failed groups, and the rest by their highest judged score."""
+        groups = select(self.warehouse, _GROUPS)
+        keys = list(groups["group_key"])
+        depths = np.array([self.labels(key).count(ALL) for key in keys], dtype=int)
+        depths *= bool(self.settings.source.totals)
+        is_grand = (depths > 0) & (
+            depths == len(self.settings.source.groups) - self.settings.source.has_metrics
+        )
+        first = [
+            *sorted(groups["group_key"][is_grand]),
+            *(row["group_key"] for one in self.incidents for row in (one.lead, one.groups[0])),
+            *(row["group_key"] for incident in self.incidents for row in incident.rows),
+        ]
+        places = {key: place for place, key in enumerate(keys)}
+        order = np.array([places[key] for key in dict.fromkeys([*first, *keys])], dtype=int)
+        return Rows({**groups.columns, "is_total": depths > 0, "is_grand_total": is_grand}).take(order)
+
+    @cached_property
+    def parts(self) -> Rows:
+        """The groups that are no totals, which are the ones to count."""
+        return self.groups.take(~self.groups["is_total"])
+
+    def name(self, key: str) -> str:
+        """What a page calls a group: its key, unless it is the grand total or the only series."""
+        source, labels = self.settings.source, self.labels(key)
+        kept = labels[:-1] if source.has_metrics else labels
+        if source.totals and set(kept) == {ALL}:
+            return f"Total {labels[-1] if source.has_metrics else source.value_name}"
+        return key if labels else source.value_name
+
+    def labels(self, key: str) -> tuple[str, ...]:
+        return group_labels(key, len(self.settings.source.groups))
 
     @cached_property
     def judged(self) -> Rows:
-        return self.groups.take(self.groups["n_judged"] > 0)
+        return self.parts.take(self.parts["n_judged"] > 0)
 
     @cached_property
     def freq(self) -> str:
@@ -85,9 +109,8 @@ class Overview:
         return str(aliases[counts.argmax()]) if len(aliases) else "D"
 
     @cached_property
-    def events(self) -> Rows:
-        """The incidents that reach into the judged periods, worst first."""
-        return select(self.warehouse, _EVENTS)
+    def incidents(self) -> list[SharedIncident]:
+        return current_incidents(self.warehouse, self.settings)
 
     @cached_property
     def troubles(self) -> Rows:

@@ -1,11 +1,11 @@
 """The charts of the front page."""
 
 from dataclasses import dataclass
-from types import SimpleNamespace
 
 import numpy as np
 
 from slackwater.calendar import DAY, YEAR, Frequency
+from slackwater.hierarchy import SharedIncident
 from slackwater.report._chart import Chart, Figure
 from slackwater.report._drawing import (
     BLUE,
@@ -29,10 +29,10 @@ from slackwater.report._overview import Overview
 from slackwater.report._rows import Array, Rows, select
 from slackwater.report._thinning import thin
 from slackwater.report._verdict_marks import anomaly_marks, expectation_marks
-from slackwater.report._words import counted, stretch
 
 MAX_CARDS = 12
 _WORST = 5
+_FEWEST_BARS = 3
 _MAX_TRENDS = 10
 _RECENT_VALUES = 60
 _MAX_BUCKETS = 130
@@ -49,18 +49,18 @@ class _Window:
 
 
 def incident_charts(overview: Overview) -> list[Chart]:
-    """One small chart for each of the worst events."""
-    events = overview.events.take(slice(MAX_CARDS))
+    """One small chart for each of the worst incidents, of the group that leads it."""
+    incidents = overview.incidents[:MAX_CARDS]
     sql = """SELECT group_key, ts, value, expected, lower, upper, is_anomaly, is_evaluated, direction, reason
              FROM anomalies WHERE group_key IN (SELECT unnest($keys::VARCHAR[])) ORDER BY ts"""
-    verdicts = select(overview.warehouse, sql, keys=list(events["group_key"]))
+    verdicts = select(overview.warehouse, sql, keys=[one.lead["group_key"] for one in incidents])
     return [
         Chart(
             f"incident_{rank}",
-            f"{event.group_key}, {stretch(event.started, event.ended, event.freq)}: {event.reason}",
-            {"": _close_up(overview, verdicts.where("group_key", event.group_key), event)},
+            one.line(),
+            {"": _close_up(overview, verdicts.where("group_key", one.lead["group_key"]), one)},
         )
-        for rank, event in enumerate(events.records(), start=1)
+        for rank, one in enumerate(incidents, start=1)
     ]
 
 
@@ -73,16 +73,16 @@ def fleet_charts(overview: Overview) -> list[Chart]:
     return charts + _trends(overview)
 
 
-def _close_up(overview: Overview, verdicts: Rows, event: SimpleNamespace) -> Figure:
-    ts = verdicts["ts"]
-    before = ts[np.isfinite(verdicts["value"]) & (ts < event.started)][-28:]
-    after = np.searchsorted(ts, event.ended) + 8
-    rows = verdicts.take(slice(np.searchsorted(ts, before[0] if len(before) else event.started), after))
+def _close_up(overview: Overview, verdicts: Rows, incident: SharedIncident) -> Figure:
+    ts, started, ended = verdicts["ts"], np.datetime64(incident.started), np.datetime64(incident.ended)
+    before = ts[np.isfinite(verdicts["value"]) & (ts < started)][-28:]
+    after = np.searchsorted(ts, ended) + 8
+    rows = verdicts.take(slice(np.searchsorted(ts, before[0] if len(before) else started), after))
     rows = thin(rows, "value")
-    own = rows.take((rows["ts"] >= event.started) & (rows["ts"] <= event.ended))
+    own = rows.take((rows["ts"] >= started) & (rows["ts"] <= ended))
     return plot(
         [*expectation_marks(rows), *anomaly_marks(own)],
-        time_axis(overview.settings, event.freq, nticks=4, fixedrange=True),
+        time_axis(overview.settings, incident.lead["freq"], nticks=4, fixedrange=True),
         axis(overview.settings.source.value_name, nticks=4, fixedrange=True),
         height=190,
         margin={"l": 72, "t": 8, "b": 66},
@@ -91,8 +91,8 @@ def _close_up(overview: Overview, verdicts: Rows, event: SimpleNamespace) -> Fig
 
 
 def _share_flagged(overview: Overview) -> Chart:
-    n, judged = len(overview.groups), len(overview.judged)
-    flagged = int((overview.groups["n_anomalies"] > 0).sum())
+    n, judged = len(overview.parts), len(overview.judged)
+    flagged = int((overview.parts["n_incidents"] > 0).sum())
     parts = (
         ("flagged", flagged, ORANGE),
         ("as expected", judged - flagged, MIST),
@@ -115,7 +115,8 @@ def _share_flagged(overview: Overview) -> Chart:
     legend = {"x": 0.5, "xanchor": "center", "y": -0.04, "yanchor": "top"}
     margin = {"l": 8, "r": 8, "t": 8, "b": 36}
     layout = {"height": 260, "margin": margin, "annotations": [centre], "legend": legend, "showlegend": True}
-    return Chart("share_flagged", "How many groups are flagged?", {"": {"data": [pie], "layout": layout}})
+    views = {"": {"data": [pie], "layout": layout}}
+    return Chart("share_flagged", "How many groups are flagged?", views, says_nothing=not 0 < flagged < n)
 
 
 def _window(overview: Overview) -> _Window:
@@ -147,13 +148,13 @@ def _window_axis(overview: Overview, window: _Window) -> dict[str, object]:
 
 def _over_time(overview: Overview, window: _Window) -> Chart:
     sql = f"""SELECT date_trunc('{window.unit}', ts)::TIMESTAMP AS bucket, direction, count(*) AS n
-              FROM anomalies WHERE is_anomaly AND ts >= $start GROUP BY 1, 2 ORDER BY 1, 2"""
-    counts = select(overview.warehouse, sql, start=window.buckets[0].item())
+              FROM anomalies WHERE is_anomaly AND ts >= $start
+                  AND group_key NOT IN (SELECT unnest($totals::VARCHAR[])) GROUP BY 1, 2 ORDER BY 1, 2"""
+    totals = list(overview.groups["group_key"][overview.groups["is_total"]])
+    counts = select(overview.warehouse, sql, start=window.buckets[0].item(), totals=totals)
     title = "Are anomalies becoming more frequent?"
     if not len(counts):
-        return Chart(
-            "anomalies_over_time", title, note=f"None in {counted(len(window.buckets), window.unit)}."
-        )
+        return Chart("anomalies_over_time", title, says_nothing=True)
     half = _half_bucket(window)
     width = {"width": 1.6 * half / np.timedelta64(1, "ms")}
     by_direction = {direction: counts.where("direction", direction) for direction in DIRECTIONS}
@@ -168,7 +169,7 @@ def _over_time(overview: Overview, window: _Window) -> Chart:
         showlegend=True,
         shapes=[shade(window.judged_from - half, window.buckets[-1] + half, "judged")],
     )
-    return Chart("anomalies_over_time", title, {"": figure})
+    return Chart("anomalies_over_time", title, {"": figure}, says_nothing=len(counts) < _FEWEST_BARS)
 
 
 def _worst_groups(overview: Overview, window: _Window) -> Chart:
@@ -198,7 +199,8 @@ def _worst_groups(overview: Overview, window: _Window) -> Chart:
     note = (
         "Orange is above expected, and blue below. Anomalies are marked ▲\xa0high, ▼\xa0low or ✕\xa0missing."
     )
-    return Chart("worst_groups", f"When did {subject} stray, and which way?", {"": figure}, note)
+    title, is_quiet = f"When did {subject} stray, and which way?", not (cells["flagged"] != "").any()
+    return Chart("worst_groups", title, {"": figure}, note, says_nothing=is_quiet or len(keys) == 1)
 
 
 def _trends(overview: Overview) -> list[Chart]:
@@ -223,9 +225,7 @@ def _trends(overview: Overview) -> list[Chart]:
     low, high = min(rows[-1].total_percent, 0), max(rows[0].total_percent, 0)
     room = 0.45 * (high - low) or 1
     ends = [low - room * (low < 0), high + room * (high > 0 or low == 0)]
-    x = axis(
-        f"change in decanted {source.value_name}", ticksuffix="%", zeroline=True, showgrid=True, range=ends
-    )
+    x = axis(f"change in {source.value_name}", ticksuffix="%", zeroline=True, showgrid=True, range=ends)
     figure = plot(
         [trace], x, listing_axis("group", list(changes["group_key"])), 110 + 22 * len(rows), margin={"t": 8}
     )
@@ -233,4 +233,4 @@ def _trends(overview: Overview) -> list[Chart]:
     note = f"Annual means, {years.pop() if len(years) == 1 else 'between two years of each group'}."
     note += f" The {len(rows)} largest changes of {rows[0].n:,}." if rows[0].n > len(rows) else ""
     title = f"Which groups changed most, once {source.covariates[0]} is taken out?"
-    return [Chart("trends", title, {"": figure}, note, is_wide=True)]
+    return [Chart("trends", title, {"": figure}, note, is_wide=True, says_nothing=len(rows) == 1)]

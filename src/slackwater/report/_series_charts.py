@@ -29,8 +29,6 @@ from slackwater.report._thinning import thin
 from slackwater.report._verdict_marks import anomaly_marks, expectation_marks
 from slackwater.report._words import counted, sentence, stretch
 
-_MAX_FINDINGS = 5
-
 
 def series_findings(group: GroupData) -> list[str]:
     verdicts, incidents = group["anomalies"], group["incidents"]
@@ -38,13 +36,8 @@ def series_findings(group: GroupData) -> list[str]:
     if not len(judged):
         return []
     latest = incidents.take(incidents["is_evaluated"])
-    worst = latest.take(np.argsort(-latest["score"], kind="stable")[:_MAX_FINDINGS])
     found = counted(len(latest), "incident") if len(latest) else "nothing unusual"
-    listed = f" The {_MAX_FINDINGS} worst:" if len(latest) > _MAX_FINDINGS else ""
-    return [
-        f"This run judged {stretch(judged[0], judged[-1], group.freq)} and found {found}.{listed}",
-        *(sentence(f"{stretch(i.started, i.ended, group.freq)}: {i.reason}") for i in worst.records()),
-    ]
+    return [f"This run judged {stretch(judged[0], judged[-1], group.freq)} and found {found}."]
 
 
 def series_charts(group: GroupData) -> list[Chart]:

@@ -8,9 +8,8 @@ from duckdb import DuckDBPyConnection
 from slackwater.report._files import INDEX, new_edition, page_name
 from slackwater.report._front_page import front_page
 from slackwater.report._group_data import check_keys, read_groups
+from slackwater.report._group_page import group_page
 from slackwater.report._overview import Overview
-from slackwater.report._rendering import render
-from slackwater.report._story import tell
 from slackwater.settings import Settings
 
 
@@ -26,7 +25,6 @@ def write_report(
         wanted = {*ranked[: settings.report.max_pages], *settings.report.groups, *asked}
         paged = [key for key in ranked if key in wanted]
         for group in read_groups(warehouse, settings, paged):
-            page = render("group.html", overview, root="../", group=group, chapters=tell(group))
-            edition.write(page_name(group.key), page)
+            edition.write(page_name(group.key), group_page(overview, group, wanted))
         edition.write(INDEX, front_page(overview, paged, folder))
     return [folder / INDEX, *(folder / page_name(key) for key in groups)]

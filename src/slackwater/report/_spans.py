@@ -24,6 +24,14 @@ def span_views(
     return dict(reversed(views) if recent_first else views)
 
 
+def start_of_close_view(group: GroupData) -> np.datetime64:
+    """Far enough back to show the rhythm, and near enough to leave the forecast a good part of the width."""
+    # Of a sparse record, a few dozen samples may reach back for years.
+    n_values = 12 if group.is_sparse else max(36, 3 * len(group["forecast_summary"]))
+    start: np.datetime64 = group.samples["ts"][-n_values:][0]
+    return start
+
+
 def raw_values(group: GroupData, start: np.datetime64, name: str, colour: str) -> Trace:
     """What was observed from `start` on. Filled periods stay gaps."""
     if group.is_sparse:

@@ -1,12 +1,15 @@
-"""A group's page, stage by stage."""
+"""The chapters of a group's page: at a glance, why, and the diagnostics of each stage."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from slackwater.report._chart import Chapter, Chart
 from slackwater.report._decant_charts import decant_charts, decant_findings
+from slackwater.report._explanation import explanation_charts, explanation_findings
 from slackwater.report._forecast_charts import forecast_charts, forecast_findings
+from slackwater.report._forecast_words import describe_forecast
+from slackwater.report._glance import glance_charts
 from slackwater.report._group_data import GroupData
 from slackwater.report._series_charts import series_charts, series_findings
 from slackwater.report._whiten_charts import whiten_charts, whiten_findings
@@ -26,15 +29,21 @@ class _Plan:
 
 
 _PLANS = (
-    _Plan("anomalies", "Series and anomalies", series_findings, series_charts, needs="calendar"),
-    _Plan("decant", "Driver and trend", decant_findings, decant_charts),
-    _Plan("whiten", "Rhythm", whiten_findings, whiten_charts),
-    _Plan("forecast", "Forecast", forecast_findings, forecast_charts),
+    _Plan("anomalies", "Anomalies and detectors", series_findings, series_charts, needs="calendar"),
+    _Plan("decant", "The driver's model", decant_findings, decant_charts),
+    _Plan("whiten", "Rhythm and whitening", whiten_findings, whiten_charts),
+    _Plan("forecast", "The forecast in detail, and its record", forecast_findings, forecast_charts),
 )
 
 
 def tell(group: GroupData) -> list[Chapter]:
-    return [_chapter(group, plan) for plan in _PLANS]
+    stages = [_chapter(group, plan) for plan in _PLANS]
+    absence = next(chapter.absence for chapter in stages if chapter.name == "forecast")
+    return [
+        _drawn(group, _Plan("glance", "Now and next", describe_forecast, glance_charts), absence),
+        _drawn(group, _Plan("why", "Why", explanation_findings, explanation_charts)),
+        *stages,
+    ]
 
 
 def _chapter(group: GroupData, plan: _Plan) -> Chapter:
@@ -51,6 +60,10 @@ def _chapter(group: GroupData, plan: _Plan) -> Chapter:
         remarks = [sentence(f"The {plan.stage} stage remarks: {own.reason}")] if own.reason else []
     if needed is None or needed.status != "ok":
         return Chapter(plan.stage, plan.title, absence=absence)
+    return _drawn(group, plan, absence, remarks)
+
+
+def _drawn(group: GroupData, plan: _Plan, absence: str = "", remarks: Sequence[str] = ()) -> Chapter:
     try:
         return Chapter(plan.stage, plan.title, [*plan.findings(group), *remarks], plan.charts(group), absence)
     except Exception as error:  # noqa: BLE001

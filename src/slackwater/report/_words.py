@@ -1,6 +1,7 @@
 """Numbers and times as a reader would write them."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -30,13 +31,13 @@ def sentence(words: str) -> str:
     return words if not words or words[-1] in ".?!" else f"{words}."
 
 
-def moment(ts: np.datetime64, freq: str) -> str:
+def moment(ts: np.datetime64 | datetime, freq: str) -> str:
     """A period, no more finely than its frequency warrants.
 
     >>> [moment(np.datetime64("2025-06-01"), freq) for freq in ("h", "D", "MS", "YS")]
     ['1 Jun 2025 00:00', '1 Jun 2025', 'Jun 2025', '2025']
     """
-    if np.isnat(ts):
+    if pd.isna(ts):
         return "–"
     time, seconds = pd.Timestamp(ts), Frequency(freq or "D").seconds
     if seconds >= YEAR / 12:
@@ -44,7 +45,7 @@ def moment(ts: np.datetime64, freq: str) -> str:
     return f"{time.day} {time:%b %Y}" + (f" {time:%H:%M}" if seconds < DAY else "")
 
 
-def stretch(first: np.datetime64, last: np.datetime64, freq: str) -> str:
+def stretch(first: np.datetime64 | datetime, last: np.datetime64 | datetime, freq: str) -> str:
     """From one period to another, with a shared month or year said once.
 
     >>> stretch(np.datetime64("2025-06-08"), np.datetime64("2025-06-14"), "D")
@@ -59,6 +60,16 @@ def stretch(first: np.datetime64, last: np.datetime64, freq: str) -> str:
     return " ".join([*start[: len(start) - shared], "to", *end])
 
 
+def dated(ts: np.datetime64, freq: str) -> str:
+    """A period with its weekday, if it is a day or shorter.
+
+    >>> dated(np.datetime64("2025-06-01"), "D"), dated(np.datetime64("2025-06-01"), "MS")
+    ('Sun 1 Jun 2025', 'Jun 2025')
+    """
+    weekday = f"{pd.Timestamp(ts):%a} " if Frequency(freq).seconds < 2 * DAY else ""
+    return weekday + moment(ts, freq)
+
+
 def period_name(freq: str) -> str:
     """What one period is called.
 
@@ -68,6 +79,27 @@ def period_name(freq: str) -> str:
     names = {seconds: name for name, seconds in _UNITS}
     names |= {DAY * 7 / 5: "business day", 7 * DAY: "week", YEAR / 4: "quarter"}
     return names.get(Frequency(freq).seconds, "period")
+
+
+def length(periods: float, freq: str) -> str:
+    """A number of periods, by their name where they have one.
+
+    >>> length(2, "D"), length(13, "W-SUN"), length(48, "15min")
+    ('2 days', '13 weeks', '12 hours')
+    """
+    name = period_name(freq)
+    return duration(periods, freq) if name == "period" else f"{figure(periods)} {name}{'s' * (periods != 1)}"
+
+
+def effect(share: float) -> str:
+    """An event's effect, as `events` gives it.
+
+    >>> [effect(share) for share in (0.348, -0.004, -1.0, np.nan)]
+    ['+35%', 'none', 'closed', 'not yet known']
+    """
+    if np.isnan(share):
+        return "not yet known"
+    return "closed" if share == -1 else f"{share:+.0%}" if abs(share) >= 0.005 else "none"
 
 
 def duration(periods: float, freq: str) -> str:

@@ -2,7 +2,14 @@
 
 from typing import Any
 
-from slackwater.calendar import CalendarRules, Contribution, contribution, event_rows, pool_events
+from slackwater.calendar import (
+    CalendarRules,
+    Contribution,
+    contribution,
+    event_period_rows,
+    event_rows,
+    pool_events,
+)
 from slackwater.core import Pool, StageResult, digest
 from slackwater.group import Group, Groups
 from slackwater.hierarchy import like_for_like
@@ -21,9 +28,11 @@ def pool_groups_events(groups: Groups, settings: Settings, remembered: Any) -> P
 
 
 def find_events(group: Group) -> StageResult:
-    """The table `events`, and the series that every later stage sees."""
+    """The tables of events, and the series that every later stage sees."""
     series = like_for_like(group.series).with_pooled_events(group.shared)
-    return StageResult({"events": event_rows(series)}, carry=series)
+    return StageResult(
+        {"events": event_rows(series), "event_periods": event_period_rows(series)}, carry=series
+    )
 
 
 def _contribution(group: Group) -> Contribution | None:

@@ -62,4 +62,14 @@ EVENTS = Table(
     ),
 )
 
-TABLES: tuple[Table, ...] = (CALENDAR, CATEGORIES, EVENTS)
+EVENT_PERIODS = Table(
+    "event_periods",
+    "The periods, up to a group's last value, that held a holiday or an event.",
+    key=("ts",),
+    columns=(
+        TS,
+        Column("name", "VARCHAR", "Its name in `events`. Of several in one period, only one is given."),
+    ),
+)
+
+TABLES: tuple[Table, ...] = (CALENDAR, CATEGORIES, EVENTS, EVENT_PERIODS)

@@ -18,16 +18,17 @@ function name(key, link) {
   const text = element("bdi", {}, key);
   if (link) return element("a", { href: link }, text);
   const command = element("code", {}, `slackwater report --group=${quoted(key)} --out ${section.dataset.out}`);
-  return element("details", {}, element("summary", {}, text), element("p", {}, "To write its page: ", command));
+  const serving = element("p", {}, "To browse every group: ", element("code", {}, `slackwater report --serve --out ${section.dataset.out}`));
+  return element("details", {}, element("summary", {}, text), element("p", {}, "To write its page: ", command), serving);
 }
 
-function row([key, state, score, value, when, next, link, reason]) {
+function row([key, state, incidents, value, when, next, link, reason]) {
   return element(
     "tr",
     {},
     element("td", {}, name(key, link), reason ? element("small", {}, reason) : ""),
     element("td", {}, element("span", { className: `tag ${state}` }, state)),
-    ...[score, value].map((text) => element("td", { className: "figure" }, text)),
+    ...[incidents, value].map((text) => element("td", { className: "figure" }, text)),
     ...[when, next].map((text) => element("td", { className: "extra figure" }, text)),
   );
 }

@@ -27,7 +27,7 @@ function revive(node) {
   return Object.fromEntries(Object.entries(node).map(([key, value]) => [key, revive(value)]));
 }
 
-// The outline of an incident's chart, without axes, which stands in for it while Plotly loads.
+// The outline of a chart on the front page, without axes, which stands in for it while Plotly loads.
 function sketch(plot) {
   const { data, layout } = revive(figures[parseInt(plot.dataset.figures)]);
   const scale = (cells, from, to) => {
@@ -35,7 +35,8 @@ function sketch(plot) {
     return (cell) => from + ((to - from) * (cell - low)) / (high - low || 1);
   };
   const across = scale(data.flatMap(({ x }) => x.map(Date.parse)), layout.margin.l, plot.clientWidth - 24);
-  const up = scale(data.flatMap(({ y }) => y.filter((cell) => cell !== null)), layout.height - layout.margin.b - 8, 16);
+  const heights = layout.yaxis.range ?? data.flatMap(({ y }) => y.filter((cell) => cell !== null));
+  const up = scale(heights, layout.height - layout.margin.b - 8, 16);
   const canvas = Object.assign(document.createElement("canvas"), { width: plot.clientWidth, height: layout.height });
   const pen = canvas.getContext("2d");
   for (const { x, y, line, marker, fillcolor } of data) {
@@ -83,7 +84,7 @@ const nearby = new IntersectionObserver(
   { rootMargin: "300px" },
 );
 
-document.querySelectorAll(".incidents .plot").forEach(sketch);
+document.querySelectorAll(".incident .plot, #outlook .plot").forEach(sketch);
 for (const plot of plots) {
   nearby.observe(plot);
   const buttons = [...plot.parentElement.querySelectorAll(".views button")];
@@ -94,7 +95,7 @@ for (const plot of plots) {
     }),
   );
 }
-addEventListener("beforeprint", () => plots.forEach(drawOnce));
+addEventListener("beforeprint", () => plots.filter((plot) => !plot.closest("details:not([open])")).forEach(drawOnce));
 
 // A report that stopped being written looks like a quiet night, unless it says how old it is.
 const hours = (Date.now() - Date.parse(document.querySelector(".published time").dateTime)) / 3.6e6;
