@@ -52,3 +52,12 @@ def test_every_setting_is_described_and_its_default_survives_toml():
     assert (
         load_settings(tomlkit.loads(tomlkit.dumps(Settings().model_dump(mode="json"))).unwrap()) == Settings()
     )
+
+
+def test_settings_that_hold_tables_of_names_can_be_keys():
+    given = {
+        "source": {"covariates": ["spend"], "total_covariates": {"spend": "sum"}},
+        "forecast": {"scenarios": {"more": {"spend": {"add": 1}}}},
+    }
+    other = given | {"forecast": {"scenarios": {"more": {"spend": {"add": 2}}}}}
+    assert len({load_settings(given), load_settings(given), load_settings(other), load_settings({})}) == 3

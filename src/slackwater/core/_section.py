@@ -13,3 +13,8 @@ class Section(BaseModel):
         allow_inf_nan=False,
         ser_json_inf_nan="constants",
     )
+
+    def __hash__(self) -> int:
+        """Tables of names are left out, since a dict has no hash. Equality still compares them."""
+        values = (getattr(self, name) for name in type(self).model_fields)
+        return hash(tuple(value for value in values if not isinstance(value, dict)))
