@@ -1,6 +1,6 @@
 """The accuracy of the anomaly rules, their false alarms, and the cost of the panel.
 
-python benchmarks/anomalies.py [packs] [others] [clean] [panel] [cost]
+python benchmarks/anomalies.py [packs] [nab] [others] [clean] [panel] [cost]
 
 Verdicts come from `slackwater.detect` on one core. Times are CPU seconds, warm, and those of `panel` and
 `cost` are of this stage alone. Exits 1 if a target is missed.
@@ -26,6 +26,7 @@ from _injected_packs import write_packs
 import slackwater
 from slackwater.anomalies._stage import judge_group
 from slackwater.calendar._frequency import Frequency
+from slackwater.calendar._rules import CalendarRules
 from slackwater.calendar._series import GroupSeries, Samples
 from slackwater.config import Settings
 from slackwater.core._threads import one_thread
@@ -66,14 +67,22 @@ def score_injected(shared: Path, packs: list[Path], **anomalies: Any) -> pd.Seri
 def packs(shared: Path) -> bool:
     # The calibrated rule does not depend on the detectors, so they are left out to save time.
     mean = score_injected(shared, [shared / "anomaly" / name for name in INJECTED], detectors=[])
-    nab = score_pack(shared, shared / "anomaly" / "nab", detectors=[])
-    print(nab)
+    hourly = score_pack(shared, shared / "anomaly" / "nab", detectors=[])
+    print(hourly)
     return (
         mean.f1 >= 0.84
         and mean.ap >= 0.88
         and mean.false_alarm_rate <= 0.012
-        and nab["hit_rate_at_budget"] >= 0.75
+        and hourly["hit_rate_at_budget"] >= 0.75
     )
+
+
+def nab(shared: Path) -> bool:
+    """The standard profile of the Numenta Anomaly Benchmark, on the half of it that the shared data hold."""
+    command = [sys.executable, shared / "nab" / "score.py"]
+    result = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    print(f"Numenta Anomaly Benchmark: {result} (a score of at least 68)")
+    return result["score"] >= 68
 
 
 def others(shared: Path) -> bool:
@@ -102,9 +111,9 @@ def clean(_: Path) -> bool:
     rows = detect(pd.concat(map(sales, range(20))), "", eval_periods=300, detectors=[])
     rate = rows.is_anomaly[rows.is_evaluated].mean()
     print(
-        f"alerts on clean simulated sales: {rate:.2%} of {rows.is_evaluated.sum():,} periods (at most 0.7%)"
+        f"alerts on clean simulated sales: {rate:.2%} of {rows.is_evaluated.sum():,} periods (at most 0.5%)"
     )
-    return rate <= 0.007
+    return rate <= 0.005
 
 
 def seconds(work: Callable[[], Any], repeats: int) -> float:
@@ -126,8 +135,14 @@ def as_group(rows: pd.DataFrame, **anomalies: Any) -> Group:
     value = rows.value.to_numpy()
     samples = Samples(np.arange(len(value)), value, value)
     ts = pd.DatetimeIndex(rows.date).as_unit("us")
-    series = GroupSeries("a", Frequency("D"), ts, value, {"spend": rows.spend.to_numpy()}, samples)
-    return Group(series, Settings.model_validate({"anomalies": anomalies, "calendar": {"holidays": "US"}}))
+    settings = Settings.model_validate({"anomalies": anomalies, "calendar": {"holidays": "US"}})
+    spend, rules = {"spend": rows.spend.to_numpy()}, CalendarRules.of(settings.calendar)
+    return Group(GroupSeries("a", Frequency("D"), ts, value, spend, samples, rules=rules), settings)
+
+
+def judge_afresh(group: Group) -> None:
+    """On a copy of the series, which has not yet worked out its calendar."""
+    judge_group(replace(group, series=replace(group.series)))
 
 
 def plain_loop(rows: pd.DataFrame, judged: int) -> None:
@@ -153,7 +168,7 @@ def plain_loop(rows: pd.DataFrame, judged: int) -> None:
 def panel(_: Path) -> bool:
     ratios = []
     for judged in (1, 12):
-        ours = seconds(partial(judge_group, as_group(sales(0), eval_periods=judged)), 3)
+        ours = seconds(partial(judge_afresh, as_group(sales(0), eval_periods=judged)), 3)
         theirs = seconds(partial(plain_loop, sales(0), judged), 3 if judged == 1 else 1)
         ratios.append(ours / theirs)
         print(f"{judged} judged: {ours:.3f} s over a plain loop's {theirs:.2f} s is {ratios[-1]:.3f}")
@@ -164,13 +179,13 @@ def cost(_: Path) -> bool:
     rows = sales(0, DAYS + 1)
     first = as_group(rows[:-1])
     night = replace(as_group(rows), choices=judge_group(first).choices)
-    ratio = seconds(partial(judge_group, night), 9) / seconds(partial(judge_group, first), 9)
+    ratio = seconds(partial(judge_afresh, night), 9) / seconds(partial(judge_afresh, first), 9)
     print(f"a night with one new period, over a first run: {ratio:.2f} (at most 0.4)")
     return ratio <= 0.4
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (packs, others, clean, panel, cost)}
+    parts = {part.__name__: part for part in (packs, nab, others, clean, panel, cost)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -32,13 +32,19 @@ class CommonMove:
     start: int
     median: Floats
     """NaN where too few groups have an error."""
-    fault: Floats
-    """The sign of the majority's departure where that is taken for a fault. Otherwise 0."""
+    healthy: Floats
+    """The same, but the median of the minority where the majority's departure is taken for a fault."""
 
-    def on(self, start: int, n: int) -> tuple[Floats, Floats]:
-        """The two arrays for `n` periods from the number `start`."""
-        median, fault = (realigned(column, self.start, start, n) for column in (self.median, self.fault))
-        return median, np.nan_to_num(fault)
+    def on(self, start: int, is_holiday: Bools) -> tuple[Floats, Floats]:
+        """For the periods from the number `start`: the move, and the sign of a majority's fault or 0.
+
+        A holiday divides the groups by their kind and not by their health, so there the majority stands.
+        """
+        median, healthy = (
+            realigned(each, self.start, start, len(is_holiday)) for each in (self.median, self.healthy)
+        )
+        move = np.where(is_holiday, median, healthy)
+        return move, np.sign(np.nan_to_num(median - move))
 
 
 def realigned(column: Floats, own_start: int, start: int, n: int) -> Floats:
@@ -54,7 +60,7 @@ def common_moves(errors: Floats, start: int, known: int) -> tuple[CommonMove, li
     """
     overall, others = medians(errors)
     moves = np.vstack([others, overall])
-    faults = np.zeros_like(moves)
+    healthy = moves.copy()
     follows = np.array(
         [_follows(own[:known], rest[:known]) for own, rest in zip(errors, others, strict=True)]
     )
@@ -62,8 +68,8 @@ def common_moves(errors: Floats, start: int, known: int) -> tuple[CommonMove, li
         scatter = robust_scale((errors - others)[follows, :known].ravel())
         usual = robust_scale(overall[:known])
         if scatter and usual:
-            _set_aside_faults(np.array(errors), follows, scatter, usual, moves, faults)
-    *each, together = (CommonMove(start, *pair) for pair in zip(moves, faults, strict=True))
+            _set_aside_faults(np.array(errors), follows, scatter, usual, healthy)
+    *each, together = (CommonMove(start, *pair) for pair in zip(moves, healthy, strict=True))
     return together, each
 
 
@@ -98,10 +104,8 @@ def _follows(own: Floats, common: Floats) -> bool:
 
 
 @njit(cache=True)
-def _set_aside_faults(
-    errors: Floats, follows: Bools, scatter: float, usual: float, moves: Floats, faults: Floats
-) -> None:
-    """Correct `moves` and fill `faults`. Their last row leaves no group out."""
+def _set_aside_faults(errors: Floats, follows: Bools, scatter: float, usual: float, moves: Floats) -> None:
+    """Correct `moves`, whose last row leaves no group out."""
     for t in range(errors.shape[1]):
         # A majority that is near its forecasts has not failed.
         if not abs(moves[-1, t]) > usual:
@@ -114,21 +118,21 @@ def _set_aside_faults(
                 if group != left_out and follows[group] and errors[group, t] == errors[group, t]:
                     ordered[n] = errors[group, t]
                     n += 1
-            healthy, side = _healthy_minority(ordered[:n], scatter, usual)
-            if side:
-                moves[left_out, t], faults[left_out, t] = healthy, side
+            healthy = _healthy_minority(ordered[:n], scatter, usual)
+            if healthy == healthy:
+                moves[left_out, t] = healthy
 
 
 @njit(cache=True)
-def _healthy_minority(ordered: Floats, scatter: float, usual: float) -> tuple[float, float]:
-    """The median of the smaller cluster and the side on which the larger lies, or 0 if the larger is healthy.
+def _healthy_minority(ordered: Floats, scatter: float, usual: float) -> float:
+    """The median of the smaller of two clusters, or NaN if there is one cluster or the larger is healthy.
 
     The posterior odds compare each cluster's median with a normal law of the `usual` common move.
     """
     n = len(ordered)
-    best, healthy, side = 0.0, 0.0, 0.0
+    best, healthy = 0.0, np.nan
     if n < _FEWEST:
-        return healthy, side
+        return healthy
     for cut in range(max(n // 10, 1), n - max(n // 10, 1) + 1):
         if ordered[cut] - ordered[cut - 1] < _GAP * scatter:
             continue
@@ -139,5 +143,5 @@ def _healthy_minority(ordered: Floats, scatter: float, usual: float) -> tuple[fl
         log_odds = (many**2 - few**2) / (2 * usual**2) + np.log(count / (n - count)) - sign * _FALL_LOG_ODDS
         log_odds += _LONE_LOG_ODDS if count == 1 else 0.0
         if high - low > _SEPARATION * scatter and log_odds > best:
-            best, healthy, side = log_odds, few, sign
-    return healthy, side
+            best, healthy = log_odds, few
+    return healthy

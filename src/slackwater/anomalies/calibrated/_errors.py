@@ -17,7 +17,8 @@ _SMALLEST_OUTAGE = 1.5
 _OUTAGE_WEIGHT = 1.5
 """In an outage, errors on its side count up to this many times as much."""
 _WIDEST_FOR_OUTAGE = 2.0
-"""On a holiday the common move's usual size is widened as the group's scale is, but by no more than this."""
+"""The common move's usual size is widened by this on a holiday, and otherwise at most as the group's
+scale."""
 _UNEVEN = 0.25
 """A group's part in a common move is uncertain by this share of it."""
 _FEWEST_SHARED = 20
@@ -58,11 +59,11 @@ def errors_beside_others(
 ) -> Errors:
     """Filter again with the group's part in the common move taken out of each error.
 
-    This is a one-factor model. `common` and `fault` are as in `CommonMove`, and the group's loading on the
+    This is a one-factor model. `common` and `fault` are from `CommonMove.on`, and the group's loading on the
     factor is fitted on the first `known` periods.
     """
-    alone = own_errors(adjusted, fitted)
-    outage = _outages(common, adjusted.widening)
+    alone, is_holiday = own_errors(adjusted, fitted), adjusted.features.is_holiday[: len(common)]
+    outage = _outages(common, np.where(is_holiday, _WIDEST_FOR_OUTAGE, adjusted.widening))
     is_outage, common = outage != 0, np.nan_to_num(common)
     outage = np.where(is_outage, outage, fault)
     own = alone.standardised(adjusted.values)

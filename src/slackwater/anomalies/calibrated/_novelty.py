@@ -28,8 +28,8 @@ _MARGIN = 0.1
 """A statistic must pass its record by this share of its past range."""
 _ERROR_MARGIN = 1.4
 """In a bursty series, a one-step error must be this many times the largest before it."""
-_DISCORD_MARGIN, _DISCORD_MEMORY, _DISCORD_WINDOW = 2.5, 512, 6
-"""A state must lie 2.5 times as far from its nearest neighbour as any of the last 512 did. It consists of the
+_DISCORD_MARGIN, _DISCORD_MEMORY, _DISCORD_WINDOW = 3.0, 512, 6
+"""A state must lie three times as far from its nearest neighbour as any of the last 512 did. It consists of the
 value, the usual value at that time, and the mean of the last 6."""
 _FEWEST = 100
 """A record needs this many values, and three times its window."""
@@ -65,15 +65,21 @@ def allow_for_bursts(
     monitored: MonitoredSeries, adjusted: Adjusted, band: Band, known: int, threshold: float
 ) -> Band:
     """Widen a bursty series' band beyond its largest error, or to an `alert_rate` that the user set."""
-    errors = np.where(adjusted.is_scored, np.abs(band.score(adjusted.values)), np.nan)
+    errors, stop = np.abs(band.score(adjusted.values)), len(adjusted.values)
     past = errors[:known][adjusted.is_scored[:known]][-_MEMORY:]
     if len(past) >= _FEWEST and robust_scale(past, 0.995) <= _BURSTY * robust_scale(past):
         return band
     if not monitored.budget.is_default and len(past) * monitored.budget.single >= 1:
-        limit = np.full(len(errors), np.quantile(past, 1 - monitored.budget.single))
+        below = above = np.full(stop, np.quantile(past, 1 - monitored.budget.single))
     else:
-        limit = _ERROR_MARGIN * _record(errors, 1)
-    return band.widened(band.below * limit / threshold, band.above * limit / threshold)
+        # Shocks and zeros teach the filter nothing, but they have been seen.
+        is_seen = (monitored.learnable & ~adjusted.features.is_closed)[:stop]
+        is_seen[: adjusted.rows[0] + adjusted.inputs.burn_in] = False
+        below, above = (
+            _ERROR_MARGIN * _record(np.where(counted, errors, np.nan), 1)
+            for counted in (is_seen, is_seen & (monitored.value[:stop] != 0))
+        )
+    return band.widened(band.below * below / threshold, band.above * above / threshold)
 
 
 def novelty(
@@ -94,7 +100,8 @@ def novelty(
         "departure": (value - _usual(np.where(is_learnable, value, np.nan), _cycle(monitored)))[rows],
         "error": np.abs(errors).clip(max=_LARGEST_ERROR),
     }
-    normal, n_known = normal_limit(monitored.budget.lasting / len(_STATISTICS)), int(rows.searchsorted(known))
+    # Passing a record by the margin is rare already, so the budget is not divided among the statistics.
+    normal, n_known = normal_limit(monitored.budget.total), int(rows.searchsorted(known))
     shares, least = np.zeros((len(_STATISTICS) + 1, stop)), adjusted.inputs.floor * adjusted.transform.unit
     discords = _discord_shares(
         columns["value"], columns["departure"], is_learnable[rows], n_known, normal * least

@@ -110,7 +110,7 @@ def find_errors(
     fitted = epoch.filter_for(model) if epoch else model.filter
     if move is None:
         return own_errors(adjusted, fitted)
-    common, fault = move.on(monitored.start, len(adjusted.values))
+    common, fault = move.on(monitored.start, adjusted.features.is_holiday[: len(adjusted.values)])
     return errors_beside_others(adjusted, fitted, common, fault, model.origin - monitored.start)
 
 

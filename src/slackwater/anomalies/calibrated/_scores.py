@@ -92,6 +92,7 @@ def find_threshold(past: Floats, rate: float) -> float:
     """
     normal = normal_limit(rate)
     ordinary = past[past < _EXTREME * max(normal, 3.0)]
-    if len(ordinary) * rate < 1:
-        return max(normal, float(ordinary.max(initial=0.0)))
-    return max(normal, float(np.quantile(ordinary, 1 - rate)))
+    exceedances = len(ordinary) * rate
+    found = ordinary.max(initial=0.0) if exceedances < 1 else np.quantile(ordinary, 1 - rate)
+    # A quantile that rests on fewer than five scores is shrunk towards the normal law's.
+    return normal + max(float(found) - normal, 0.0) * min(0.5 + exceedances / 10, 1.0)

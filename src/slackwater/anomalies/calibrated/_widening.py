@@ -15,7 +15,9 @@ _HOLIDAY, _NEAR_HOLIDAY, _HOLIDAY_WEEK = 3.0, 0.5, 0.3
 _NEW_HOLIDAY, _NEW_HOLIDAY_WEEK = 0.1, 0.02
 """A holiday that the past does not hold may well move its day, or its week, by this share."""
 _SAMPLING_SHARES = np.array([0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87, 0.92, 0.95, 0.97])
-_FEWEST_FOR_SAMPLING, _PRIOR_SAMPLING_SHARE = 20, 0.9
+_FEWEST_FOR_SAMPLING, _PRIOR_SAMPLING_SHARE = 20, 0.97
+_OVERDISPERSION_COST = 1.5
+"""The gain in log likelihood that is needed to leave the prior, under which a rate is all but binomial."""
 
 
 def calendar_variance(
@@ -61,5 +63,6 @@ class Sampling:
         candidates = [replace(self, share=float(share)) for share in _SAMPLING_SHARES]
         scales = np.sqrt([candidate.variance(trials) for candidate in candidates])
         losses = len(errors) * np.log((np.abs(errors) / scales).mean(axis=1)) + np.log(scales).sum(axis=1)
-        # Where the trials have hardly varied the errors cannot tell, and the prior decides.
-        return candidates[int((losses + 2 * (_SAMPLING_SHARES - _PRIOR_SAMPLING_SHARE) ** 2).argmin())]
+        return candidates[
+            int((losses + _OVERDISPERSION_COST * (_SAMPLING_SHARES < _PRIOR_SAMPLING_SHARE)).argmin())
+        ]

@@ -11,6 +11,8 @@ from slackwater.core import Bools, Floats
 
 RARE = 0.005
 """Zeros that begin no more often than this are judged like any other value."""
+_IDLE_MARGIN = 2
+"""A machine's idle spells come in all lengths, so one must be this many times the longest before it."""
 _LONGEST_OUTAGE = 7
 """A series that stays at zero for longer than this has found a new level."""
 
@@ -34,7 +36,10 @@ def describe_zeros(monitored: MonitoredSeries, features: Features, stop: int) ->
     counted = (monitored.learnable & ~features.is_closed)[:stop]
     absence = describe_absence(monitored, is_zero, counted, features.is_holiday)
     is_rare = absence.is_due & (absence.onset_rate <= RARE)
-    is_too_many = absence.is_due & (absence.run == absence.too_long(monitored.budget.total))
+    too_long = absence.too_long(monitored.budget.total)
+    if monitored.is_machine_metric:
+        too_long = np.maximum(too_long, _IDLE_MARGIN * absence.longest)
+    is_too_many = absence.is_due & (absence.run == too_long)
     is_too_many &= ~is_rare | (absence.run <= _LONGEST_OUTAGE)
     is_usual = ~is_too_many & ~(is_rare & (absence.run <= _LONGEST_OUTAGE))
     return Zeros(is_usual, is_too_many, is_usual * np.where(is_rare, 1.0, absence.share))
