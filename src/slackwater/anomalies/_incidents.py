@@ -100,6 +100,9 @@ def _describe_shift(monitored: MonitoredSeries, incident: Incident, shift: Shift
     usual, size = float(shift.usual.mean()) - incident.earlier_size, shift.size + incident.earlier_size
     words = explain_stretch(monitored, onset, usual + size, usual)
     length = duration(shift.last_displaced + 1 - onset, monitored.freq)
+    is_current = shift.last_displaced == monitored.last
     if shift.is_drift or incident.earlier_size:
-        return "drift", size, f"a drift {'up' if shift.sign > 0 else 'down'} over {length}, by now {words}"
-    return "level_shift", size, f"a new level for {length} so far, on average {words}"
+        side, when = "up" if shift.sign > 0 else "down", "now" if is_current else "then"
+        return "drift", size, f"a drift {side} over {length}, by {when} {words}"
+    lead = f"a new level for {length} so far," if is_current else f"a new level; in its first {length},"
+    return "level_shift", size, f"{lead} on average {words}"
