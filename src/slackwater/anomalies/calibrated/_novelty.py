@@ -29,8 +29,8 @@ _MARGIN = 0.1
 _ERROR_MARGIN = 1.4
 """In a bursty series, a one-step error must be this many times the largest before it."""
 _DISCORD_MARGIN, _DISCORD_MEMORY, _DISCORD_WINDOW = 3.0, 512, 6
-"""A state must lie three times as far from its nearest neighbour as any of the last 512 did. It consists of the
-value, the usual value at that time, and the mean of the last 6."""
+"""A state must lie three times as far from its nearest neighbour as any of the last 512 did. It consists of
+the value, the usual value at that time, and the mean of the last 6."""
 _FEWEST = 100
 """A record needs this many values, and three times its window."""
 _FEW_WINDOWS = 6.0
