@@ -5,7 +5,7 @@ LOWEST ?= .venv-lowest
 CHRONOS ?= .venv-chronos
 TESTS ?=
 
-.PHONY: demo test test-lowest test-chronos lint ui docs install clean
+.PHONY: demo test test-lowest test-chronos lint ui docs site install clean
 
 demo: install
 	$(BIN)/slackwater demo
@@ -44,6 +44,12 @@ ui: install
 docs: install
 	$(BIN)/python docs/generate.py
 
+# The manual as a site with search, in site/. It needs only the extra `site`, and not Slackwater itself.
+site: $(BIN)/uv
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["site"], sep="\n")' \
+	  | $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt --requirements -
+	$(BIN)/python -m mkdocs build
+
 # The strict editable install, which mypy and editors can follow, links file by file. So it is done again
 # whenever a file has come or gone.
 install: $(BIN)/uv
@@ -60,4 +66,4 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 
 clean:
-	rm -rf .venv $(LOWEST) $(CHRONOS) build src/*.egg-info *.egg-info slackwater_demo
+	rm -rf .venv $(LOWEST) $(CHRONOS) build site src/*.egg-info *.egg-info slackwater_demo

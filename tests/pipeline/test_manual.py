@@ -15,23 +15,29 @@ import pytest
 from running import InProcess, query, sales, slackwater, write_project
 from typer.testing import CliRunner
 
+from slackwater import decant, detect, forecast
 from slackwater.pipelines._cli import app
 from slackwater.resources import _studies, _workspace
 from slackwater.settings._loading import declared, load_settings
 from slackwater.tables._catalogue import TABLES
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+HOW_TO = sorted(ROOT.glob("docs/how-to/*.md"))
+# The tutorial's blocks depend on each other, so test_tutorial.py runs them. A how-to page has its own data.
+ON_THE_DEMOS = [page for page in PAGES if page.stem != "tutorial" and page not in HOW_TO]
 DESIGNED = "groups stage_status calendar decanted whitened forecast_quantiles anomalies detector_votes runs"
 
 
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
 def blocks(language):
-    found = (
-        (page, re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S))
-        for page in PAGES
-    )
     return [
-        pytest.param(text, id=f"{page.stem}-{n}") for page, texts in found for n, text in enumerate(texts)
+        pytest.param(text, id=f"{page.stem}-{n}")
+        for page in ON_THE_DEMOS
+        for n, text in enumerate(blocks_of(page, language))
     ]
 
 
@@ -143,6 +149,90 @@ def test_commands_run(home, tmp_path, text):
         assert "://" not in " ".join(arguments), "this would leave the machine: show it as TOML instead"
         done = slackwater(*arguments, cwd=tmp_path)
         assert done.returncode == 0, done.stdout + done.stderr
+
+
+def follow(name, stage, folder, files):
+    """The answers to a how-to page's queries, after a run with its settings on these files."""
+    page = ROOT / f"docs/how-to/{name}.md"
+    [settings] = blocks_of(page, "toml")
+    (folder / "slackwater.toml").write_text(settings, encoding="utf-8")
+    for file, rows in files.items():
+        rows.to_csv(folder / file, index=False)
+    results = stage(
+        pd.read_csv(folder / tomllib.loads(settings)["source"]["path"]), folder / "slackwater.toml"
+    )
+    with duckdb.connect() as connection:
+        for table, rows in results.items():
+            connection.register(table, rows)
+        return [connection.execute(text).df() for text in blocks_of(page, "sql")]
+
+
+def test_every_how_to_page_is_followed():
+    followed = re.findall(r'follow\(\s*"([\w-]+)"', Path(__file__).read_text(encoding="utf-8"))
+    assert sorted(followed) == [page.stem for page in HOW_TO]
+
+
+def test_how_to_watch_an_event_log(tmp_path):
+    rng = np.random.default_rng(0)
+    days = np.delete(np.arange(90), 86).repeat(rng.poisson(60, 89))
+    placed_at = pd.Timestamp("2025-01-01") + pd.to_timedelta(days + rng.random(len(days)), unit="D")
+    log = pd.DataFrame({"placed_at": placed_at.round("s"), "shop": "a", "revenue": 20.0})
+    log["delay"] = rng.exponential(5, len(log))
+    [found] = follow("event-log", detect, tmp_path, {"orders.csv": log})
+    assert found.query("metric == 'orders'")[["ts", "value"]].to_numpy().tolist() == [
+        [pd.Timestamp("2025-03-28"), 0]
+    ]
+
+
+def test_how_to_plan_stock(tmp_path):
+    units = np.random.default_rng(0).poisson([[20], [0.3]], (2, 200))
+    rows = pd.DataFrame(units.T, pd.date_range("2025-01-01", periods=200), ["fast", "slow"]).stack()
+    rows = rows[rows > 0].rename_axis(["date", "product"]).reset_index(name="units")
+    stock, over = (
+        table.set_index("product") for table in follow("stock", forecast, tmp_path, {"units.csv": rows})
+    )
+    # The true quantiles are 308 and 8, and the true probabilities 0.81 and 0.
+    assert stock.stock.to_dict() == {"fast": pytest.approx(308, rel=0.08), "slow": pytest.approx(8, abs=3)}
+    assert over.probability.to_dict() == pytest.approx({"fast": 0.81, "slow": 0}, abs=0.15)
+
+
+def advertised(days):
+    """Sales that gain 2.5 for each unit of spend, and 10 for each degree."""
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=days), "store": "a"})
+    rows = rows.assign(ad_spend=rng.uniform(100, 300, days), temperature=rng.normal(20, 5, days))
+    return rows.assign(sales=800 + 2.5 * rows.ad_spend + 10 * rows.temperature + rng.normal(0, 20, days))
+
+
+def test_how_to_measure_advertising(tmp_path):
+    rows = advertised(180).rename(columns={"temperature": "price"})
+    returns, timing, months = follow("advertising", decant, tmp_path, {"sales.csv": rows})
+    assert returns.marginal_return.tolist() == pytest.approx([2.5], rel=0.1)
+    assert timing[["delay", "half_life"]].to_numpy().tolist() == [[0, 0]]
+    assert months.at_usual_spend.tolist() == pytest.approx([1500] * 6, rel=0.03)
+
+
+def test_how_to_ask_what_if(tmp_path):
+    rows = advertised(187)
+    rows.loc[180:, ["sales", "ad_spend", "temperature"]] = [np.nan, 200, 20]
+    [gains] = follow("what-if", forecast, tmp_path, {"plan.csv": rows})
+    assert gains.gain.tolist() == pytest.approx([7 * 40 * 2.5, 7 * 5 * 10], rel=0.25)
+    assert not gains.is_extrapolated.any()
+
+
+def test_how_to_find_river_trends(tmp_path):
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2019-10-01", "2023-09-30")
+    flow = pd.DataFrame({"date": days, "flow": rng.lognormal(1, 0.5, len(days))})
+    nitrate = flow.flow**-0.3 * np.exp(0.1 * flow.index / 365 + rng.normal(0, 0.1, len(days)))
+    samples = pd.DataFrame(
+        {"date": days, "remark": np.where(nitrate < 0.6, "<", ""), "nitrate": nitrate.clip(0.6)}
+    )[::12]
+    years, change, fit = follow("river-trends", decant, tmp_path, {"samples.csv": samples, "flow.csv": flow})
+    assert years.year.tolist() == [2020, 2021, 2022, 2023]
+    assert change.total_percent.tolist() == pytest.approx([35, 35], abs=10)
+    assert (change.total_lower > 0).all()
+    assert fit.n_censored.item() == (samples.remark == "<").sum() > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
