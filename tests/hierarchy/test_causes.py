@@ -78,7 +78,7 @@ def test_the_digest_folds_the_parts_of_a_cause_under_the_total(form):
     settings = settings_for({"alerts.format": form})
     payload = digest_payload(digest_items(alerts, [], settings), settings)
     assert payload["text"].splitlines()[1:3] == [
-        f"{TOTAL}, 2024-05-01: 12% below; region west accounts for 91% of that. "
+        "total, 2024-05-01: 12% below; region west accounts for 91% of that. "
         f"Flagged on their own: west/c [{TOTAL}]",
         "north/a, 2024-05-01: 12% below [north/a]",
     ]

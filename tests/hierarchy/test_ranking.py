@@ -39,7 +39,7 @@ def test_a_storm_is_one_incident_with_its_whole_size_and_its_largest_group_first
 def test_a_level_shift_counts_for_every_period_that_it_has_lasted():
     rows = [incident("dip", -100.0), incident("shift", -30.0, 1, 10, kind="level_shift")]
     assert [one.size for one in rank_incidents(rows, SHOPS)] == [
-        "300 below expected so far",
+        "300 below expected in all",
         "100 below expected",
     ]
 

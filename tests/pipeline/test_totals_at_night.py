@@ -33,7 +33,7 @@ def test_one_fault_is_one_line_of_the_digest_and_is_explained(night, out, webhoo
     data = sales("abc", 90)
     data.loc[(data.shop == "c") & (data.date == data.date.max()), "sales"] *= 0.1
     night(data, **TOTALS)
-    [line] = [line for line in webhook.received[0]["text"].splitlines() if line.startswith(("(all)", "c,"))]
+    [line] = [line for line in webhook.received[0]["text"].splitlines() if line.startswith(("total,", "c,"))]
     assert "; shop c accounts for" in line and "Flagged on their own: c (" in line
 
     status, said, _ = command("explain", "total", "--out", str(out))

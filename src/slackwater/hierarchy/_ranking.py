@@ -72,8 +72,7 @@ class SharedIncident:
         amount = figure(abs(self.impact))
         if self.lead["direction"] == "missing":
             return f"about {amount} not reported"
-        is_sum = len(self.outermost) > 1 or self._is_long
-        extent = " so far" if _is_lasting(self.lead) else " in all" * is_sum
+        extent = " in all" * (len(self.outermost) > 1 or self._is_long)
         return f"{amount} {'above' if self.impact > 0 else 'below'} expected{extent}"
 
     @property
@@ -97,11 +96,12 @@ class SharedIncident:
         if self.subject != lead["group_key"]:
             size = f"{self.size}: " if self.size else ""
             return f"{self.subject}, {when}: {size}{names}. {lead['group_key']}: {reason}"
+        subject = "total" if set(lead["labels"]) == {ALL} else self.subject
         if self.groups[0]["group_key"] != lead["group_key"]:
             size = f" That is {self.size}." if self.size else ""
-            return f"{self.subject}, {when}: {reason}.{size} Flagged on their own: {names}"
-        is_news = self.size and (self._is_long or _is_lasting(lead))
-        return f"{self.subject}, {when}: {reason}" + (f". That is {self.size}" if is_news else "")
+            return f"{subject}, {when}: {reason}.{size} Flagged on their own: {names}"
+        is_news = self.size and self._is_long
+        return f"{subject}, {when}: {reason}" + (f". That is {self.size}" if is_news else "")
 
 
 def impact_of(row: Row) -> float:

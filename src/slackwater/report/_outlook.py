@@ -99,7 +99,7 @@ def _without_forecast(overview: Overview) -> Outlook:
         traces = [raw_values(group, group["calendar"]["ts"][0], "observed", INK)]
         if group.shows_trend_first:
             trend = thin(group["decanted"], "trend")
-            name = plain(f"without {group['decant_model']['driver_column'][0]}")
+            name = plain(f"{group['decant_model']['driver_column'][0]} taken out")
             traces.append(
                 line(trend["ts"], np.where(trend["is_supported"], trend["trend"], np.nan), name, BLUE, 2)
             )
