@@ -98,7 +98,9 @@ def decide(
                 reason[period] = _explain_value(monitored, scores, period, float(expected[period]))
             if is_outlying[period] and side * scores.outage[period] > 0:
                 is_common[period] = True
-                reason[period] += f"; most groups were {'high' if side > 0 else 'low'} too"
+                # A total's causes say which of its parts moved.
+                if not monitored.group.series.total:
+                    reason[period] += f"; most groups were {'high' if side > 0 else 'low'} too"
             elif is_common[period] and is_missing[period]:
                 reason[period] += "; most groups have none either"
     is_anomaly = np.not_equal(direction, None)  # type: ignore[call-overload]
