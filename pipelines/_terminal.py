@@ -69,7 +69,7 @@ class Terminal(Observer):
     @contextmanager
     def progress(self, label: str, total: int, unit: str = "group") -> Iterator[Callable[[int], None]]:
         began = time.perf_counter()
-        columns = [TextColumn(f"{label:<17}"), BarColumn(), *[MofNCompleteColumn()] * bool(total)]
+        columns = [TextColumn(f"{label:<21}"), BarColumn(), *[MofNCompleteColumn()] * bool(total)]
         bar = Progress(
             *columns,
             TimeElapsedColumn(),
@@ -81,4 +81,4 @@ class Terminal(Observer):
             task = bar.add_task(label, total=total or None)
             yield lambda count: bar.advance(task, count)
         done = f"  {counted(int(bar.tasks[0].completed), unit)}" if total else ""
-        remark(f"{label:<17}{time.perf_counter() - began:6.1f} s{done}")
+        remark(f"{label:<21}{time.perf_counter() - began:6.1f} s{done}")

@@ -40,7 +40,7 @@ FORECAST_SCENARIOS = Table(
     (
         Column("scenario", "VARCHAR", "Its name in forecast.scenarios."),
         *FORECAST_SUMMARY.columns,
-        Column("change", "DOUBLE", "Its mean less that of forecast_summary."),
+        Column("change", "DOUBLE", "Its mean less that of the base forecast, before totals are reconciled."),
         Column(
             "is_extrapolated", "BOOLEAN", "Whether a changed covariate lies outside what the group has seen."
         ),
