@@ -15,9 +15,12 @@ NIGHTLY_TAG = "slackwater/nightly_run"
 
 
 def final_steps() -> list[str]:
-    """The stages and poolings on whose assets no other of them depends."""
+    """The stages and poolings on whose assets no stage depends.
+
+    A run leaves out the poolings that are not wanted, so the order of the rest must not rest on them.
+    """
     steps = [step for step in (*STAGES, *POOLINGS) if has_asset(step)]
-    return [step for step in steps if not any(step in _upstream(other) for other in steps)]
+    return [step for step in steps if not any(step in _upstream(other) for other in STAGES)]
 
 
 def stage_asset(pipeline: Pipeline, stage: str) -> AssetsDefinition:

@@ -34,7 +34,7 @@ class SourceAge:
     @property
     def description(self) -> str:
         days = (self.now - self.latest) / timedelta(days=1)
-        return f"The latest value, of {format_period(self.latest)}, is {days:,.1f} days old."
+        return f"The latest value, of {format_period(self.latest)}, is {days:,.{int(days < 10)}f} days old."
 
 
 def source_age(warehouse: Connection, settings: Settings, latest: datetime, now: datetime) -> SourceAge:

@@ -6,10 +6,10 @@ import numpy as np
 
 from slackwater.anomalies._linking import Incident
 from slackwater.anomalies._monitored import MonitoredSeries
-from slackwater.anomalies._reasons import duration, explain_stretch, figure, moment
+from slackwater.anomalies._reasons import explain_stretch, figure, moment
 from slackwater.anomalies._verdicts import Verdicts
 from slackwater.anomalies.calibrated._shifts import Shift
-from slackwater.calendar import DAY
+from slackwater.calendar import DAY, duration
 from slackwater.core import Columns
 
 

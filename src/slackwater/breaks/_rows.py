@@ -3,27 +3,28 @@
 import pandas as pd
 
 from slackwater.breaks._history import Break, History
+from slackwater.calendar import Frequency, duration
 from slackwater.core import Columns
 
 
-def break_rows(history: History, ts: pd.DatetimeIndex) -> Columns:
+def break_rows(history: History, ts: pd.DatetimeIndex, freq: Frequency) -> Columns:
     breaks = history.breaks
     return {
         "started": [ts[found.start] for found in breaks],
         "ended": [None if found.is_open else ts[found.stop - 1] for found in breaks],
         "kind": [found.kind for found in breaks],
-        "reason": [_reason(found) for found in breaks],
+        "reason": [_reason(found, freq) for found in breaks],
         "dip_probability": [found.dip_probability if found.is_open else None for found in breaks],
     }
 
 
-def _reason(found: Break) -> str:
-    """
-    >>> _reason(Break("level_shift", 700, 707, 0.5, is_open=True, dip_probability=0.23))
+def _reason(found: Break, freq: Frequency) -> str:
+    """What was seen, and what was done about it.
+
+    >>> _reason(Break("level_shift", 700, 707, 0.5, is_open=True, dip_probability=0.23), Frequency("D"))
     '50% below the level before; earlier values are moved to the new level; 23% likely to pass'
     """
-    length = found.stop - found.start
-    periods = f"{length:,} period{'s' * (length > 1)}"
+    periods = duration(found.stop - found.start, freq)
     what = {
         "before_launch": f"zeros for {periods} before the first sale; left out",
         "outlier": f"{_departure(found)} the values around it; left out",

@@ -39,6 +39,7 @@ from ._settings import CalendarSettings as CalendarSettings
 from ._stage import MIN_VALUES as MIN_VALUES
 from ._stage import complete_group as complete_group
 from ._stage import series_of as series_of
+from ._words import duration as duration
 from ._zones import Clock as Clock
 from ._zones import read_clock as read_clock
 from .effects._terms import Block as Block

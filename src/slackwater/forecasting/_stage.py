@@ -80,7 +80,7 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
     distribution, quantiles = published(problem, prediction, model, prepared.total)
     tables = {**distribution_rows(distribution, problem.settings, quantiles), **prediction.tables}
     if prepared.history.breaks:
-        tables["breaks"] = break_rows(prepared.history, group.series.ts)
+        tables["breaks"] = break_rows(prepared.history, group.series.ts, group.series.freq)
     if problem.settings.scenarios:
         rows, warnings = scenario_rows(forecast, prepared, problem, prediction, model)
         tables |= {"forecast_scenarios": rows} if rows else {}

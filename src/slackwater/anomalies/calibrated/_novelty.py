@@ -13,12 +13,12 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from slackwater.anomalies._monitored import MonitoredSeries
-from slackwater.anomalies._reasons import duration, figure
+from slackwater.anomalies._reasons import figure
 from slackwater.anomalies.calibrated._discords import neighbour_distances
 from slackwater.anomalies.calibrated._errors import Errors
 from slackwater.anomalies.calibrated._model import Adjusted
 from slackwater.anomalies.calibrated._scores import Band
-from slackwater.calendar import DAY
+from slackwater.calendar import DAY, duration
 from slackwater.core import Bools, Floats, Ints
 from slackwater.stats import normal_limit, robust_scale
 

@@ -62,7 +62,8 @@ def pool_anomalies(groups: Groups, settings: Settings, remembered: Learned | Non
     sample = sorted(sorted(groups.keys, key=lambda key: zlib.crc32(key.encode()))[:_SAMPLE])
     by_frequency: dict[str, dict[str, _Survey]] = defaultdict(dict)
     for key, survey in groups.map(_survey, keys=sample):
-        by_frequency[survey.alias][key] = survey
+        if survey is not None:
+            by_frequency[survey.alias][key] = survey
     earlier = remembered or Learned({}, {})
     cohorts: dict[str, Cohort] = {}
     members: dict[str, Member] = {}
@@ -143,7 +144,10 @@ def _pool_epoch(groups: Groups, rate: float, task: _Task, is_new: bool) -> tuple
     return task, overall
 
 
-def _survey(group: Group) -> _Survey:
+def _survey(group: Group) -> _Survey | None:
+    """None for a total, which would count its parts a second time."""
+    if group.series.total is not None:
+        return None
     monitored = monitor(group)
     # An incident that reaches the judged periods may have begun under the checkpoint before theirs.
     first = max(monitored.first_judged - monitored.patience.lead_in, monitored.first_judgeable)
