@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from slackwater.anomalies._monitored import MonitoredSeries
-from slackwater.calendar import DAY, YEAR
+from slackwater.calendar import DAY
 
-_UNITS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
-_UNITS |= {"month": YEAR / 12, "quarter": YEAR / 4, "year": YEAR}
 _LARGEST_MULTIPLE = 20
 """Beyond this, a multiple says more about a small expected value than about the value."""
 

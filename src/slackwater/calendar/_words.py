@@ -2,9 +2,10 @@
 
 import math
 
-from slackwater.calendar._frequency import DAY, Frequency
+from slackwater.calendar._frequency import DAY, YEAR, Frequency
 
 _UNITS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
+_UNITS |= {"month": YEAR / 12, "quarter": YEAR / 4, "year": YEAR}
 
 
 def duration(periods: int, freq: Frequency) -> str:
