@@ -245,7 +245,9 @@ def test_limits_agree_with_the_flags():
     value[np.arange(200, 600, 23)] *= np.linspace(0.6, 1.5, 18)
     for freq in ("D", "h"):
         rows = alone(make_series(value, freq), eval_periods=200)["anomalies"]
-        assert (((rows.value < rows.lower) | (rows.value > rows.upper)) == rows.is_anomaly).all()
+        # A machine metric's value can also be flagged, within its limits, for a range that is new.
+        is_novel = rows.reason.str.contains("any in recent history", na=False) & (freq == "h")
+        assert (((rows.value < rows.lower) | (rows.value > rows.upper) | is_novel) == rows.is_anomaly).all()
 
 
 def test_a_slow_leak_in_a_machine_metric_is_caught_by_its_level():

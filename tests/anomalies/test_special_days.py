@@ -93,3 +93,11 @@ def test_a_holiday_and_an_excluded_date_land_in_the_period_that_holds_them(freq)
     one, other = (rows(each, exclude_dates=["2024-03-29"]) for each in (value, spoiled))
     assert other.is_anomaly[peak]
     pd.testing.assert_series_equal(one.expected[peak:], other.expected[peak:])
+
+
+def test_the_first_week_of_a_shop_with_a_closing_day_is_compared_with_the_same_weekdays():
+    ts = pd.date_range("2024-07-01", periods=200)
+    week = np.array([1, 1.05, 1.1, 1.2, 1.4, 1.7, np.nan])[ts.day_of_week]
+    value = week * 1000 * np.exp(np.random.default_rng(0).normal(0, 0.03, len(ts)))
+    rows = alone(make_series(value, start=ts[0]))["anomalies"]
+    np.testing.assert_allclose(rows.expected[:6], 1000 * week[:6], rtol=0.12)

@@ -207,7 +207,9 @@ def test_choices_last_until_the_series_changes():
     choices = forecast_group(make_group(make_series(values[:200]))).choices
 
     def chosen_at(later):
-        result = forecast_group(replace(make_group(make_series(later)), choices=choices))
+        # Read as breaks, the erratic values would be kept from the members.
+        group = make_group(make_series(later), calendar={"find_breaks": False})
+        result = forecast_group(replace(group, choices=choices))
         return frames(result)["forecast_weights"]["chosen_at"][0], result.choices is choices
 
     assert chosen_at(values) == (pd.Timestamp("2020-07-18"), True)

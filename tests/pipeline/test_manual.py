@@ -65,9 +65,11 @@ def test_the_stores_demo_fills_every_table_and_finds_what_was_planted(home):
     out, truth = demo_and_truth(home, "stores")
     assert all(query(out, f"SELECT count(*) FROM {table}")[0][0] for table in DESIGNED.split())
     planted = set(truth.dropna(subset="planted")[["store", "date"]].itertuples(index=False, name=None))
-    found = set(query(out, "SELECT store, started FROM incidents WHERE is_evaluated"))
+    found = set(query(out, "SELECT store, started FROM incidents WHERE is_evaluated AND store <> '(all)'"))
     assert planted <= found
     assert len(found - planted) <= 1
+    causes = "SELECT cause FROM incident_causes WHERE region = '(all)' AND started = '2025-06-13'"
+    assert query(out, causes) == [("region=west",)]
 
 
 def test_the_river_demo_finds_the_trends_under_the_flow(home):
