@@ -112,7 +112,9 @@ def _run(adjusted: Adjusted, fitted: Filter, move: Floats, outage: Floats) -> Er
     forecast, sigma = out[_kernels.FORECAST], out[_kernels.SIGMA] / adjusted.widening[rows]
     if len(rows) >= 2 * burn_in:
         # The first cycle has no past, so it is compared with the second, on a scale that allows for a trend.
-        later = rows.searchsorted(rows[:burn_in] + max(burn_in - 1, 1))
+        # Its first period is compared with the third: the step into it has not been seen by the second.
+        cycles = 1 + (np.arange(burn_in) == 0) * (burn_in > 1)
+        later = rows.searchsorted(rows[:burn_in] + cycles * max(burn_in - 1, 1))
         forecast[:burn_in] = forecast[later.clip(max=len(rows) - 1)]
     first_errors = (adjusted.inputs.values - forecast)[:burn_in]
     sigma[:burn_in] = np.maximum(2 * sigma[:burn_in], robust_scale(first_errors))
