@@ -39,7 +39,10 @@ def stopping_cleanly() -> Iterator[None]:
 
 def is_interrupt(error: BaseException | None) -> bool:
     """Whether Ctrl-C is among the causes of `error`."""
-    while error is not None:
+    seen = set()
+    # An error that is raised again from its own consequence makes the chain a loop.
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
         if isinstance(error, KeyboardInterrupt) or type(error).__name__ == "DagsterExecutionInterruptedError":
             return True
         error = error.__cause__ or error.__context__

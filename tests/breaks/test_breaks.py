@@ -209,3 +209,11 @@ def test_any_series_gets_finite_values_and_orderly_breaks(runs, freq, positive):
     assert history.usable[history.start :].any()
     assert all(0 <= each.start < each.stop <= len(values) for each in history.breaks)
     assert pd.Index([each.start for each in history.breaks]).is_monotonic_increasing
+
+
+@pytest.mark.parametrize("end", ["2023-10-01", "2023-11-15", "2024-01-10"])
+def test_a_season_that_swells_at_the_same_time_each_year_is_no_break(end):
+    ts = pd.date_range(end=end, periods=1100)
+    season = 0.8 * np.exp(-0.5 * ((ts.day_of_year.to_numpy() - 335) / 25) ** 2)
+    value = 300 * np.exp(season + np.random.default_rng(1).normal(0, 0.04, len(ts)))
+    assert read_history(make_group(make_series(value, start=ts[0]))).breaks == ()

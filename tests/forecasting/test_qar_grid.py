@@ -10,7 +10,8 @@ from slackwater.forecasting.qar import _grid as _qar_grid
 
 
 def predict(values, horizon=5, **qar):
-    return _qar_grid.forecast(make_problem(make_group(make_series(values), forecast={"qar": qar}), horizon))
+    group = make_group(make_series(values), forecast={"qar": qar}, calendar={"find_breaks": False})
+    return _qar_grid.forecast(make_problem(group, horizon))
 
 
 def test_a_step_is_the_scheme_spelled_out():

@@ -166,7 +166,22 @@ class _Recurrence:
             # In weekly and monthly data, what no other year can contradict may well be the season.
             return abs(change.size) < _gross_size(self.adjusted)
         others = [self._repeats(change, season, 0) for season in shorter if season > self.adjusted.season]
+        others += [self._swells(change, year)] if leeway > 1 else []
         return any(np.median(shares) >= _RECURRING_SHARE for shares in (years, *others) if shares)
+
+    def _swells(self, change: Change, year: float) -> list[float]:
+        """The same stretch of each other year against the month before it, as a share of this year's.
+
+        A season that builds up over weeks, as before Christmas, has no step for `_repeats` to find.
+        """
+        start, last = self.periods[change.start], self.periods[(change.stop or len(self.periods)) - 1]
+        width, before, sums = int(min(last + 1 - start, year / 6)), round(year / 12), self._sums
+        at = start + np.round(year * np.array([0, -3, -2, -1, 1, 2, 3])).astype(np.int64)
+        at = at[(at - before >= self.periods[0]) & (at + width <= self.periods[-1] + 1)]
+        if not len(at) or at[0] != start:
+            return []
+        rises = (sums[at + width] - sums[at]) / width - (sums[at] - sums[at - before]) / before
+        return (rises[1:] / rises[0]).tolist() if rises[0] / change.size > 0.25 else []
 
     def _repeats(self, change: Change, season: float, leeway: int) -> list[float]:
         """The largest like step about the same time in each neighbouring cycle, as a share of this one."""
