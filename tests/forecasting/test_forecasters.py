@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from builders import make_group, make_series
+from builders import frames, make_group, make_series
 from scipy import stats
 
 from slackwater.calendar._holidays import holiday_names
+from slackwater.forecasting import forecast_group
 from slackwater.forecasting._distribution import quantiles_of
 from slackwater.forecasting._problem import make_problem
 from slackwater.forecasting._registry import forecaster
@@ -171,3 +172,13 @@ def test_regression_forecasts_a_series_whose_later_values_were_all_set_aside():
     problem = replace(make_problem(make_group(make_series(values, "MS")), 12), observed=np.arange(39) < 16)
     median = quantiles_of(forecaster("regression")(problem), np.array([0.5]), problem.bounds)
     np.testing.assert_allclose(median, 100, rtol=0.07)
+
+
+def test_an_event_takes_a_share_of_each_weekday_even_where_the_noise_adds():
+    days = pd.date_range("2021-01-01", periods=1000)
+    mean = np.array([200, 190, 190, 200, 230, 270, 100])[days.day_of_week] * np.where(days.day <= 7, 0.2, 1)
+    series = make_series((mean + np.random.default_rng(0).normal(0, 4, 1000))[:-28], start=days[0])
+    group = make_group(series, forecast={"model": "regression", "regression": {"scale": "linear"}})
+    np.testing.assert_allclose(
+        frames(forecast_group(group))["forecast_summary"]["median"], mean[-28:], atol=8
+    )

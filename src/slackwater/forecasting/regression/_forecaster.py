@@ -26,7 +26,7 @@ def forecast(problem: Problem) -> Prediction:
     if not np.ptp(window.y):
         raise Skipped("needs values that vary; the latest are all the same")
     transform = _choose_transform(problem, window).standardised(window.y)
-    terms = make_terms(problem)
+    terms = make_terms(problem, transform.is_linear)
     z, precision = transform.forward(problem.y[terms.past]), precisions(problem)[terms.past]
     fit = fit_robust(z, precision, terms)
     z, precision = z[terms.n_older :], precision[terms.n_older :]

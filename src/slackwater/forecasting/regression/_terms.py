@@ -73,8 +73,11 @@ class _Cycle:
     phase: Floats
 
 
-def make_terms(problem: Problem) -> Terms:
-    """The design of the whole history, at a cost that hardly grows with its length."""
+def make_terms(problem: Problem, is_linear: bool = False) -> Terms:
+    """The design of the whole history, at a cost that hardly grows with its length.
+
+    `is_linear` says that the values are not transformed, so that the terms add.
+    """
     start = len(problem.y) - recent_length(problem)
     is_special = problem.features.is_holiday | problem.features.is_event
     older = sample_older(problem.observed[:start], is_special[:start])
@@ -82,7 +85,8 @@ def make_terms(problem: Problem) -> Terms:
     n, features = len(periods) - problem.horizon, problem.features[periods]
     cycles = _cycles(problem, periods)
     seasons, variance_terms, hours = _seasons(problem, cycles, features.weekday, features.is_day_off, n)
-    blocks = [_level(periods, start, n, problem.freq.per_year), *_events(features, n), *seasons]
+    events = _events(features, n, _weekly_sizes(problem)[periods] if is_linear else np.ones(len(periods)))
+    blocks = [_level(periods, start, n, problem.freq.per_year), *events, *seasons]
     for column in problem.covariates.T:
         if np.ptp(column[periods[:n]]):
             own = _covariate(column, periods, n, hours)
@@ -103,9 +107,24 @@ def make_terms(problem: Problem) -> Terms:
     )
 
 
-def _events(features: Features, n: int) -> list[Block]:
-    """The calendar's blocks, without the terms that none of the n past rows holds."""
-    return [Block(block.columns[:, block.columns[:n].any(axis=0)], block.prior) for block in features.blocks]
+def _events(features: Features, n: int, sizes: Floats) -> list[Block]:
+    """The calendar's blocks times each row's size, without the terms that none of the n past rows holds."""
+    return [
+        Block(own.columns[:, own.columns[:n].any(axis=0)] * sizes[:, None], own.prior)
+        for own in features.blocks
+    ]
+
+
+def _weekly_sizes(problem: Problem) -> Floats:
+    """For daily values that are never negative: each weekday's mean over that of all days. Otherwise 1.
+
+    An event takes a share of the day's value even where the noise adds, so it is larger on a busy weekday.
+    """
+    y, weekday = problem.y, problem.features.weekday
+    if problem.freq.alias != "D" or y.min() < 0 or len(y) < 28:
+        return np.ones(len(weekday))
+    means = np.bincount(weekday[: len(y)], y) / np.bincount(weekday[: len(y)])
+    return (means / y.mean())[weekday]
 
 
 def _cycles(problem: Problem, periods: Ints) -> list[_Cycle]:
