@@ -54,8 +54,8 @@ def _learned(draw: Callable[[], np.ndarray], n_groups: int, pooling: bool) -> pd
     return slackwater.decant(rows, settings, time="date", value="y", groups=["group"]).events
 
 
-def _cpu_seconds(learns: bool, n_stores: int = 24) -> float:
-    example = stores(seed=1, n_stores=n_stores)
+def _cpu_seconds(learns: bool, seed: int) -> float:
+    example = stores(seed=seed, n_stores=4)
     off = {"calendar": {"learn_events": False, "closed": "never"}}
     settings = load_settings(example.settings, {"run": {"workers": 1}}, {} if learns else off)
     observations, began = read_frame(example.data, settings), time.process_time()
@@ -77,8 +77,10 @@ def main() -> int:
                 f"groups that find {effect:.0%} on {name}, {how}",
                 found["name"].str.contains(name).sum() / 100,
             )
-    _cpu_seconds(True, 2)
-    show("CPU in the stages, with learning over without", _cpu_seconds(True) / _cpu_seconds(False), 1.15)
+    _cpu_seconds(True, 0)
+    # Each round has other stores, since a process remembers what it has learned.
+    ratios = [_cpu_seconds(True, seed) / _cpu_seconds(False, seed) for seed in range(1, 6)]
+    show("CPU in the stages, with learning over without", float(np.median(ratios)), 1.15)
     return bool(missed)
 
 

@@ -73,9 +73,13 @@ def _reconcile_metric(structure: Structure, fetch: Fetch, n_paths: int) -> Itera
     rows = {key: row for row, key in enumerate(structure.keys)}
     shape = (n, n_paths, len(structure.ts))
     own, summed = np.zeros(shape, dtype=np.float32), np.zeros(shape, dtype=np.float32)
+    held: dict[str, Floats] = {}
     for key, base in fetch(structure.keys):
+        draws = joint.draws(rows[key], base)
+        if rows[key] >= n and (len(held) + 1) * draws.nbytes < _MOST_HELD / 2:
+            held[key] = draws
         # Single precision is enough for departures from the mean.
-        departures = joint.draws(rows[key], base) - structure.means[rows[key]]
+        departures = draws - structure.means[rows[key]]
         if rows[key] < n:
             own[rows[key]] = departures
         else:
@@ -84,7 +88,8 @@ def _reconcile_metric(structure: Structure, fetch: Fetch, n_paths: int) -> Itera
     del own, summed
     sums = np.zeros(shape)
     for key, base in fetch(structure.keys[n:]):
-        paths = joint.reconciled(rows[key], base, joint.draws(rows[key], base), multipliers)
+        draws = held.pop(key) if key in held else joint.draws(rows[key], base)
+        paths = joint.reconciled(rows[key], base, draws, multipliers)
         for total in joint.totals_of(rows[key]):
             sums[total] += paths
         if base is not None:
