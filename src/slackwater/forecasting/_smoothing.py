@@ -50,7 +50,6 @@ def seasonal_means(z: Floats, season: int, weights: Floats) -> Floats:
     return means * max(1 - 1.3 * noise / signal, 0.0) if signal else means
 
 
-@njit(cache=True)
 def smooth(
     z: Floats, weight: Floats, precision: Floats, start: Floats, rates: Floats, horizon: int, usual: float
 ) -> tuple[Floats, Floats]:
@@ -61,43 +60,65 @@ def smooth(
     A value of low `precision` has its error scaled down, and moves the states less. `usual` is a first guess
     at the size of an error.
     """
-    n, season = len(z), len(start)
-    squares, forecasts = np.zeros(len(rates)), np.zeros((len(rates), horizon))
-    shape, root = np.zeros(season), np.sqrt(precision)
+    alpha, beta, gamma, phi, drift = np.ascontiguousarray(rates.T)
+    squares, level, slope = np.zeros((3, len(rates)))
+    shape, size = np.tile(start[:, None], len(rates)), np.full(len(rates), usual)
+    root = np.sqrt(precision)
     gain = np.minimum(root, 1 / np.maximum(root, 1.0))
-    for row in range(len(rates)):
-        alpha, beta, gamma = rates[row, 0], rates[row, 1], rates[row, 2]
-        phi, drift = rates[row, 3], rates[row, 4]
-        back = min(n - 1, 30)
-        level, slope = z[back] - start[back % season], 0.0
+    _filter(z, weight, root, gain, usual, alpha, beta, gamma, phi, drift, level, slope, shape, size, squares)
+    steps = np.arange(1, horizon + 1)
+    trend = slope[:, None] * np.tile(phi[:, None], horizon).cumprod(axis=1) + drift[:, None]
+    return squares, level[:, None] + trend.cumsum(axis=1) + shape[(len(z) - 1 + steps) % len(start)].T
+
+
+@njit(cache=True)
+def _filter(
+    z: Floats,
+    weight: Floats,
+    root: Floats,
+    gain: Floats,
+    usual: float,
+    alpha: Floats,
+    beta: Floats,
+    gamma: Floats,
+    phi: Floats,
+    drift: Floats,
+    level: Floats,
+    slope: Floats,
+    shape: Floats,
+    size: Floats,
+    squares: Floats,
+) -> None:
+    """Take the last five arrays, which have an entry for each smoother, to the end of `z`.
+
+    The smoothers are the inner loops, so that the processor steps several of them at once.
+    """
+    rows, season, back = len(level), len(shape), min(len(z) - 1, 30)
+    for row in range(rows):
+        own, rise = z[back] - shape[back % season, row], 0.0
         for t in range(back - 1, -1, -1):
-            level += phi * slope - drift
-            error = z[t] - start[t % season] - level
-            level += max(alpha, 1.0 / (back - t + 1)) * error
-            slope = phi * slope + beta * error
-        slope = -slope
-        level -= phi * slope + drift
-        for phase in range(season):
-            shape[phase] = start[phase]
-        phase, total, size = 0, 0.0, usual
-        for t in range(n):
-            slope *= phi
-            level += slope + drift
-            if weight[t] > 0:
-                error = (z[t] - level - shape[phase]) * root[t]
-                clipped = min(max(error, -_OUTLIER * size), _OUTLIER * size)
-                total += weight[t] * clipped * (2 * error - clipped)
-                size += 0.15 * (min(abs(error), 2 * _OUTLIER * size) - size) + 0.002 * usual
-                level += alpha * clipped * gain[t]
-                slope += beta * clipped * gain[t]
-                shape[phase] += gamma * clipped * gain[t]
-            phase = phase + 1 if phase + 1 < season else 0
-        squares[row] = total
-        for step in range(horizon):
-            slope *= phi
-            level += slope + drift
-            forecasts[row, step] = level + shape[(n + step) % season]
-    return squares, forecasts
+            own += phi[row] * rise - drift[row]
+            error = z[t] - shape[t % season, row] - own
+            own += max(alpha[row], 1.0 / (back - t + 1)) * error
+            rise = phi[row] * rise + beta[row] * error
+        level[row], slope[row] = own + phi[row] * rise - drift[row], -rise
+    for t in range(len(z)):
+        phase, value, counted, scale, moved = shape[t % season], z[t], weight[t], root[t], gain[t]
+        if counted > 0:
+            for row in range(rows):
+                rise = slope[row] * phi[row]
+                own, typical = level[row] + rise + drift[row], size[row]
+                error = (value - own - phase[row]) * scale
+                clipped = min(max(error, -_OUTLIER * typical), _OUTLIER * typical)
+                squares[row] += counted * clipped * (2 * error - clipped)
+                size[row] += 0.15 * (min(abs(error), 2 * _OUTLIER * typical) - typical) + 0.002 * usual
+                level[row] = own + alpha[row] * clipped * moved
+                slope[row] = rise + beta[row] * clipped * moved
+                phase[row] += gamma[row] * clipped * moved
+        else:
+            for row in range(rows):
+                slope[row] *= phi[row]
+                level[row] += slope[row] + drift[row]
 
 
 @dataclass(frozen=True)
