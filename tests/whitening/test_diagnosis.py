@@ -1,4 +1,5 @@
 import json
+from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
@@ -6,14 +7,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.cbook import boxplot_stats
+from scipy.signal import correlate
 from statsmodels.regression.linear_model import burg as reference_burg
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
+from statsmodels.tsa.adfvalues import mackinnonp
 from whitening_runs import WEATHER, noise, weekly, whiten, whiten_bikeshare
 
+from slackwater.whitening._correlation import acf, cross_correlation, unit_centred
 from slackwater.whitening.diagnostics._poles import burg
 from slackwater.whitening.diagnostics._spectrum import spectrum
-from slackwater.whitening.diagnostics._stationarity import kpss
+from slackwater.whitening.diagnostics._stationarity import _adf_p_value, kpss
 
 
 def test_the_diagnosis_agrees_with_the_reference(shared):
@@ -64,6 +68,27 @@ def test_the_diagnosis_agrees_with_statsmodels(n, memory):
         assert (row.adf_statistic, row.adf_p_value, row.adf_lags) == pytest.approx(adf, abs=1e-6)
         stationary = tuple(stattools.kpss(values, row.regression))[:3]
         assert (row.kpss_statistic, row.kpss_p_value, row.kpss_lags) == pytest.approx(stationary, abs=1e-6)
+
+
+@pytest.mark.parametrize("regression", ["c", "ct"])
+def test_adf_p_values_are_those_of_statsmodels(regression):
+    statistics = np.linspace(-20, 4, 193)
+    found = [_adf_p_value(statistic, regression) for statistic in statistics]
+    np.testing.assert_allclose(found, [mackinnonp(one, regression) for one in statistics], rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.InterpolationWarning")
+@pytest.mark.filterwarnings("ignore:.*result_object:FutureWarning")
+@given(st.integers(8, 300), st.floats(-0.9, 1.0), st.sampled_from(["auto", 0, 5]), st.integers(1, 6))
+def test_the_tests_and_correlations_are_the_libraries_at_any_length(n, memory, lags, order):
+    values, other = noise(n, n, memory), noise(n, n + 1)
+    for regression in ("c", "ct"):
+        expected = tuple(stattools.kpss(values, regression, lags))[:3]
+        assert astuple(kpss(values, regression, lags)) == pytest.approx(expected, rel=1e-6)
+    np.testing.assert_allclose(acf(values, n - 1), stattools.acf(values, nlags=n - 1), atol=1e-9)
+    np.testing.assert_allclose(burg(values, order), reference_burg(values, order)[0], 1e-6)
+    expected = correlate(np.pad(unit_centred(other), order), unit_centred(values), mode="valid")
+    np.testing.assert_allclose(cross_correlation(values, other, order), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(

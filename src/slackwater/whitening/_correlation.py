@@ -1,12 +1,12 @@
 """Autocorrelation, partial autocorrelation and cross-correlation, of series that may have gaps.
 
 The definitions are those of Brockwell and Davis (2016), "Introduction to Time Series and Forecasting".
+The figures are those of statsmodels and `scipy.signal`, whose import would slow a small run.
 """
 
 import numpy as np
-from scipy.signal import correlate
+from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import chdtrc
-from statsmodels.tsa.stattools import acovf, q_stat
 
 from slackwater.core import Floats, Ints
 
@@ -36,8 +36,9 @@ def acf(values: Floats, last_lag: int) -> Floats:
     >>> acf(np.array([1.0, -1.0, 1.0, -1.0]), 2).round(2)
     array([ 1.  , -0.75,  0.5 ])
     """
-    padded = np.append(unit_centred(values), np.zeros(max(last_lag + 1 - len(values), 0)))
-    correlations = len(padded) * acovf(padded, demean=False, nlag=last_lag)
+    size = next_fast_len(len(values) + last_lag, real=True)
+    transform = rfft(unit_centred(values), size)
+    correlations = irfft(transform.real**2 + transform.imag**2, size)[: last_lag + 1]
     correlations[0] = 1.0
     return correlations
 
@@ -67,7 +68,8 @@ def ljung_box(correlations: Floats, n: int, lags: Ints, freedom: Ints) -> tuple[
     See Ljung and Box (1978), "On a measure of lack of fit in time series models". Of `n` values, only the
     first n - 1 lags count.
     """
-    cumulative = np.append(0.0, q_stat(correlations[1:n], n)[0])
+    squares = correlations[1:n] ** 2
+    cumulative = np.append(0.0, n * (n + 2) * np.cumsum(squares / (n - np.arange(1, len(squares) + 1))))
     statistics = cumulative[np.minimum(lags, len(cumulative) - 1)]
     return statistics, chdtrc(freedom, statistics)
 
@@ -79,4 +81,6 @@ def cross_correlation(y: Floats, x: Floats, last_lag: int) -> Floats:
     >>> int(cross_correlation(np.roll(x, 3), x, 5).argmax()) - 5
     -3
     """
-    return correlate(np.pad(unit_centred(x), last_lag), unit_centred(y), mode="valid")
+    size = next_fast_len(len(y) + last_lag, real=True)
+    products = irfft(rfft(unit_centred(x), size) * rfft(unit_centred(y), size).conj(), size)
+    return products[np.arange(-last_lag, last_lag + 1)]

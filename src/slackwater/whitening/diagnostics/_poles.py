@@ -1,7 +1,6 @@
 """The poles of a long autoregression: each is a cycle, and its radius says how slowly the cycle dies away."""
 
 import numpy as np
-from statsmodels.tsa.stattools import levinson_durbin_pacf, pacf_burg
 
 from slackwater.core import Floats
 from slackwater.whitening._correlation import unit_centred
@@ -19,13 +18,17 @@ def burg(values: Floats, order: int) -> Floats:
     array([-1.])
     """
     centred = unit_centred(values)
-    if not centred.any():
-        return np.empty(0)
-    with np.errstate(all="ignore"):
-        partial, variances = pacf_burg(centred, order, demean=False)
-    # Past an exact fit the recursion divides rounding errors by each other.
-    is_exact = ~(len(values) * variances[1:] > _EXACT)
-    return levinson_durbin_pacf(partial, 1 + int(is_exact.argmax()) if is_exact.any() else order)[0]
+    forward, backward, coefficients = centred[1:], centred[:-1], np.zeros(order)
+    for done in range(order):
+        squares = forward @ forward + backward @ backward
+        # Past an exact fit the recursion would divide rounding errors by each other.
+        if squares <= 2 * _EXACT * len(forward) / len(values):
+            return coefficients[:done]
+        reflection = 2 * (forward @ backward) / squares
+        coefficients[:done] -= reflection * coefficients[:done][::-1]
+        coefficients[done] = reflection
+        forward, backward = (forward - reflection * backward)[1:], (backward - reflection * forward)[:-1]
+    return coefficients
 
 
 def poles(coefficients: Floats) -> tuple[Floats, Floats]:

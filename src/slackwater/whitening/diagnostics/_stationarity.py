@@ -1,24 +1,21 @@
 """The augmented Dickey-Fuller (ADF) and KPSS tests, and what they say together.
 
-KPSS is statsmodels' test of Kwiatkowski, Phillips, Schmidt and Shin (1992), "Testing the null hypothesis of
-stationarity against the alternative of a unit root". ADF gives the figures of statsmodels' `adfuller`, with
-the p-values of MacKinnon (1994), "Approximate asymptotic distribution functions for unit-root and
-cointegration tests". The library fits a regression for each number of lags; here one Cholesky factor holds
-them all.
+KPSS is the test of Kwiatkowski, Phillips, Schmidt and Shin (1992), "Testing the null hypothesis of
+stationarity against the alternative of a unit root". ADF has the p-values of MacKinnon (1994), "Approximate
+asymptotic distribution functions for unit-root and cointegration tests". Both give the figures of
+statsmodels, which takes longer to import than a small run takes to compute. Its `adfuller` also fits a
+regression for each number of lags; here one Cholesky factor holds them all.
 """
 
-import warnings
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from statsmodels.tools.sm_exceptions import InterpolationWarning
-from statsmodels.tsa import stattools
-from statsmodels.tsa.adfvalues import mackinnonp
+from scipy.special import ndtr
 
 from slackwater.core import Floats
-from slackwater.whitening._correlation import unit_centred
+from slackwater.whitening._correlation import acf, unit_centred
 
 Regression = Literal["c", "ct"]
 """The deterministic terms: a constant, or a constant and a trend."""
@@ -30,6 +27,16 @@ _VERDICTS = {
     (False, False): "trend-stationary",
     (False, True): "non-stationary",
 }
+_KPSS_LEVELS = (0.1, 0.05, 0.025, 0.01)
+_KPSS_CRITICAL = {"c": (0.347, 0.463, 0.574, 0.739), "ct": (0.119, 0.146, 0.176, 0.216)}
+"""The critical values at those levels."""
+_ADF_RANGES = {"c": (-18.83, -1.61, 2.74), "ct": (-16.18, -2.89, 0.7)}
+_ADF_POLYNOMIALS = {
+    "c": ((0.038269, 1.4412, 2.1659), (-0.010368, -0.12745, 0.93202, 1.7339)),
+    "ct": ((0.049588, 1.6047, 3.2512), (-0.060285, -0.37956, 0.61654, 2.5261)),
+}
+"""MacKinnon's polynomials from the statistic to the normal score of its p-value, highest power first. One
+holds from the first of `_ADF_RANGES` to the second, and the other from there to the third."""
 _NO_NOISE = 1e-10
 """A regression that leaves less than this share of the variance is exact."""
 _BLOCK = 4096
@@ -67,18 +74,25 @@ def kpss(values: Floats, regression: Regression, lags: Lags = "auto") -> Outcome
         errors = errors - (errors @ time) * time
     if errors @ errors < _NO_NOISE**2:
         return Outcome(np.nan, np.nan, 0)
-    with (
-        warnings.catch_warnings(action="ignore", category=InterpolationWarning),
-        np.errstate(divide="ignore"),
-    ):
-        try:
-            found = stattools.kpss(
-                errors, regression, lags if lags == "auto" else min(lags, n - 1), result_object=True
-            )
-        except OverflowError:
-            # The automatic bandwidth is infinite where the first autocovariances cancel the variance.
-            found = stattools.kpss(errors, regression, n - 1, result_object=True)
-    return Outcome(float(found.statistic), float(found.pvalue), int(found.lags))
+    correlations = acf(errors, n - 1)
+    count = _bandwidth(correlations) if lags == "auto" else min(lags, n - 1)
+    bartlett = 1 - np.arange(1, count + 1) / (count + 1)
+    long_run_variance = errors @ errors / n * (1 + 2 * bartlett @ correlations[1 : count + 1])
+    sums = errors.cumsum()
+    statistic = float(sums @ sums / n**2 / long_run_variance)
+    return Outcome(statistic, float(np.interp(statistic, _KPSS_CRITICAL[regression], _KPSS_LEVELS)), count)
+
+
+def _bandwidth(correlations: Floats) -> int:
+    """The lags in the long-run variance, given the autocorrelations at all lags.
+
+    The rule is that of Hobijn, Franses and Ooms (1998), "Generalizations of the KPSS-test for stationarity".
+    """
+    n = len(correlations)
+    first = correlations[1 : int(n ** (2 / 9)) + 1]
+    # The first autocovariances may cancel the variance, which calls for every lag.
+    ratio = 2 * np.arange(1, len(first) + 1) @ first / max(abs(1 + 2 * first.sum()), 1e-100)
+    return int(min(1.1447 * (n * ratio**2) ** (1 / 3), n - 1))
 
 
 def adf(values: Floats, lags: Lags = "auto") -> dict[Regression, Outcome]:
@@ -109,8 +123,15 @@ def adf(values: Floats, lags: Lags = "auto") -> dict[Regression, Outcome]:
             outcomes[regression] = Outcome(np.nan, np.nan, count)
         else:
             statistic = float(level_part / noise * np.sqrt(n - 1 - 2 * count - fixed))
-            outcomes[regression] = Outcome(statistic, float(mackinnonp(statistic, regression)), count)
+            outcomes[regression] = Outcome(statistic, _adf_p_value(statistic, regression), count)
     return outcomes
+
+
+def _adf_p_value(statistic: float, regression: Regression) -> float:
+    lowest, middle, highest = _ADF_RANGES[regression]
+    if not lowest <= statistic <= highest:
+        return float(statistic > highest)
+    return float(ndtr(np.polyval(_ADF_POLYNOMIALS[regression][int(statistic > middle)], statistic)))
 
 
 def _cross_products(level: Floats, count: int) -> Floats:

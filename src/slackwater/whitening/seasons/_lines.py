@@ -9,8 +9,7 @@ to be a power law, and the test is averaged over the posterior of its exponent.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.fft import rfft
-from scipy.fft import next_fast_len
+from scipy.fft import next_fast_len, rfft
 from scipy.special import gammaincc
 
 from slackwater.calendar import fill_gaps
