@@ -1,6 +1,6 @@
 """How much slower a whole run would be with a library in place of each method that we write ourselves.
 
-    python benchmarks/libraries.py [daily] [hourly] [minutes]
+    python benchmarks/libraries.py [one] [daily] [hourly] [minutes]
 
 A run's cost is the CPU time of `slackwater run` with one worker. The calls that the stages make to each
 method on the same data are recorded, and are then timed with our code and with the library's. The library is
@@ -30,6 +30,7 @@ from pipeline import COLUMNS, daily
 from prophet import Prophet
 from sklearn.cluster import DBSCAN
 from sklearn.ensemble import IsolationForest
+from sklearn.linear_model import lars_path_gram
 from sklearn.neighbors import NearestNeighbors
 from statsmodels.tsa import stattools
 from whiten import simulated_load
@@ -39,7 +40,7 @@ from slackwater.anomalies.detectors._detector import History, Learner
 from slackwater.core import one_thread
 
 IMPORT = """
-import time, scipy.spatial, sklearn.linear_model
+import time, scipy.spatial
 import slackwater.whitening._stage, slackwater.anomalies._stage, slackwater.forecasting._stage
 began = time.process_time()
 import {}
@@ -62,6 +63,11 @@ def their_dbscan(history: History, stop: int) -> None:
 def their_prophet(history: History, stop: int) -> None:
     frame = pd.DataFrame({"ds": pd.to_datetime(history.days, unit="D").round("s"), "y": history.value})
     Prophet(interval_width=0.9).fit(frame[:stop]).predict(frame)
+
+
+def their_lasso(gram: np.ndarray, moments: np.ndarray, penalty: float, start: np.ndarray) -> None:
+    gram = gram + 1e-11 * (1 + np.trace(gram)) * np.eye(len(gram))
+    lars_path_gram(moments / penalty, gram, n_samples=1, alpha_min=1.0, method="lasso", return_path=False)
 
 
 def their_adf(values: np.ndarray, lags: Any) -> None:
@@ -89,6 +95,7 @@ METHODS = (
     Method("isolation forest", f"{_PANEL}._isolation_forest.detect", "sklearn.ensemble", their_forest),
     Method("DBSCAN", f"{_PANEL}._dbscan.detect", "sklearn.cluster", their_dbscan),
     Method("Prophet", f"{_PANEL}._prophet.detect", "prophet", their_prophet),
+    Method("lasso", f"{_PANEL}._prophet.solve_lasso", "sklearn.linear_model", their_lasso),
     Method("ADF", f"{_DIAGNOSIS}.adf", _TSA, their_adf),
     Method("PACF", f"{_DIAGNOSIS}.pacf", _TSA, their_pacf),
 )
@@ -162,7 +169,7 @@ def compare(name: str, data: pd.DataFrame, imports: dict[str, float], sampled: i
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["daily", "hourly", "minutes"])
+    parser.add_argument("parts", nargs="*", default=["one", "daily", "hourly", "minutes"])
     parts = parser.parse_args().parts
     logging.getLogger("cmdstanpy").disabled = True
     warnings.filterwarnings("ignore", ".*result_object", FutureWarning)
@@ -171,6 +178,8 @@ def main() -> None:
         imports[library] = float(subprocess.check_output([sys.executable, "-c", IMPORT.format(library)]))
         show(f"import {library}: CPU seconds", imports[library])
     with one_thread():
+        if "one" in parts:
+            compare("daily", daily(1), imports, sampled=1)
         if "daily" in parts:
             compare("daily", daily(100), imports, sampled=8)
         if "hourly" in parts:

@@ -107,6 +107,19 @@ def test_the_lasso_meets_its_optimality_conditions(seed, penalty):
     assert (np.abs(pull) <= penalty + 1e-4).all()
 
 
+@given(seeds, st.floats(1e-4, 1))
+def test_the_lasso_agrees_with_the_library_from_any_start(seed, penalty):
+    from sklearn.linear_model import lars_path_gram
+
+    rng = np.random.default_rng(seed)
+    design = np.maximum(np.linspace(0, 1, 200)[:, None] - np.linspace(0.03, 0.8, 25), 0)
+    gram, moments = design.T @ design, design.T @ rng.normal(0, 0.1, 200).cumsum()
+    path = lars_path_gram(moments / penalty, gram, n_samples=1, alpha_min=1.0, method="lasso")[2]
+    for start in (None, rng.normal(size=25)):
+        ours = solve_lasso(gram, moments, penalty, start)
+        np.testing.assert_allclose(design @ ours, design @ path[:, -1] * penalty, atol=1e-4)
+
+
 @given(seeds)
 def test_medians_leave_each_group_out(seed):
     rng = np.random.default_rng(seed)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg.lapack import dtbtrs
 
 from slackwater.anomalies._monitored import MonitoredSeries
 from slackwater.anomalies.calibrated._power import untransformed
@@ -137,6 +137,9 @@ def _smooth_columns(
 
 def _innovations(levels: Floats, gain: float, slots: Ints) -> Floats:
     """Each row but the first, less the exponentially weighted mean of those before it, centred by slot."""
-    changes, slots = lfilter([1.0], [1.0, gain - 1], np.diff(levels, axis=0), axis=0), slots[1:]
+    changes, slots = np.diff(levels, axis=0), slots[1:]
+    if gain < 1 and len(changes):
+        # The recursion e[t] = change[t] + (1 - gain) * e[t - 1] is a bidiagonal system.
+        changes = dtbtrs(np.full((2, len(changes)), gain - 1, order="F"), changes, uplo="L", diag="U")[0]
     counts = np.maximum(np.bincount(slots), 1)
     return changes - (np.array([np.bincount(slots, column) for column in changes.T]) / counts).T[slots]

@@ -20,6 +20,8 @@ _TREND_PRIOR, _SEASON_PRIOR, _NOISE_PRIOR = 5.0, 10.0, 0.5
 """The standard deviations of Prophet's normal priors, for values scaled to a largest size of 1."""
 _LEAST_VARIANCE = 1e-12
 _MOST_ROUNDS = 30
+_MOST_STEPS_A_TERM = 20
+"""The lasso ends after a few steps a term, unless rounding makes it go in a circle."""
 
 
 @dataclass(frozen=True)
@@ -103,12 +105,15 @@ def _posterior_mode(design: Floats, y: Floats, n_changes: int, prior: float) -> 
     sparse, rest = slice(n_changes), slice(n_changes, None)
     precision = np.where(np.arange(len(design) - n_changes) < 2, _TREND_PRIOR, _SEASON_PRIOR) ** -2.0
     sides = np.column_stack([gram[rest, sparse], moments[rest]])
-    variance = max(float(y.var()), _LEAST_VARIANCE)
+    variance, changes = max(float(y.var()), _LEAST_VARIANCE), np.zeros(n_changes)
     for _ in range(_MOST_ROUNDS):
         solved = solve_ridge(gram[rest, rest], sides, max(variance, 1e-9 * n) * precision).coefficients
         reduced = gram[sparse, rest] @ solved
         changes = solve_lasso(
-            gram[sparse, sparse] - reduced[:, :-1], moments[sparse] - reduced[:, -1], variance / prior
+            gram[sparse, sparse] - reduced[:, :-1],
+            moments[sparse] - reduced[:, -1],
+            variance / prior,
+            changes,
         )
         coefficients = np.concatenate([changes, solved[:, -1] - solved[:, :-1] @ changes])
         squares = float(np.square(y - coefficients @ design).sum())
@@ -119,26 +124,38 @@ def _posterior_mode(design: Floats, y: Floats, n_changes: int, prior: float) -> 
     return coefficients, float(np.sqrt(variance))
 
 
-def solve_lasso(gram: Floats, moments: Floats, penalty: float) -> Floats:
-    """Minimise x'Gx / 2 - m'x + penalty * |x|, for G = `gram` and m = `moments`, by least angle regression.
+def solve_lasso(gram: Floats, moments: Floats, penalty: float, start: Floats | None = None) -> Floats:
+    """Minimise x'Gx / 2 - m'x + penalty * |x|, for G = `gram` and m = `moments`, setting out from `start`.
 
-    Coordinate descent would crawl, since neighbouring changepoints are nearly collinear.
+    This is an active set method: solve for the terms that are in, with their signs fixed, and then let in the
+    term with the steepest gradient. Coordinate descent would crawl, since neighbouring changepoints are
+    nearly collinear.
 
     >>> solve_lasso(np.eye(3), np.array([3.0, -0.5, -2.0]), 1.0).round(6)
     array([ 2.,  0., -1.])
     """
-    from sklearn import config_context
-    from sklearn.linear_model import lars_path_gram
-
-    if (np.abs(moments) <= penalty).all():
-        return np.zeros(len(moments))
     gram = gram + 1e-11 * (1 + np.trace(gram)) * np.eye(len(gram))
-    # The library's tolerances are absolute, so it gets a penalty of 1. Its checks would outlast the solve.
-    with config_context(skip_parameter_validation=True):
-        _, _, solution = lars_path_gram(
-            moments / penalty, gram, n_samples=1, alpha_min=1.0, method="lasso", return_path=False
-        )
-    return penalty * solution
+    x = np.zeros(len(moments)) if start is None else start.copy()
+    signs = np.sign(x)
+    for _ in range(_MOST_STEPS_A_TERM * len(x)):
+        active = signs.nonzero()[0]
+        now, sides = x[active], (moments - penalty * signs)[active]
+        wanted = np.linalg.solve(gram[active][:, active], sides)
+        crossing = (wanted * signs[active] < 0).nonzero()[0]
+        if len(crossing):
+            # The move stops where the first coefficient reaches zero, and that one leaves the active set.
+            shares = now[crossing] / (now - wanted)[crossing]
+            leaving = active[crossing[shares.argmin()]]
+            x[active] = now + shares.min() * (wanted - now)
+            x[leaving] = signs[leaving] = 0.0
+            continue
+        x[active] = wanted
+        gradient = np.where(signs, 0.0, moments - gram @ x)
+        entering = np.abs(gradient).argmax()
+        if abs(gradient[entering]) <= penalty * (1 + 1e-9):
+            break
+        signs[entering] = np.sign(gradient[entering])
+    return x
 
 
 detect = Learner(fit, vote)
