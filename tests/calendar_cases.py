@@ -43,4 +43,4 @@ def easters(ts):
 
 
 def events(series):
-    return pd.DataFrame(event_rows(series)).set_index("name")
+    return pd.DataFrame(event_rows(series, series.features())).set_index("name")

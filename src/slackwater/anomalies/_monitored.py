@@ -9,7 +9,7 @@ import pandas as pd
 
 from slackwater.anomalies._frozen import FrozenRuns, find_frozen_runs
 from slackwater.anomalies._policy import Budget, Patience
-from slackwater.calendar import DAY, YEAR, Features, Frequency
+from slackwater.calendar import DAY, YEAR, Features, Frequency, RecurringEvent
 from slackwater.core import Bools, Floats, Ints, Skipped
 from slackwater.group import Answer, Group
 
@@ -102,10 +102,13 @@ class MonitoredSeries:
             self.value, self.excluded, self.labelled_expected("frozen"), self.budget.frozen
         )
 
-    def features(self, known: int) -> Features:
-        """The calendar on these periods, with events and closures learned from the first `known` alone."""
+    def features(self, known: int, recurring: tuple[RecurringEvent, ...] | None = None) -> Features:
+        """The calendar on these periods, with events and closures learned from the first `known` alone.
+
+        `recurring` are those events, where they have been found before.
+        """
         series, window = self.group.series, self.group.settings.forecast.regression.holiday_window
-        return series.features(self.ts, series.first + known, holiday_window=window)
+        return series.features(self.ts, series.first + known, holiday_window=window, recurring=recurring)
 
     def closed(self, known: int) -> Bools:
         """The closed periods, as learned from the first `known` alone. Far cheaper than `features`."""

@@ -32,6 +32,8 @@ from ._raw import DeclaredEvent as DeclaredEvent
 from ._raw import RawGroup as RawGroup
 from ._raw import Total as Total
 from ._rules import CalendarRules as CalendarRules
+from ._rules import EventSearch as EventSearch
+from ._rules import RecurringEvent as RecurringEvent
 from ._series import GroupSeries as GroupSeries
 from ._series import Samples as Samples
 from ._settings import Aggregate as Aggregate

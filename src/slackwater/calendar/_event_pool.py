@@ -18,7 +18,7 @@ from slackwater.calendar._rules import CalendarRules, PooledEvents
 from slackwater.calendar._series import GroupSeries
 from slackwater.calendar.closures._finding import Closures
 from slackwater.calendar.effects._holidays import public_holidays
-from slackwater.calendar.effects._learned import recurring_events
+from slackwater.calendar.effects._learned import search_events
 from slackwater.calendar.learning._search import LEVEL
 from slackwater.core import Floats, Ints
 
@@ -88,7 +88,7 @@ def _through_time(freq: Frequency, parts: list[Contribution], rules: CalendarRul
     sets: list[PooledEvents] = []
     for before in pd.date_range(clock[0], clock[-1] + pd.Timedelta(days=length), freq="QS", unit="us"):
         known = int(periods.stop.searchsorted(before.value // 1000, side="right"))
-        found = recurring_events(replace(history, value=index[:known]), holidays, _POOLED_LEVEL)
+        found = search_events(replace(history, value=index[:known]), holidays, _POOLED_LEVEL).events
         # Rounded sizes keep a small restatement of one group from recomputing all the others.
         events = tuple(replace(event, effect=float(f"{event.effect:.2g}")) for event in found)
         if events != (sets[-1].events if sets else ()):

@@ -21,9 +21,8 @@ class _Row:
     next_ts: pd.Timestamp | None
 
 
-def event_rows(series: GroupSeries) -> Columns:
+def event_rows(series: GroupSeries, features: Features) -> Columns:
     """Every holiday, declared event, learned event and closed date, as the whole record shows it."""
-    features = series.features()
     rows: dict[str, _Row] = {}
     is_past = np.arange(len(series.ts)) <= series.last
     for closed in series.closures().dates:
@@ -38,10 +37,10 @@ def event_rows(series: GroupSeries) -> Columns:
     return {field.name: [getattr(row, field.name) for row in rows.values()] for field in fields(_Row)}
 
 
-def event_period_rows(series: GroupSeries) -> Columns:
+def event_period_rows(series: GroupSeries, features: Features) -> Columns:
     """The periods up to the last value that hold an event, with its name."""
-    ts, names = series.ts[series.span], series.features().name[series.span]
-    return {"ts": ts[names != ""], "name": names[names != ""]}
+    periods = series.first + np.flatnonzero((features.is_holiday | features.is_event)[series.span])
+    return {"ts": series.ts.values[periods], "name": features.name[periods]}
 
 
 def _row(series: GroupSeries, features: Features, event: Event) -> _Row:
@@ -70,7 +69,7 @@ def _next(series: GroupSeries, spans: Spans) -> pd.Timestamp | None:
     if not len(coming):
         return None
     start = max(int(coming.min()), int(now))
-    last, seconds = series.ts[series.last], series.freq.seconds
+    last, seconds = pd.Timestamp(series.ts.values[series.last]), series.freq.seconds
     if series.freq.is_subdaily or series.freq.alias == "D":
         moment = pd.Timestamp(start, unit="us")
         if series.timezone:

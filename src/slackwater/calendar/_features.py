@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from slackwater.calendar._history import History
 from slackwater.calendar._ranges import spans_of
+from slackwater.calendar._rules import EventSearch
 from slackwater.calendar.effects._kinds import KINDS
 from slackwater.calendar.effects._terms import Block, Event
 from slackwater.calendar.learning._sizes import Sizes
@@ -41,6 +42,8 @@ class Features:
     is_excluded: Bools
     closed_value: float
     """What a closed period is worth: 0, or NaN for a level such as a price."""
+    search: EventSearch
+    """The learned events, in a form that can be stored."""
     _sizes: Sizes
     _rows: Ints
 
@@ -96,12 +99,13 @@ def make_features(history: History) -> Features:
     periods, learnable, n = history.periods, history.learnable, len(history.periods)
     blocks: list[Block] = []
     events: list[Event] = []
-    is_near = np.zeros(n, dtype=bool)
+    is_near, search = np.zeros(n, dtype=bool), EventSearch("", (), ())
     for kind in KINDS:
         effects = kind(history, events)
         blocks += [block.seen_in(learnable) for block in effects.blocks]
         events += effects.events
         is_near |= effects.is_near
+        search = effects.search or search
     name = np.full(n, "", dtype=object)
     is_holiday, is_event, is_unprecedented = np.zeros((3, n), dtype=bool)
     borrowed = np.zeros(n)
@@ -128,6 +132,7 @@ def make_features(history: History) -> Features:
         is_closed=history.closures.is_closed,
         is_excluded=periods.touching(spans_of(history.rules.excluded)),
         closed_value=history.closures.value,
+        search=search,
         _sizes=Sizes(history, used, is_holiday | is_event, borrowed),
         _rows=np.arange(n),
     )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from slackwater.calendar._days import Days
 from slackwater.calendar._periods import Periods
-from slackwater.calendar._rules import CalendarRules
+from slackwater.calendar._rules import CalendarRules, RecurringEvent
 from slackwater.calendar.closures._finding import Closures
 from slackwater.core import Bools, Floats
 
@@ -25,6 +25,8 @@ class History:
     rules: CalendarRules
     holiday_window: int
     """The days on each side of a holiday that get terms of their own."""
+    recurring: tuple[RecurringEvent, ...] | None = None
+    """The events that an earlier search found, to be used in place of a new one."""
 
     @property
     def days(self) -> Days:

@@ -11,6 +11,11 @@ from slackwater.core import digest
 T = TypeVar("T")
 
 
+def key_of(*inputs: object) -> str:
+    """`inputs` are arrays, or objects whose `repr` tells them apart."""
+    return digest(*(part.tobytes() if isinstance(part, np.ndarray) else repr(part) for part in inputs))
+
+
 class Memo(Generic[T]):
     """The latest results of this process. Stages get copies of a series, so its identity cannot be the
     key."""
@@ -19,9 +24,8 @@ class Memo(Generic[T]):
         self._size = size
         self._results: OrderedDict[str, T] = OrderedDict()
 
-    def get(self, compute: Callable[[], T], *inputs: object) -> T:
-        """`inputs` are arrays, or objects whose `repr` tells them apart."""
-        key = digest(*(part.tobytes() if isinstance(part, np.ndarray) else repr(part) for part in inputs))
+    def get(self, key: str, compute: Callable[[], T]) -> T:
+        """The result under this key from `key_of`, computed unless it is at hand."""
         if key not in self._results:
             self._results[key] = compute()
             if len(self._results) > self._size:

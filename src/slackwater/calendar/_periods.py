@@ -107,7 +107,7 @@ class Periods:
 
 
 def periods_of(freq: Frequency, clock: pd.DatetimeIndex) -> Periods:
-    return _periods(freq, clock.as_unit("us").asi8.tobytes())
+    return _periods(freq, np.asarray(clock.values, "datetime64[us]").tobytes())
 
 
 @lru_cache(maxsize=8)

@@ -25,6 +25,17 @@ class RecurringEvent:
 
 
 @dataclass(frozen=True)
+class EventSearch:
+    """The recurring events of some known periods."""
+
+    key: str
+    """A hash of all that the search reads, so that the events serve no other values."""
+    events: tuple[RecurringEvent, ...]
+    lent: tuple[RecurringEvent, ...]
+    """The other groups' events that were on offer."""
+
+
+@dataclass(frozen=True)
 class PooledEvents:
     """The events of the average of a run's groups, as they were known at one date."""
 
@@ -49,6 +60,8 @@ class CalendarRules:
     declared: tuple[DeclaredEvent, ...] = ()
     pooled: tuple[PooledEvents, ...] = ()
     """Oldest first."""
+    search: EventSearch | None = None
+    """The events of the whole record, once they are settled. The later stages then do not search again."""
 
     @classmethod
     def of(cls, settings: CalendarSettings, declared: tuple[DeclaredEvent, ...] = ()) -> "CalendarRules":

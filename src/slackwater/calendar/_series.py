@@ -14,7 +14,7 @@ from slackwater.calendar._history import History
 from slackwater.calendar._periods import Periods, periods_of
 from slackwater.calendar._ranges import DateRange, spans_of
 from slackwater.calendar._raw import Total
-from slackwater.calendar._rules import CalendarRules, PooledEvents
+from slackwater.calendar._rules import CalendarRules, EventSearch, PooledEvents, RecurringEvent
 from slackwater.calendar.closures._finding import Closures, find_closures
 from slackwater.core import Bools, Floats, Ints
 
@@ -62,12 +62,12 @@ class GroupSeries:
     def observed(self) -> Bools:
         return ~np.isnan(self.value)
 
-    @property
+    @cached_property
     def first(self) -> int:
         """The index of the first value."""
         return int(self.observed.argmax())
 
-    @property
+    @cached_property
     def last(self) -> int:
         """The index of the last value."""
         return len(self.value) - 1 - int(self.observed[::-1].argmax())
@@ -117,6 +117,12 @@ class GroupSeries:
         own = tuple(entry for entry in pooled or () if entry.freq == self.freq.alias)
         return replace(self, rules=replace(self.rules, pooled=own)) if own else self
 
+    def with_search(self, search: EventSearch | None) -> "GroupSeries":
+        """The same series, with the events of its whole record settled. With None they are searched for."""
+        return (
+            self if search == self.rules.search else replace(self, rules=replace(self.rules, search=search))
+        )
+
     def features(
         self,
         ts: pd.DatetimeIndex | None = None,
@@ -124,6 +130,7 @@ class GroupSeries:
         *,
         adjusted: Floats | None = None,
         holiday_window: int = HOLIDAY_WINDOW,
+        recurring: tuple[RecurringEvent, ...] | None = None,
     ) -> Features:
         """What the calendar says of the periods `ts`, which may run on into the future.
 
@@ -132,15 +139,19 @@ class GroupSeries:
 
         `adjusted` holds the series' values with the driver's effect taken out. If it is given, `factor` and
         `offset` are measured on it, so that the two effects can be taken out one after the other.
+
+        `recurring` takes the place of the search for events. It is an earlier `Features.search.events`.
         """
         known = self.last + 1 if known is None else min(known, self.last + 1)
-        rows = np.arange(len(self.ts)) if ts is None else self._rows_of(ts)
-        total = max(len(self.ts), int(rows.max(initial=0)) + 1)
-        key = (known, holiday_window)
-        if key not in self._features or len(self._features[key]) < total:
-            self._features[key] = make_features(self._history(known, total, holiday_window))
-        whole = self._features[key]
-        return (whole if adjusted is None else whole.measured_on(adjusted))[rows]
+        rows = None if ts is None or ts is self.ts else self._rows_of(ts)
+        total = len(self.ts) if rows is None else max(len(self.ts), int(rows.max(initial=0)) + 1)
+        whole = self._features.get((known, holiday_window, recurring))
+        if whole is None or len(whole) < total:
+            whole = make_features(self._history(known, total, holiday_window, recurring))
+            for events in (recurring, whole.search.events):
+                self._features[known, holiday_window, events] = whole
+        whole = whole if adjusted is None else whole.measured_on(adjusted)
+        return whole[np.arange(len(self.ts)) if rows is None else rows]
 
     def periods(self, total: int = 0) -> Periods:
         """The local times that the series' periods cover, carried on until there are `total` of them."""
@@ -162,16 +173,20 @@ class GroupSeries:
             )
         return self._closures[key]
 
-    def _history(self, known: int, total: int, holiday_window: int) -> History:
+    def _history(
+        self, known: int, total: int, holiday_window: int, recurring: tuple[RecurringEvent, ...] | None
+    ) -> History:
         closures = self.closures(known, total)
         value = np.where((self.is_excluded | closures.is_closed[: len(self.ts)]), np.nan, self.value)[:known]
         if self.rules.fill == "zero":
             is_gap = ~(self.observed | self.is_excluded | closures.is_closed[: len(self.ts)])[:known]
             value[self.first :][is_gap[self.first :]] = 0.0
-        return History(self.periods(total), value, closures, self.categories, self.rules, holiday_window)
+        return History(
+            self.periods(total), value, closures, self.categories, self.rules, holiday_window, recurring
+        )
 
     def _rows_of(self, ts: pd.DatetimeIndex) -> Ints:
-        wanted, grid = ts.as_unit("us").asi8, self.ts.as_unit("us").asi8
+        wanted, grid = (np.asarray(each.values, "datetime64[us]").view(np.int64) for each in (ts, self.ts))
         if len(wanted) and wanted.max() > grid[-1]:
             future = pd.date_range(self.ts[-1], ts.max(), freq=self.freq.alias, unit="us")[1:]
             grid = np.append(grid, future.asi8)
@@ -185,7 +200,7 @@ class GroupSeries:
         return {}
 
     @cached_property
-    def _features(self) -> dict[tuple[int, int], Features]:
+    def _features(self) -> dict[tuple[int, int, tuple[RecurringEvent, ...] | None], Features]:
         return {}
 
     @cached_property

@@ -73,6 +73,8 @@ def _fit_curve(
     is_quick: bool = False,
 ) -> PastCurve | None:
     """With a `start`, one search for the carry-over sets out from it. A quick fit has no search or events."""
+    # The whole record's events may be those of an earlier night, and this fit is the same on any night.
+    series = series.with_search(None) if period >= series.last else series
     try:
         data = training_data(series, timeline, period, settings, with_events=not is_quick)
         scales = driver_scales(data.driver, data.scale, settings)

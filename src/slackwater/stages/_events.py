@@ -1,10 +1,14 @@
 """The step after the calendar stage, in which the groups lend each other their evidence of events."""
 
+import zlib
+from dataclasses import dataclass
 from typing import Any
 
 from slackwater.calendar import (
     CalendarRules,
     Contribution,
+    EventSearch,
+    GroupSeries,
     contribution,
     event_period_rows,
     event_rows,
@@ -19,6 +23,16 @@ _MOST_GROUPS = 400
 """The average of more groups is hardly less noisy."""
 
 
+@dataclass(frozen=True)
+class LearnedEvents:
+    """What is remembered from night to night: which events there are. Their sizes are measured each night."""
+
+    search: EventSearch
+    known: int
+    fingerprint: int
+    """The periods that were searched, and a checksum of their values."""
+
+
 def pool_groups_events(groups: Groups, settings: Settings, remembered: Any) -> Pool:
     # A sample by hash stays nearly the same when groups come and go.
     sample = sorted(groups.keys, key=digest)[:_MOST_GROUPS]
@@ -30,9 +44,21 @@ def pool_groups_events(groups: Groups, settings: Settings, remembered: Any) -> P
 def find_events(group: Group) -> StageResult:
     """The tables of events, and the series that every later stage sees."""
     series = like_for_like(group.series).with_pooled_events(group.shared)
-    return StageResult(
-        {"events": event_rows(series), "event_periods": event_period_rows(series)}, carry=series
-    )
+    learned: LearnedEvents | None = group.choices
+    if learned and learned.fingerprint == _fingerprint(series, learned.known):
+        features = series.features(recurring=learned.search.events)
+        learned = learned if features.search.lent == learned.search.lent else None
+    else:
+        learned = None
+    if learned is None:
+        features = series.features()
+        learned = LearnedEvents(features.search, series.last + 1, _fingerprint(series, series.last + 1))
+    tables = {"events": event_rows(series, features), "event_periods": event_period_rows(series, features)}
+    return StageResult(tables, carry=series.with_search(features.search), choices=learned)
+
+
+def _fingerprint(series: GroupSeries, known: int) -> int:
+    return zlib.crc32(series.value[:known].tobytes())
 
 
 def _contribution(group: Group) -> Contribution | None:

@@ -13,7 +13,7 @@ from slackwater.anomalies.calibrated._power import choose_transform, untransform
 from slackwater.anomalies.calibrated._regressors import Regression, fit_regression
 from slackwater.anomalies.calibrated._widening import Sampling, calendar_variance
 from slackwater.breaks import read_history
-from slackwater.calendar import DAY, Features
+from slackwater.calendar import DAY, Features, RecurringEvent
 from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting import PastCurve
 from slackwater.group import DriverEffect
@@ -34,6 +34,8 @@ class Specification:
     """It was chosen from this many periods."""
     set_aside: tuple[tuple[int, int], ...]
     """The starts and stops of the shocks, and of the time before a launch, among those periods."""
+    recurring: tuple[RecurringEvent, ...]
+    """The events that were learned from them."""
     driver: PastCurve | None
     transform: Transform
     layers: tuple[Layer, ...]
@@ -169,6 +171,7 @@ def _specify(monitored: MonitoredSeries, stop: int) -> tuple[Specification, int]
     return Specification(
         stop,
         set_aside,
+        features.search.events,
         driver,
         transform,
         layers,
@@ -183,7 +186,8 @@ def _specify(monitored: MonitoredSeries, stop: int) -> tuple[Specification, int]
 
 def adjust(monitored: MonitoredSeries, specification: Specification, stop: int, begin: int = 0) -> Adjusted:
     """Put the periods before index `stop` on the model's scale. The filter will start at index `begin`."""
-    regression, features = specification.regression, monitored.features(specification.known)
+    regression = specification.regression
+    features = monitored.features(specification.known, specification.recurring)
     effect = driver_effect(monitored, specification.driver)
     calendar_effect = regression.calendar_effect(features, stop)
     covariate_effect, yearly = regression.smooth_effects(monitored, stop)

@@ -10,6 +10,7 @@ import numpy as np
 
 from slackwater.calendar._periods import Periods
 from slackwater.calendar._ranges import Spans
+from slackwater.calendar._rules import EventSearch
 from slackwater.core import Bools, Floats, Ints
 
 LARGE, MODERATE, SMALL = 4.0, 0.3, 0.1
@@ -64,7 +65,7 @@ class Block:
     def seen_in(self, periods: Bools) -> "Block":
         """Without the columns that are 0 in all these periods, and so cannot be estimated from them."""
         rows = self.index[periods]
-        is_seen = np.count_nonzero(self.table[rows[rows > 0]], axis=0) > 0
+        is_seen = self.table[rows[rows > 0]].any(axis=0)
         if is_seen.all():
             return self
         return replace(self, labels=tuple(compress(self.labels, is_seen)), table=self.table[:, is_seen])
@@ -94,3 +95,5 @@ class Effects:
     events: tuple[Event, ...] = ()
     is_near: Bools | bool = False
     """The periods that are not an event's own, but are less predictable for lying beside one."""
+    search: EventSearch | None = None
+    """Where the events were searched for: what was found."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from slackwater.calendar._history import History
-from slackwater.calendar._memo import Memo
+from slackwater.calendar._memo import Memo, key_of
 from slackwater.calendar.effects._terms import LARGE, Block
 from slackwater.calendar.learning._baseline import WorkingScale, noise_of, steps_of
 from slackwater.calendar.learning._long_periods import irregular_part
@@ -67,7 +67,7 @@ class Sizes:
         # Where each term is on, in one array: its number, summed over the terms of each block.
         places = np.array([block.times(np.arange(1.0, len(block.labels) + 1))[:n] for block in self.blocks])
         given = (history.periods.freq, history.periods.start[:n], history.value, self.is_special[:n])
-        return _FITS.get(self._estimate, *given, terms, places)
+        return _FITS.get(key_of(*given, terms, places), self._estimate)
 
     def _estimate(self) -> Floats:
         nothing = np.zeros(sum(len(block.labels) for block in self.blocks))
