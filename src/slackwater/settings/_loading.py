@@ -4,6 +4,7 @@ import difflib
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -127,15 +128,18 @@ def _merge(into: dict[str, Any], layer: Mapping[str, Any], prefix: str = "") -> 
             if not isinstance(into.get(head), dict):
                 into[head] = {}
             _merge(into[head], value, f"{prefix}{head}.")
-        elif isinstance(value, str | int | float) and _is_list(prefix + head):
+        elif isinstance(value, str | int | float) and prefix + head in _lists():
             into[head] = [value]
         else:
             into[head] = os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _is_list(key: str) -> bool:
-    kind = getattr(dict(declared()).get(key), "annotation", None)
-    return get_origin(kind) is tuple and get_args(kind)[-1] is Ellipsis
+@cache
+def _lists() -> set[str]:
+    kinds = {key: field.annotation for key, field in declared()}
+    return {
+        key for key, kind in kinds.items() if get_origin(kind) is tuple and get_args(kind)[-1] is Ellipsis
+    }
 
 
 def _setting_at(location: tuple[int | str, ...]) -> str:
