@@ -15,6 +15,7 @@ from slackwater.hierarchy import ALL, account_of
 from slackwater.ingest import group_labels
 from slackwater.pipelines._arguments import output_folder
 from slackwater.pipelines._terminal import say
+from slackwater.report import group_name
 from slackwater.resources.store import Connection, named_rows, published_settings, read_warehouse
 from slackwater.resources.warehouse import with_causes
 from slackwater.settings import SourceSettings
@@ -31,10 +32,14 @@ def explain_period(out: Path | None, group: str, on: str | None) -> None:
 
 
 def _find_group(warehouse: Connection, asked: str, source: SourceSettings) -> str:
-    """By its key, or by labels that only it has, as in west or region=west. A total wins over its parts."""
+    """By its key, its name in the report, or labels that only it has, as in west or region=west.
+
+    A total wins over its parts.
+    """
     keys = [row["group_key"] for row in named_rows(warehouse, "SELECT group_key FROM groups ORDER BY 1")]
-    if asked in keys:
-        return asked
+    named = {group_name(key, source): key for key in keys} | {key: key for key in keys}
+    if asked in named:
+        return named[asked]
     wanted = [word.strip() for word in asked.replace("/", ",").split(",")]
     matches: dict[int, list[str]] = {}
     for key in keys:
@@ -53,7 +58,7 @@ def _find_group(warehouse: Connection, asked: str, source: SourceSettings) -> st
 def _lines(warehouse: Connection, key: str, on: str | None, source: SourceSettings) -> Iterator[str]:
     ts = _period(warehouse, key, on)
     at = "WHERE group_key = ? AND ts = ?"
-    yield f"{key}, {format_period(ts)} ({ts:%A})"
+    yield f"{group_name(key, source)}, {format_period(ts)} ({ts:%A})"
     if verdict := named_rows(warehouse, f"SELECT * FROM anomalies {at}", key, ts):
         yield from _verdict(verdict[0], source)
         during = "SELECT * FROM incidents WHERE group_key = ? AND ? BETWEEN started AND ended"

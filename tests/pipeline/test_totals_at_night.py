@@ -40,7 +40,8 @@ def test_one_fault_is_one_line_of_the_digest_and_is_explained(night, out, webhoo
     [(expected, value)] = query(
         out, "SELECT expected, value FROM anomalies WHERE shop = '(all)' ORDER BY ts DESC LIMIT 1"
     )
-    assert status == 0 and said.startswith("(all), 2024-03-30 (Saturday)")
+    assert status == 0 and said.startswith("Total sales, 2024-03-30 (Saturday)")
+    assert command("explain", "Total sales", "--out", str(out))[1] == said
     assert f"Expected {expected:,.0f}" in said and f"{value:,.0f} came" in said
     assert "Cause: shop c accounts for" in said
     assert "Forecast " in command("explain", "shop=a", "--on", "2024-04-02", "--out", str(out))[1]

@@ -11,7 +11,7 @@ from slackwater.hierarchy import ALL, SharedIncident
 from slackwater.ingest import group_labels
 from slackwater.report._incidents import current_incidents
 from slackwater.report._rows import Rows, select
-from slackwater.settings import Settings
+from slackwater.settings import Settings, SourceSettings
 
 # Every column is qualified or renamed in a subquery, since users' group columns may have any name.
 # `direction` is the state now: that of an incident which lasts up to the group's last judged period.
@@ -53,6 +53,15 @@ ORDER BY list_position(['failed', 'excluded', 'skipped'], status), n DESC, stage
 """
 
 
+def group_name(key: str, source: SourceSettings) -> str:
+    """What a reader is shown for a group: its key, unless it is the grand total or the only series."""
+    labels = group_labels(key, len(source.groups))
+    kept = labels[:-1] if source.has_metrics else labels
+    if source.totals and set(kept) == {ALL}:
+        return f"Total {labels[-1] if source.has_metrics else source.value_name}"
+    return key if labels else source.value_name
+
+
 @dataclass(frozen=True)
 class Overview:
     warehouse: DuckDBPyConnection
@@ -88,12 +97,7 @@ class Overview:
         return self.groups.take(~self.groups["is_total"])
 
     def name(self, key: str) -> str:
-        """What a page calls a group: its key, unless it is the grand total or the only series."""
-        source, labels = self.settings.source, self.labels(key)
-        kept = labels[:-1] if source.has_metrics else labels
-        if source.totals and set(kept) == {ALL}:
-            return f"Total {labels[-1] if source.has_metrics else source.value_name}"
-        return key if labels else source.value_name
+        return group_name(key, self.settings.source)
 
     def labels(self, key: str) -> tuple[str, ...]:
         return group_labels(key, len(self.settings.source.groups))
