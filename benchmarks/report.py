@@ -1,6 +1,6 @@
 """What the report costs beside the run that it describes, and how soon its front page opens.
 
-    python benchmarks/report.py [--groups 2000 | --out DIR]
+    python benchmarks/report.py [--groups 200 | --out DIR]
 
 It makes a first run on groups of three daily years, unless --out names the folder of one.
 """
@@ -24,11 +24,20 @@ _QUIET = (
 )
 _VISIBLE_ARE_DRAWN = """() => [...document.querySelectorAll(".plot")]
     .every((plot) => plot.dataset.drawn || plot.getBoundingClientRect().top > innerHeight)"""
+_IN_A_RUN = """
+import sys, time
+from slackwater.pipelines import build_definitions
+from slackwater.resources.store import Folder
+from slackwater.resources.warehouse import refresh_report
+began = time.process_time()
+refresh_report(Folder.at(sys.argv[1]))
+print(time.process_time() - began)
+"""
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--groups", type=int, default=2000)
+    parser.add_argument("--groups", type=int, default=200)
     parser.add_argument("--out", type=Path)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -50,6 +59,8 @@ def _measure(out: Path) -> None:
         (time.perf_counter() - began) / whole,
         0.1,
     )
+    costs = [float(subprocess.check_output([sys.executable, "-c", _IN_A_RUN, out])) for _ in range(5)]
+    show("CPU seconds that it adds to a run, imports included", statistics.median(costs))
     show("its size in MB", sum(path.stat().st_size for path in out.glob("report/**/*")) / 1e6)
     words, charts = _opening_times(out / "report" / "index.html")
     show("seconds until the front page's text is painted", words)

@@ -7,6 +7,9 @@ from slackwater.resources.store import Folder, published_settings, read_warehous
 from slackwater.resources.warehouse._warehouse import complete_warehouse
 from slackwater.settings import load_settings
 
+_SMALL_BYTES = 2**30
+"""In a warehouse under this size the report's queries are so short that more threads only add work."""
+
 
 def refresh_report(
     folder: Folder, groups: Sequence[str] = (), overrides: Sequence[dict[str, object]] = ()
@@ -16,6 +19,8 @@ def refresh_report(
 
     complete_warehouse(folder)
     with read_warehouse(folder) as warehouse:
+        if folder.warehouse.stat().st_size < _SMALL_BYTES:
+            warehouse.execute("SET threads = 1")
         settings = load_settings(published_settings(warehouse), *overrides)
         return write_report(warehouse, folder.report, settings, groups)
 

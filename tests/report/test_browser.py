@@ -1,14 +1,18 @@
 """The pages in headless Chromium, opened from disk."""
 
+import json
 import re
 import shlex
 import shutil
 from contextlib import contextmanager
+from importlib.resources import files
 
+import numpy as np
 import pytest
 from report_warehouses import DRIVER, MARKUP, TOTAL, VALUE
 
 from slackwater.report._files import page_name
+from slackwater.report._payload import embed
 from slackwater.report._site import write_report
 from slackwater.settings._report import ReportSettings
 
@@ -178,3 +182,25 @@ def test_a_group_is_reached_by_keyboard_and_opens_with_its_forecast(browser, cha
         tab_to("#stage-whiten > summary")
         page.keyboard.press("Enter")
         assert drawn(page.locator("#poles .plot"))
+
+
+def test_a_page_gets_back_the_numbers_and_times_that_it_was_given(browser):
+    given = {
+        "pence": np.array([2050.29, 0.07, np.nan, -1275.0]),
+        "large counts": np.array([0.0, 2**24 + 1]),
+        "a narrow range": 1000 + np.array([1e-6, 2e-6]),
+        "tiny": np.array([0, 1.5e-50]),
+        "grid": np.array([[0.1, 0.2], [0.3, 1e6]]),
+        "days": np.array(["2025-03-01", "1901-02-03", "2025-03-02"], dtype="datetime64[us]"),
+        "stamps": np.array(["2020-01-01", "2025-01-01T00:00:00.001", "2025-01-02"], dtype="datetime64[us]"),
+        "one time": np.array(["2025-03-01"], dtype="datetime64[us]"),
+    }
+    source = (files("slackwater.report") / "templates/report.js").read_text(encoding="utf-8")
+    reader = source[source.index("function shortest") : source.index("// The outline of a chart")]
+    with browser.new_context(offline=True) as context:
+        found = context.new_page().evaluate(
+            f"([{{ figures }}, blocks]) => {{ {reader} return revive(figures[0]); }}",
+            json.loads(embed([given])),
+        )
+    for name, cells in given.items():
+        np.testing.assert_array_equal(np.array(found[name], dtype=cells.dtype), cells, err_msg=name)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from report_warehouses import MARKUP, ODD_KEYS
 
 from slackwater.core._errors import InputError
-from slackwater.report import _site
+from slackwater.report import _rendering, _site
 from slackwater.report._files import page_name, script_name
 from slackwater.report._overview import Overview
 from slackwater.report._site import write_report
@@ -100,6 +100,21 @@ def test_the_next_report_heals_what_a_killed_writer_left(write):
     assert index.read_bytes() == page
     assert script.stat().st_size > 1e6
     assert not (index.parent / ".draft").exists()
+
+
+def test_the_report_is_the_same_whatever_became_of_its_compiled_templates(write, tmp_path, monkeypatch):
+    def written_afresh():
+        _rendering._environment.cache_clear()
+        return write(max_pages=0)[0].read_bytes()
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    page, kept = written_afresh(), list(tmp_path.glob("*/slackwater-*.cache"))
+    assert kept and written_afresh() == page
+    for path in kept:
+        path.write_bytes(path.read_bytes()[:20])
+    assert written_afresh() == page
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    assert written_afresh() == page
 
 
 QUIET = "UPDATE anomalies SET is_anomaly = false; DELETE FROM incidents"

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
-from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
 
 from filelock import FileLock
@@ -38,7 +38,11 @@ def script_name() -> str:
 
 
 def script() -> bytes:
-    return (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
+    """Read without importing Plotly, which writing the report does not need."""
+    package = find_spec("plotly")
+    if package is None or package.origin is None:
+        raise ModuleNotFoundError("The report needs the package plotly.")
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_bytes()
 
 
 class Edition:

@@ -55,7 +55,7 @@ class _Batch:
         paired = f"(SELECT *, unnest([first_key, second_key]) AS group_key FROM {name})"
         source = name if table.per_group else paired
         return f"""SELECT list_position($keys, group_key) AS "{_POSITION}", {columns} FROM {source}
-                   WHERE group_key IN (SELECT unnest($keys)) {latest} ORDER BY 1{order}"""
+                   WHERE group_key IN $keys {latest} ORDER BY 1{order}"""
 
 
 @dataclass(frozen=True)
@@ -145,8 +145,10 @@ def read_groups(
     """In batches that bound the memory, however long the records and however many the pages."""
     sql = """SELECT count(*) AS n FROM calendar
              WHERE group_key IN (SELECT unnest($keys::VARCHAR[])) GROUP BY group_key"""
-    longest = select(warehouse, sql, keys=list(keys))["n"].max(initial=1000)
-    size = max(1, _BATCH_PERIODS // int(longest))
+    size = 1
+    if len(keys) > 1:
+        longest = select(warehouse, sql, keys=list(keys))["n"].max(initial=1000)
+        size = max(1, _BATCH_PERIODS // int(longest))
     for start in range(0, len(keys), size):
         batch = _Batch(warehouse, settings, keys[start : start + size])
         yield from (GroupData(key, settings, batch) for key in keys[start : start + size])

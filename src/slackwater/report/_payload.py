@@ -9,10 +9,14 @@ from markupsafe import Markup
 
 from slackwater.report._chart import Figure
 from slackwater.report._drawing import TEMPLATE
+from slackwater.report._rows import Array
+
+_TOLERANCE = 1e-6
+"""The largest rounding error of a number, as a share of its array's range. That is far below a pixel."""
 
 
 def embed(figures: Sequence[Figure]) -> Markup:
-    """Numbers and times travel as base64 doubles, and an array that several figures share travels once."""
+    """Numbers and times travel in base64, and an array that several figures share travels once."""
     arrays: dict[bytes, int] = {}
 
     def encode(cells: object) -> object:
@@ -23,11 +27,34 @@ def embed(figures: Sequence[Figure]) -> Markup:
         if cells.dtype.kind in "OU":
             return cells.tolist()
         is_time = cells.dtype.kind == "M"
-        doubles = (cells.astype("datetime64[ms]") if is_time else cells).astype("<f8")
-        position = arrays.setdefault(doubles.tobytes(), len(arrays))
-        return {"array": position, "isTime": is_time, "width": cells.shape[1] if cells.ndim == 2 else 0}
+        packed, scale = _pack_times(cells) if is_time else (_pack_numbers(cells), {})
+        position = arrays.setdefault(packed.tobytes(), len(arrays))
+        width = cells.shape[1] if cells.ndim == 2 else 0
+        return {"array": position, "bytes": packed.itemsize, "isTime": is_time, "width": width, **scale}
 
     text = json.dumps({"template": TEMPLATE, "figures": figures}, default=encode, separators=(",", ":"))
-    blocks = ",".join(f'"{base64.b64encode(doubles).decode()}"' for doubles in arrays)
+    blocks = ",".join(f'"{base64.b64encode(block).decode()}"' for block in arrays)
     # Without "<", nothing in the text can end the script element that holds it.
     return Markup("[" + text.replace("<", "\\u003c") + f",[{blocks}]]")
+
+
+def _pack_numbers(cells: Array) -> Array:
+    """In single precision, unless that would change a whole number or show in a chart."""
+    doubles = cells.astype("<f8")
+    finite = doubles[np.isfinite(doubles)]
+    if len(finite):
+        low, high = finite.min(), finite.max()
+        largest = max(-low, high)
+        # Single precision has 24 bits, which it keeps down to about 1e-38.
+        if not 1e-30 < largest <= 2**24 or largest / 2**24 > _TOLERANCE * (high - low):
+            return doubles
+    return doubles.astype("<f4")
+
+
+def _pack_times(cells: Array) -> tuple[Array, dict[str, int]]:
+    """Exactly, as whole steps from the earliest. `start` and `step` are in milliseconds."""
+    times = cells.astype("datetime64[ms]").astype(np.int64)
+    start = int(times.min()) if times.size else 0
+    step = int(np.gcd.reduce(times - start, axis=None)) or 1
+    steps = (times - start) // step
+    return steps.astype("<f4" if steps.max(initial=0) <= 2**24 else "<f8"), {"start": start, "step": step}

@@ -1,6 +1,7 @@
 """Rows of `anomalies` as marks: the same on the front page and on a group's."""
 
 import textwrap
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,10 @@ def anomaly_marks(verdicts: Rows) -> list[Trace]:
             "opacity": 1,
             "line": {"color": "#fff", "width": 1},
         }
-        reasons = ["<br>".join(plain(part) for part in textwrap.wrap(text, 36)) for text in rows["reason"]]
-        marks.append(mark | {"hovertext": reasons, "cliponaxis": False})
+        marks.append(mark | {"hovertext": list(map(_hover_text, rows["reason"])), "cliponaxis": False})
     return marks
+
+
+@lru_cache(maxsize=1024)
+def _hover_text(reason: str) -> str:
+    return "<br>".join(plain(part) for part in textwrap.wrap(reason, 36))

@@ -11,11 +11,21 @@ const plotly = new Promise((resolve, reject) => {
   requestAnimationFrame(() => setTimeout(() => document.head.append(script)));
 });
 
-function unpack({ array, isTime, width }) {
-  const bytes = Uint8Array.from(atob(blocks[array]), (letter) => letter.charCodeAt(0));
-  const cells = Array.from(new Float64Array(bytes.buffer), (cell) => (Number.isFinite(cell) ? cell : null));
+// The shortest decimal that single precision rounds to this number, so that 2050.29 reads as it was written.
+function shortest(single) {
+  for (let digits = 6; digits < 9; digits++) {
+    const decimal = Number(single.toPrecision(digits));
+    if (Math.fround(decimal) === single) return decimal;
+  }
+  return single;
+}
+
+function unpack({ array, bytes, isTime, width, start, step }) {
+  const { buffer } = Uint8Array.from(atob(blocks[array]), (letter) => letter.charCodeAt(0));
+  const packed = bytes === 4 ? new Float32Array(buffer) : new Float64Array(buffer);
   // Plotly would shift a number to the reader's time zone, and takes text as it stands.
-  if (isTime) return cells.map((cell) => new Date(cell).toISOString().slice(0, -1));
+  if (isTime) return Array.from(packed, (steps) => new Date(start + steps * step).toISOString().slice(0, -1));
+  const cells = Array.from(packed, (cell) => (!Number.isFinite(cell) ? null : bytes === 4 ? shortest(cell) : cell));
   if (!width) return cells;
   return Array.from({ length: cells.length / width }, (_, row) => cells.slice(row * width, (row + 1) * width));
 }
