@@ -59,7 +59,10 @@ class Patience:
 
     @property
     def lead_in(self) -> int:
-        """How far before the judged periods the groups' pooled estimates are kept."""
+        """How far before the judged periods the groups' pooled estimates are kept.
+
+        A longer incident that crosses a checkpoint is dated from the group's own past, so its start may move.
+        """
         return 2 * self.follow
 
     @classmethod

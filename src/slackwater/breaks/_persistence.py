@@ -1,4 +1,7 @@
-"""Whether the latest break will last."""
+"""Whether the latest break will last.
+
+The prior is an assumption: a share of abrupt changes last, and the lengths of the others follow a Pareto law.
+"""
 
 from dataclasses import replace
 

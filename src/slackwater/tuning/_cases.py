@@ -1,4 +1,7 @@
-"""The forecasts on which settings are compared: earlier origins for the search, later ones held out."""
+"""The forecasts on which settings are compared: earlier origins for the search, later ones held out.
+
+What is pooled across groups comes from the settings in use, and is the same for all trials.
+"""
 
 import hashlib
 from collections.abc import Mapping, Sequence

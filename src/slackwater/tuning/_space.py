@@ -1,4 +1,9 @@
-"""Which settings are searched, and how a trial changes them."""
+"""Which settings are searched, and how a trial changes them.
+
+A forecaster declares a range beside the setting, in the section that bears its name: its `json_schema_extra`
+is `{"tune": {"low": 1, "high": 8, "log": False}}` or `{"tune": {"choices": [...]}}`. A trial may also add one
+season of the structural model or drop one, unless the groups differ in frequency.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence

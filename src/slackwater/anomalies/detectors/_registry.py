@@ -1,4 +1,7 @@
-"""The detectors of the panel, by the name that the settings use."""
+"""The detectors of the panel, by the name that the settings use.
+
+A new one is named here and in `DetectorName` of the settings.
+"""
 
 from slackwater.anomalies.detectors import (
     _dbscan,

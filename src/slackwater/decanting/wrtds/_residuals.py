@@ -1,4 +1,7 @@
-"""Leave-one-out estimates, and the bias in flux that they show."""
+"""Leave-one-out estimates, and the bias in flux that they show.
+
+Under the preset auto a sample is left out of the local regression, but not of the parametric one.
+"""
 
 from dataclasses import dataclass
 
