@@ -9,7 +9,8 @@ import tomlkit
 
 from slackwater.config import Settings
 from slackwater.settings._loading import declared
-from slackwater.tables._catalogue import WRITTEN_BY
+from slackwater.tables._catalogue import TABLES, WRITTEN_BY
+from slackwater.tables._schema import Column, Table
 
 _GENERATED = "<!-- Written by `make docs` from the declarations. Edit those. -->"
 
@@ -22,15 +23,28 @@ overrides the file."""
 
 _TABLES = """# Tables
 
-`DIR/warehouse.duckdb` holds these tables, with the same sentences as comments. The DataFrame functions
-return those of the stages that they run.
+`DIR/warehouse.duckdb` holds these tables. The DataFrame functions return those of the stages that they run.
+This page explains the columns of the main tables, and lists those of the others. The warehouse itself has the
+type and the meaning of every column:
 
-A table marked *per group* starts with `group_key` and then your group columns, as text, under their own
-names. `group_key` is `all` with no group column, the label itself with one, and the labels joined by `/`
-with several (`%` and `/` inside them become `%25` and `%2F`). Where a table already uses one of your names,
-your column gets the suffix `_group` in that table, or `_covariate` for a covariate in `calendar`.
-The exception is a column that was added to a table of the first release, such as `alerts.label`: there your
-column keeps its name, and ours gets the suffix `_slackwater`."""
+```sql
+SELECT column_name, data_type, comment FROM duckdb_columns() WHERE table_name = 'decant_model'
+```
+
+The columns in **bold** tell one row of a group from another. Unless it is marked *not per group*, a table
+starts with `group_key` and then your group columns, as text, under their own names. `group_key` is `all` with
+no group column, the label itself with one, and the labels joined by `/` with several (`%` and `/` inside them
+become `%25` and `%2F`).
+
+Where a table already uses one of your names, your column gets the suffix `_group` in that table, or
+`_covariate` for a covariate in `calendar`. The exception is a column that was added to a table of the first
+release, such as `alerts.label`: there your column keeps its name, and ours gets the suffix `_slackwater`."""
+
+_MAIN = (
+    "groups stage_status alerts calendar events decanted decant_return whitened forecast_quantiles "
+    "forecast_summary forecast_thresholds breaks anomalies incidents incident_causes backtest_scores"
+)
+"""The tables whose columns the page explains."""
 
 
 def settings_page() -> Iterator[str]:
@@ -50,15 +64,22 @@ def settings_page() -> Iterator[str]:
 
 
 def tables_page() -> Iterator[str]:
+    main = [TABLES[name] for name in _MAIN.split()]
     yield from (_GENERATED, "", _TABLES)
     for part, tables in WRITTEN_BY.items():
         yield from ("", f"## {part.capitalize()}")
-        for table in tables:
-            key = ", ".join(f"`{name}`" for name in ("group_key",) * table.per_group + table.key)
-            facts = " *Per group.*" * table.per_group + (f" Key: {key}." if key else "")
-            yield from ("", f"### `{table.name}`", "", _cell(table.comment) + facts, "")
-            yield from ("| column | type | meaning |", "|---|---|---|")
-            yield from (f"| `{c.name}` | {c.type} | {_cell(c.comment)} |" for c in table.columns)
+        for table in sorted(tables, key=lambda table: table not in main):
+            about = _cell(table.comment) + " *Not per group.*" * (not table.per_group)
+            yield from ("", f"### `{table.name}`", "", about, "")
+            if table in main:
+                yield from ("| column | meaning |", "|---|---|")
+                yield from (f"| {_name(table, c)} | {_cell(c.comment)} |" for c in table.columns)
+            else:
+                yield f"Columns: {', '.join(_name(table, column) for column in table.columns)}."
+
+
+def _name(table: Table, column: Column) -> str:
+    return f"**`{column.name}`**" if column.name in table.key else f"`{column.name}`"
 
 
 def _cell(text: str) -> str:
