@@ -70,7 +70,7 @@ def partition_metadata(
     store, table = workspace.store, STAGES[stage].main_table
     failed = {key for key, entry in store.entries[stage].items() if entry.status == "failed"}
     chosen = sorted(members, key=lambda partition: failed.isdisjoint(members[partition]))
-    read = lru_cache(maxsize=2)(lambda segment: store.read(segment, table))
+    read = lru_cache(maxsize=2)(lambda segment: store.segments.read(segment, table))
     schema = column_schema(workspace.settings, table)
     for partition in chosen if len(chosen) <= _ALL_DESCRIBED else chosen[:_FEW_DESCRIBED]:
         keys = members[partition]

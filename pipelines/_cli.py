@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from slackwater.core import InputError
+from slackwater.core import InputError, collect_garbage_rarely
 from slackwater.pipelines._stopping import stopping_cleanly
 
 if TYPE_CHECKING:
@@ -275,6 +275,14 @@ def report(
         serve_pages(out, assignments or [], port)
 
 
+@app.command("compile")
+def compile_ahead() -> None:
+    """Compile every method now, as when building a container image. A first run otherwise does it."""
+    from slackwater.pipelines._compile_command import compile_everything
+
+    compile_everything()
+
+
 def _settings(
     source: str | None,
     time: list[str] | None,
@@ -294,6 +302,7 @@ def _settings(
 
 
 def main() -> None:
+    collect_garbage_rarely()
     for stream in (sys.stdout, sys.stderr):
         # A group's name must not end a run because the terminal cannot show it.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -77,6 +77,9 @@ def _launch_ranged_run(context: dg.OpExecutionContext, pipeline: Pipeline, asset
         order = register_partitions(context.instance, pipeline.settings, keys)
         members = partitions(keys)
         stale = stale_work(computer.workspace)
+        if due := {key for stage in pipeline.stages for key in stale[stage]}:
+            # They load their code while Dagster plans the run.
+            computer.workspace.workers_for(due)
         stale_partitions = {
             stage: {partition for partition in order if not stale[stage].isdisjoint(members[partition])}
             for stage in pipeline.stages

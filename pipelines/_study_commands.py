@@ -38,7 +38,7 @@ def run_backtest(settings: Settings) -> int:
     settings = with_tuned(pipeline.settings)
     by_group = {}
     with (
-        open_study(settings, _answers(pipeline)) as study,
+        open_study(settings, _answers(pipeline), pipeline.observer) as study,
         pipeline.observer.progress("backtest", len(study.groups.keys)) as advance,
     ):
         for key, tables in backtest(study.groups, settings):
@@ -69,7 +69,7 @@ def run_tuning(settings: Settings, start_from: str) -> None:
     pipeline = _published(settings)
     settings = with_tuned(pipeline.settings)
     with (
-        open_study(settings, _answers(pipeline)) as study,
+        open_study(settings, _answers(pipeline), pipeline.observer) as study,
         pipeline.observer.progress("tuning", settings.tune.trials, "trial") as advance,
     ):
         tuned = tune(study.groups, settings, pipeline.folder.studies, start_from, lambda *_: advance(1))

@@ -15,7 +15,7 @@ from slackwater.resources._freshness import (
 from slackwater.resources._intake import ingest, is_ingested
 from slackwater.resources._stored_groups import WorkerGroups, stage_parcel, stored_parcel
 from slackwater.resources._workspace import Workspace
-from slackwater.resources.store import INGEST, WHOLE, IndexEntry, IssuedReader, State, pack
+from slackwater.resources.store import INGEST, WHOLE, IndexEntry, IssuedReader, Segments, State, pack
 from slackwater.resources.workers import Common, Computed, Lost, Parcel, compute_batch
 from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, GroupRows, attempt_pooling, reported_as, steps_of
 from slackwater.tables import TABLES, stack
@@ -79,8 +79,11 @@ class Computer:
         if self.pool(name):
             self.on_needed(name, [WHOLE])
 
-    def _sizes(self, keys: Collection[str]) -> dict[str, int]:
-        return {key: self.workspace.store.entries[INGEST][key].details["n_periods"] for key in keys}
+    def _groups(self, keys: Collection[str], common: Common, parcel: Callable[[str], Parcel]) -> WorkerGroups:
+        workspace = self.workspace
+        return WorkerGroups(
+            workspace.workers_for(keys), common, workspace.sizes(keys), parcel, workspace.store.segments
+        )
 
     def _compute_stage(self, stage: str, keys: list[str], expected: Expectation) -> None:
         workspace, store = self.workspace, self.workspace.store
@@ -102,11 +105,11 @@ class Computer:
             return replace(given, encoded={**given.encoded, **own})
 
         common = Common(workspace.settings, workspace.latest, encode(pool.shared))
-        groups = WorkerGroups(workspace.backend, common, self._sizes(keys), parcel)
+        groups = self._groups(keys, common, parcel)
         with workspace.timing(reported_as(stage)), workspace.observer.progress(stage, len(keys)) as advance:
             for answer in groups.spread(compute_batch, keys, stage):
-                done = _failure(answer) if isinstance(answer, Lost) else answer
-                store.commit({stage: store.write(stage, done.files, done.entries)})
+                done = _failure(answer, store.segments) if isinstance(answer, Lost) else answer
+                store.commit({stage: store.write(stage, done.segment, done.entries)})
                 groups.cpu_seconds += done.cpu_seconds
                 advance(len(done.entries))
         workspace.tried.update((stage, key) for key in keys)
@@ -126,7 +129,7 @@ class Computer:
 
         usable = sorted(key for key, entry in store.entries["calendar"].items() if entry.status == "ok")
         common = Common(workspace.settings, workspace.latest)
-        groups = WorkerGroups(workspace.backend, common, self._sizes(usable), parcel)
+        groups = self._groups(usable, common, parcel)
         written: dict[str, IndexEntry] = {}
 
         def keep(rows: GroupRows) -> None:
@@ -161,8 +164,8 @@ class Computer:
         workspace.add_seconds("worker_cpu", groups.cpu_seconds)
 
 
-def _failure(lost: Lost[Parcel]) -> Computed:
+def _failure(lost: Lost[Parcel], segments: Segments) -> Computed:
     """The result of a group whose worker died or hung. Its remembered choices are kept for the next try."""
-    parcel = lost.item
+    parcel = lost.item.fetched(segments)
     entry = replace(parcel.entry, status="failed", reason=lost.reason, n_rows=0)
     return Computed(pack({}, {parcel.key: State(choices=parcel.encoded.get("choices"))}), {parcel.key: entry})

@@ -10,7 +10,7 @@ from slackwater.core import InputError, encode
 from slackwater.group import Answer
 from slackwater.hierarchy import with_totals
 from slackwater.resources._stored_groups import WorkerGroups
-from slackwater.resources._workspace import Workspace, start_backend
+from slackwater.resources._workspace import Observer, Workspace, start_backend
 from slackwater.resources.sources import read_source
 from slackwater.resources.store import saved_settings
 from slackwater.resources.warehouse import copy_from_history, create_tables, drafting, insert, register_labels
@@ -29,7 +29,9 @@ class Study:
 
 
 @contextmanager
-def open_study(settings: Settings, answers: Mapping[str, tuple[Answer, ...]]) -> Iterator[Study]:
+def open_study(
+    settings: Settings, answers: Mapping[str, tuple[Answer, ...]], observer: Observer
+) -> Iterator[Study]:
     """Read the source afresh. The store is not touched, so other settings do not upset the nightly run."""
     observations = read_source(settings)
     active = tuple(raw for raw in observations.groups if raw.key not in settings.run.retired)
@@ -42,8 +44,8 @@ def open_study(settings: Settings, answers: Mapping[str, tuple[Answer, ...]]) ->
     latest = max(one.ts[one.last] for one in series.values())
     latest = min(latest, observations.latest or latest)
     with closing(start_backend(settings, with_needs(["forecast"]), len(series))) as backend:
-        backend.warm()
         sizes = {key: len(one.ts) for key, one in series.items()}
+        backend.prepare(sizes, observer.progress)
         groups = WorkerGroups(
             backend,
             Common(settings, latest),

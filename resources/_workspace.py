@@ -2,10 +2,10 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
-from pkgutil import resolve_name
+from pathlib import Path
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ from slackwater.resources.store import (
 )
 from slackwater.resources.workers import Backend
 from slackwater.settings import Settings
-from slackwater.stages import POOLINGS, STAGES, GroupFacts
+from slackwater.stages import STAGES, GroupFacts
 
 _log = logging.getLogger("slackwater")
 
@@ -80,17 +80,16 @@ class Workspace:
         """The labels that the user gave a group's alerts."""
         return self.past.answers.get(key, ())
 
-    @property
-    def backend(self) -> Backend:
-        """Started on first use, so that a run with nothing to compute has no workers."""
+    def sizes(self, keys: Iterable[str]) -> dict[str, int]:
+        """The number of periods of each of these groups."""
+        return {key: self.store.entries[INGEST][key].details["n_periods"] for key in keys}
+
+    def workers_for(self, keys: Iterable[str]) -> Backend:
+        """The run's workers, ready for these groups. A run with nothing to compute starts none."""
         if self._backend is None:
-            self._backend = start_backend(self.settings, self.stages, len(self.store.entries[INGEST]) - 1)
-            with self.observer.progress("starting workers", 0):
-                self._backend.warm()
-                # Pools are reduced in this process, which must load their code as the workers did.
-                for pooling in POOLINGS.values():
-                    if pooling.stage in self.stages and pooling.is_wanted(self.settings):
-                        resolve_name(pooling.function)
+            n_groups = len(self.store.entries[INGEST]) - 1
+            self._backend = start_backend(self.settings, self.stages, n_groups, self.folder.partitions)
+        self._backend.prepare(self.sizes(keys), self.observer.progress)
         return self._backend
 
     def release_workers(self) -> None:
@@ -110,15 +109,17 @@ class Workspace:
         self.store.set_notes(seconds=spent | {name: spent.get(name, 0.0) + seconds})
 
 
-def start_backend(settings: Settings, stages: Sequence[str], n_groups: int) -> Backend:
-    """The workers: those of the Dask cluster in `run.dask`, or else local processes."""
+def start_backend(
+    settings: Settings, stages: Sequence[str], n_groups: int, store: Path | None = None
+) -> Backend:
+    """The workers: those of the Dask cluster in `run.dask`, or else those of this machine."""
     if settings.run.dask:
         from slackwater.resources.workers import DaskWorkers
 
-        return DaskWorkers(settings.run.dask)
+        return DaskWorkers(settings.run.dask, store)
     from slackwater.resources.workers import LocalWorkers
 
-    return LocalWorkers(settings, [stage for stage in stages if STAGES[stage].follows], n_groups)
+    return LocalWorkers(settings, stages, n_groups, store)
 
 
 class Pipeline:

@@ -106,15 +106,15 @@ class InProcess:
     n_lanes = 1
     deaths = ()
 
-    def warm(self):
-        pass
+    def __init__(self, settings=None, stages=(), n_groups=0, store=None):
+        self.store = store
 
     def submit(self, lane, function, *arguments):
         future = Future()
         future.set_result(function(*arguments))
         return future
 
-    restart = close = lambda self, *_: None
+    prepare = restart = close = lambda self, *_: None
 
 
 class Webhook(ThreadingHTTPServer):

@@ -18,6 +18,8 @@ from ._saved_settings import save_settings as save_settings
 from ._saved_settings import save_tuned as save_tuned
 from ._saved_settings import saved_settings as saved_settings
 from ._saved_settings import with_tuned as with_tuned
+from ._segments import Segment as Segment
+from ._segments import Segments as Segments
 from ._segments import State as State
 from ._segments import pack as pack
 from ._source_rows import SOURCE_ROWS as SOURCE_ROWS

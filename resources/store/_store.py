@@ -12,16 +12,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from slackwater.calendar import RawGroup
-from slackwater.resources.store._segments import STATE, State, unpack_states
-from slackwater.resources.store._source_rows import SOURCE_ROWS, raw_groups
+from slackwater.resources.store._segments import Segment, Segments, State
 from slackwater.stages import Status
 
 WHOLE = ""
@@ -67,8 +62,7 @@ class Store:
         """By step, then by group."""
         self._checksums: dict[str, dict[str, int]] = {}
         self._notes: dict[str, Any] = {}
-        self._states = lru_cache(maxsize=16)(lambda segment: unpack_states(self.read(segment, STATE)))
-        self._raw_groups = lru_cache(maxsize=16)(lambda segment: raw_groups(self.read(segment, SOURCE_ROWS)))
+        self.segments = Segments(folder)
         folder.mkdir(exist_ok=True)
         self.damage: list[str] = []
         """What was found broken and dropped."""
@@ -96,16 +90,13 @@ class Store:
             self._write_notes(notes)
 
     def write(
-        self, step: str, files: Mapping[str, bytes], entries: Mapping[str, IndexEntry]
+        self, step: str, files: Segment | Mapping[str, bytes], entries: Mapping[str, IndexEntry]
     ) -> dict[str, IndexEntry]:
-        """Write a segment. The entries that come back name it, and take effect with `commit`."""
-        name = f"{step}/{uuid.uuid4().hex[:16]}"
-        (self._folder / step).mkdir(exist_ok=True)
-        for table, content in files.items():
-            self.path(name, table).write_bytes(content)
-        self._checksums[name] = {table: zlib.crc32(content) for table, content in files.items()}
+        """Write a segment, unless a worker has. The entries that come back take effect with `commit`."""
+        segment = files if isinstance(files, Segment) else self.segments.write(step, files)
+        self._checksums[segment.name] = segment.checksums
         edition = self.note("edition", 0)
-        return {key: replace(entry, segment=name, edition=edition) for key, entry in entries.items()}
+        return {key: replace(entry, segment=segment.name, edition=edition) for key, entry in entries.items()}
 
     def commit(
         self, entries: Mapping[str, Mapping[str, IndexEntry]], forget: Iterable[tuple[str, str]] = ()
@@ -129,22 +120,15 @@ class Store:
     def state(self, step: str, key: str) -> State:
         """What a step carries and remembers for a group. It is empty if the step has not run."""
         entry = self.entries[step].get(key)
-        return self._states(entry.segment)[key] if entry else State()
+        return self.segments.states(entry.segment)[key] if entry else State()
 
     def raw_group(self, key: str) -> RawGroup:
         """A group's rows, as they were last read from the source."""
-        return self._raw_groups(self.entries[INGEST][key].segment)[key]
-
-    def path(self, segment: str, table: str) -> Path:
-        return self._folder / f"{segment}.{table}.parquet"
+        return self.segments.raw_groups(self.entries[INGEST][key].segment)[key]
 
     def has(self, segment: str, table: str) -> bool:
         """Whether a segment holds rows of `table`."""
         return table in self._checksums[segment]
-
-    def read(self, segment: str, table: str) -> pa.Table:
-        with self.path(segment, table).open("rb") as file:
-            return pq.ParquetFile(file).read(use_threads=False)
 
     def sweep(self) -> None:
         """Delete the files that no entry names."""
@@ -191,7 +175,9 @@ class Store:
     def _is_whole(self, segment: str) -> bool:
         try:
             files = self._checksums[segment].items()
-            return all(zlib.crc32(self.path(segment, name).read_bytes()) == crc for name, crc in files)
+            return all(
+                zlib.crc32(self.segments.path(segment, name).read_bytes()) == crc for name, crc in files
+            )
         except (KeyError, OSError):
             return False
 

@@ -144,7 +144,7 @@ def stored_rows(store: Store, step: str, table: Table, skipped: Container[str] =
     chunk: list[pa.Table] = []
     n_rows = 0
     for segment, keys in owners.items():
-        rows = store.read(segment, table.name)
+        rows = store.segments.read(segment, table.name)
         if keys != [WHOLE]:
             # Some groups of a segment may have been computed again since.
             rows = rows.filter(pc.is_in(rows[GROUP_KEY.name], pa.array(keys)))

@@ -1,11 +1,13 @@
-from ._batch_work import Common as Common
 from ._batch_work import Computed as Computed
-from ._batch_work import Parcel as Parcel
 from ._batch_work import compute_batch as compute_batch
 from ._batch_work import map_batch as map_batch
+from ._compiling import uncompiled as uncompiled
 from ._compute import Backend as Backend
 from ._compute import Lost as Lost
 from ._compute import batches as batches
 from ._compute import spread as spread
 from ._dask_workers import DaskWorkers as DaskWorkers
 from ._local_workers import LocalWorkers as LocalWorkers
+from ._local_workers import compile_kernels as compile_kernels
+from ._parcels import Common as Common
+from ._parcels import Parcel as Parcel

@@ -1,17 +1,17 @@
-"""What a worker does with a batch of groups. It reads no file and writes none."""
+"""What a worker does with a batch of groups."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from slackwater.calendar import GroupSeries, RawGroup
-from slackwater.core import decode, digest, encode
-from slackwater.group import Group
-from slackwater.resources.store import IndexEntry, State, pack
+from slackwater.core import digest, encode
+from slackwater.resources.store import IndexEntry, Segment, Segments, State, pack
+from slackwater.resources.workers._parcels import Common, Parcel
 from slackwater.settings import Settings
 from slackwater.stages import STAGES, Outcome, attempt, attempt_calendar, call_quietly, describe
 from slackwater.tables import stack
@@ -24,39 +24,11 @@ _GROWTH_THAT_REMAKES_CHOICES = 1.25
 
 
 @dataclass(frozen=True)
-class Common:
-    """What all groups of a stage are given."""
-
-    settings: Settings
-    latest: pd.Timestamp | None = None
-    shared: bytes | None = None
-
-
-@dataclass(frozen=True)
-class Parcel:
-    """One group's inputs to one stage, as they are sent to a worker."""
-
-    key: str
-    encoded: Mapping[str, bytes] = field(default_factory=dict)
-    """Fields of `Group`, by name, as the store holds them. A group without a calendar has no `series`."""
-    plain: Mapping[str, Any] = field(default_factory=dict)
-    """More fields of `Group`, which come from the history."""
-    raw: RawGroup | None = None
-    """The source's rows, for the calendar stage alone."""
-    entry: IndexEntry = IndexEntry("")  # noqa: RUF009
-    """The new fingerprint and context, with the earlier choices' identity if they still stand."""
-
-    def open(self, common: Common) -> Group:
-        fields = {name: decode(data) for name, data in self.encoded.items()}
-        shared = None if common.shared is None else decode(common.shared)
-        return Group(settings=common.settings, shared=shared, latest=common.latest, **fields, **self.plain)
-
-
-@dataclass(frozen=True)
 class Computed:
-    """One batch's results: the files of a segment, and each group's index entry."""
+    """One batch's results, with each group's index entry."""
 
-    files: dict[str, bytes]
+    segment: Segment | dict[str, bytes]
+    """The segment as the worker wrote it, or its files where the worker cannot reach the store."""
     entries: dict[str, IndexEntry]
     cpu_seconds: float = 0.0
 
@@ -65,7 +37,7 @@ def compute_batch(parcels: Sequence[Parcel], common: Common, stage: str) -> Comp
     """Run `stage` on each group of a batch."""
     began = time.process_time()
     tables, states, entries = {}, {}, {}
-    for parcel in parcels:
+    for parcel in _fetched(parcels, common):
         try:
             outcome, entry = _compute(parcel, stage, common)
             state = State(
@@ -78,7 +50,9 @@ def compute_batch(parcels: Sequence[Parcel], common: Common, stage: str) -> Comp
         n_rows = 0 if main is None else main.num_rows
         entries[parcel.key] = replace(entry, status=outcome.status, reason=outcome.reason, n_rows=n_rows)
         tables[parcel.key], states[parcel.key] = outcome.tables, state
-    return Computed(pack(stack(tables), states), entries, time.process_time() - began)
+    files = pack(stack(tables), states)
+    segment = Segments(common.store).write(stage, files) if common.store else files
+    return Computed(segment, entries, time.process_time() - began)
 
 
 def map_batch(
@@ -87,9 +61,18 @@ def map_batch(
     """`Groups.map` on one batch: the keys with their results, and the CPU seconds spent."""
     began = time.process_time()
     results = [
-        (p.key, result) for p in parcels for result in call_quietly(function, p.open(common), *arguments)
+        (parcel.key, result)
+        for parcel in _fetched(parcels, common)
+        for result in call_quietly(function, parcel.open(common), *arguments)
     ]
     return results, time.process_time() - began
+
+
+def _fetched(parcels: Sequence[Parcel], common: Common) -> Sequence[Parcel]:
+    if common.store is None:
+        return parcels
+    segments = Segments(common.store)
+    return [parcel.fetched(segments) for parcel in parcels]
 
 
 def _compute(parcel: Parcel, stage: str, common: Common) -> tuple[Outcome, IndexEntry]:

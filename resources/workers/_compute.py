@@ -2,13 +2,18 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+Progress = Callable[[str, int, str], AbstractContextManager[Callable[[int], None]]]
+"""Shows a step with its label, its total and their unit, and yields a function that counts what is done."""
 
 # Finished batches wait in memory for an earlier, slower one. This bounds them, for each lane.
 _LOOK_AHEAD = 8
@@ -19,15 +24,15 @@ _GROUP_OVERHEAD = 300
 _MAX_BATCH_WEIGHT = 100_000
 
 
-class Backend(Protocol):
+class Lanes(Protocol):
     """Workers, seen as a number of lanes. Each lane runs one call at a time."""
 
-    n_lanes: int
     deaths: tuple[type[BaseException], ...]
     """What a future raises when its worker died."""
 
-    def warm(self) -> None:
-        """Return when every lane has imported and compiled what it will run."""
+    @property
+    def n_lanes(self) -> int:
+        """It may grow while work is being spread."""
 
     def submit(self, lane: int, function: Callable[..., Result], *arguments: Any) -> Future[Result]: ...
 
@@ -35,6 +40,16 @@ class Backend(Protocol):
         """Give up on the lane's call, and make the lane fit for another."""
 
     def close(self) -> None: ...
+
+
+class Backend(Lanes, Protocol):
+    """The workers of a run."""
+
+    store: Path | None
+    """The folder of the partition store, if every worker can read and write it."""
+
+    def prepare(self, sizes: Mapping[str, int], progress: Progress) -> None:
+        """Get ready for work on these groups, given with their periods."""
 
 
 @dataclass(frozen=True)
@@ -51,10 +66,14 @@ class _Task(Generic[Item]):
     items: Sequence[Item]
 
 
+def weight_of(sizes: Mapping[str, int]) -> int:
+    """A measure of the work on groups, which are given with their periods."""
+    return sum(sizes.values()) + _GROUP_OVERHEAD * len(sizes)
+
+
 def batches(sizes: dict[str, int], n_lanes: int) -> Iterator[list[str]]:
     """Cut groups, given with their periods, into enough batches to balance the lanes and bound memory."""
-    total = sum(sizes.values()) + _GROUP_OVERHEAD * len(sizes)
-    limit = min(total / (_TARGET_BATCHES * max(n_lanes, 2)), _MAX_BATCH_WEIGHT)
+    limit = min(weight_of(sizes) / (_TARGET_BATCHES * max(n_lanes, 2)), _MAX_BATCH_WEIGHT)
     batch: list[str] = []
     weight = 0
     for key, size in sizes.items():
@@ -68,7 +87,7 @@ def batches(sizes: dict[str, int], n_lanes: int) -> Iterator[list[str]]:
 
 
 def spread(
-    backend: Backend,
+    backend: Lanes,
     function: Callable[..., Result],
     work: Iterable[Sequence[Item]],
     arguments: Sequence[Any],
@@ -83,14 +102,13 @@ def spread(
     again: deque[_Task[Item]] = deque()
     running: dict[Future[Result], tuple[int, _Task[Item], float]] = {}
     finished: dict[tuple[int, ...], Result | Lost[Item]] = {}
-    idle = list(range(backend.n_lanes))
     try:
         while True:
-            while idle and (again or len(finished) < _LOOK_AHEAD * backend.n_lanes):
+            while len(running) < backend.n_lanes and (again or len(finished) < _LOOK_AHEAD * backend.n_lanes):
                 task = again.popleft() if again else next(fresh, None)
                 if task is None:
                     break
-                lane = idle.pop()
+                lane = min(set(range(backend.n_lanes)) - {busy for busy, _, _ in running.values()})
                 future = backend.submit(lane, function, task.items, *arguments)
                 running[future] = (lane, task, time.monotonic() + time_limit)
             open_positions = [task.position for task in (*again, *(t for _, t, _ in running.values()))]
@@ -106,7 +124,6 @@ def spread(
                 if not future.done() and time.monotonic() < deadline:
                     continue
                 del running[future]
-                idle.append(lane)
                 if future.done() and not isinstance(future.exception(), backend.deaths):
                     finished[task.position] = future.result()
                     continue

@@ -1,10 +1,17 @@
-"""Workers on a Dask cluster. Inputs and results travel by value, so they need no shared folder."""
+"""Workers on a Dask cluster.
 
-from collections.abc import Callable
+Where they all see the output folder, they read their groups and write their results there. Otherwise both
+travel by value, through the calling process.
+"""
+
+import uuid
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from pathlib import Path
 from typing import Any, TypeVar
 
 from slackwater.core import VERSION, InputError
+from slackwater.resources.workers._compute import Progress
 
 Result = TypeVar("Result")
 
@@ -14,7 +21,7 @@ _CONNECT_SECONDS = 15
 class DaskWorkers:
     """A lane for each thread that the cluster has at the start."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, store: Path | None) -> None:
         try:
             import distributed
         except ImportError:
@@ -28,9 +35,29 @@ class DaskWorkers:
         self.deaths: tuple[type[BaseException], ...] = (distributed.KilledWorker,)
         self._executor = self._client.get_executor(pure=False)
         self._futures: dict[int, Future[Any]] = {}
-        self.n_lanes = 0
+        self.n_lanes, self.store = 0, store
 
-    def warm(self) -> None:
+    def prepare(self, sizes: Mapping[str, int], progress: Progress) -> None:
+        if self.n_lanes:
+            return
+        self._check_versions()
+        if self.store and not self._is_shared(self.store):
+            self.store = None
+        with progress(f"Dask, {'shared folder' if self.store else 'by value'}", 0, ""):
+            self.n_lanes = sum(self._client.nthreads().values())
+
+    def _is_shared(self, folder: Path) -> bool:
+        """Whether every worker can read a file that is written here, and write one that is found here."""
+        probe = folder / f"probe-{uuid.uuid4().hex}"
+        probe.touch()
+        try:
+            replies = self._client.run(_reply_to, probe).values()
+            return all(reply and reply.exists() for reply in replies)
+        finally:
+            for path in folder.glob("probe-*"):
+                path.unlink()
+
+    def _check_versions(self) -> None:
         try:
             self._client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
             versions = set(self._client.run(_installed_version).values())
@@ -42,7 +69,6 @@ class DaskWorkers:
             raise InputError(
                 f"The Dask workers have Slackwater {sorted(versions)}. Install {VERSION} on them."
             )
-        self.n_lanes = sum(self._client.nthreads().values())
 
     def submit(self, lane: int, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
         self._futures[lane] = self._executor.submit(_Call(function, arguments))
@@ -67,3 +93,12 @@ class _Call:
 
 def _installed_version() -> str:
     return VERSION
+
+
+def _reply_to(probe: Path) -> Path | None:
+    reply = probe.with_suffix(f".{uuid.uuid4().hex}")
+    try:
+        reply.write_bytes(probe.read_bytes())
+    except OSError:
+        return None
+    return reply

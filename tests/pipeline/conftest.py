@@ -21,7 +21,7 @@ def _own_environment(monkeypatch):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    monkeypatch.setattr(_workspace, "start_backend", lambda *_: InProcess())
+    monkeypatch.setattr(_workspace, "start_backend", InProcess)
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def webhook(monkeypatch):
 def command(tmp_path, monkeypatch, capsys, in_process):
     """Run a command in this process, and return its status, its output and its errors."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_studies, "start_backend", lambda *_: InProcess())
+    monkeypatch.setattr(_studies, "start_backend", InProcess)
 
     def call(*arguments):
         monkeypatch.setattr(sys, "argv", ["slackwater", *arguments])

@@ -107,7 +107,7 @@ def untidy(tmp_path_factory):
     }
     with pytest.MonkeyPatch.context() as patch:
         for module in (_workspace, _studies):
-            patch.setattr(module, "start_backend", lambda *_: InProcess())
+            patch.setattr(module, "start_backend", InProcess)
         for command, days in (("run", 155), ("run", 160), ("backtest", 160), ("tune", 160)):
             project = write_project(folder, data[day[data.index] < days], **sections)
             done = CliRunner().invoke(app, [command, str(project)])

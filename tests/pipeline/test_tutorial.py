@@ -66,7 +66,7 @@ def followed(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(clone)
         patch.delenv("SLACKWATER_WEBHOOK_URL", raising=False)
-        patch.setattr(_workspace, "start_backend", lambda *_: InProcess())
+        patch.setattr(_workspace, "start_backend", InProcess)
         for prose, language, block in re.findall(r"(.*?)```(\w+)\n(.*?)```", TEXT, re.S):
             if language == "text":
                 outputs.append((block, output))

@@ -208,8 +208,8 @@ def test_every_field_of_a_group_s_rows_is_stored(tmp_path):
     empty = RawGroup("c", (), None, "", "", None, np.arange(0), cells[:0], cells[:0], {})
     assert _source_rows.SCHEMA.names == [field.name for field in fields(RawGroup)]
     with closing(Store(tmp_path)) as store:
-        store.path("segment", "rows").write_bytes(
+        store.segments.path("segment", "rows").write_bytes(
             pack({"rows": _source_rows.rows_table([full, empty])}, {})["rows"]
         )
-        back = _source_rows.raw_groups(store.read("segment", "rows"))
+        back = _source_rows.raw_groups(store.segments.read("segment", "rows"))
     assert encode(list(back.values())) == encode([full, empty])

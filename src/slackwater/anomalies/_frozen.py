@@ -8,9 +8,8 @@ rounded readings and prices that seldom change are not. Zeros never count: they 
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Bools, Floats, Ints
+from slackwater.core import Bools, Floats, Ints, compiled
 
 _FEWEST_RUNS = 20
 """The runs, most of them of one value, that must have ended before any is judged."""
@@ -49,7 +48,7 @@ def find_frozen_runs(value: Floats, is_excluded: Bools, is_expected: Bools, rate
     return FrozenRuns(out[0] > 0, out[1], out[2], out[3])
 
 
-@njit(cache=True)
+@compiled()
 def _scan(value: Floats, is_excluded: Bools, is_expected: Bools, rate: float, out: Ints) -> None:
     runs = repeated_runs = all_repeats = longest = repeats = first_repeat = 0
     previous = last_stuck = np.nan

@@ -9,6 +9,9 @@ from ._contract import Pool as Pool
 from ._contract import StageResult as StageResult
 from ._errors import InputError as InputError
 from ._errors import Skipped as Skipped
+from ._garbage import collect_garbage_rarely as collect_garbage_rarely
+from ._kernels import compiled as compiled
+from ._kernels import kernel_folder as kernel_folder
 from ._section import Section as Section
 from ._text import format_period as format_period
 from ._threads import one_thread as one_thread

@@ -1,9 +1,8 @@
 """Exponentially weighted means that resist outliers and pass over gaps."""
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Floats, Ints
+from slackwater.core import Floats, Ints, compiled
 
 
 def running_means(
@@ -29,7 +28,7 @@ def running_means(
     return means
 
 
-@njit(cache=True)
+@compiled()
 def _run(
     values: Floats, weight: Floats, labels: Ints, rate: float, limit: float, mass: Floats, means: Floats
 ) -> None:

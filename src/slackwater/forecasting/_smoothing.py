@@ -7,9 +7,8 @@ exponential and Holt-Winters smoothing".
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Floats
+from slackwater.core import Floats, compiled
 from slackwater.forecasting._model import Problem
 
 _OUTLIER = 4.0
@@ -71,7 +70,7 @@ def smooth(
     return squares, level[:, None] + trend.cumsum(axis=1) + shape[(len(z) - 1 + steps) % len(start)].T
 
 
-@njit(cache=True)
+@compiled()
 def _filter(
     z: Floats,
     weight: Floats,

@@ -8,9 +8,8 @@ from collections.abc import Collection
 
 import numpy as np
 import pyarrow as pa
-from numba import njit
 
-from slackwater.core import Floats, Ints
+from slackwater.core import Floats, Ints, compiled
 
 _SKIP, _NUMBER, _TEXT = 0, 1, 2
 _LINE_FEED, _QUOTE, _MINUS, _POINT, _ZERO = b'\n"-.0'
@@ -49,7 +48,7 @@ def scan(
     return columns
 
 
-@njit(cache=True)
+@compiled()
 def _scan(
     block: np.ndarray,
     separator: int,

@@ -1,12 +1,11 @@
 """The compiled recursions of whitening. Each output at t uses nothing later than t."""
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Floats
+from slackwater.core import Floats, compiled
 
 
-@njit(cache=True)
+@compiled()
 def running_average(values: Floats, stride: int, rate: float, start: float) -> Floats:
     """An exponentially weighted average of the values `stride` apart, with weight `rate` on the newest.
 
@@ -19,7 +18,7 @@ def running_average(values: Floats, stride: int, rate: float, start: float) -> F
     return averages
 
 
-@njit(cache=True)
+@compiled()
 def autoregress(values: Floats, coefficients: Floats, limits: Floats) -> tuple[Floats, Floats]:
     """The series with predictions in its gaps, and the errors of predicting it one step ahead.
 
@@ -44,7 +43,7 @@ def autoregress(values: Floats, coefficients: Floats, limits: Floats) -> tuple[F
     return filled, errors
 
 
-@njit(cache=True)
+@compiled()
 def exponential_smoothing(
     values: Floats, period: int, level_rate: float, season_rate: float, limit: float
 ) -> Floats:

@@ -7,9 +7,8 @@ the cluster that is likelier to be healthy sets the common move.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Bools, Floats
+from slackwater.core import Bools, Floats, compiled
 from slackwater.stats import robust_scale
 
 _FEWEST = 3
@@ -103,7 +102,7 @@ def _follows(own: Floats, common: Floats) -> bool:
     )
 
 
-@njit(cache=True)
+@compiled()
 def _set_aside_faults(errors: Floats, follows: Bools, scatter: float, usual: float, moves: Floats) -> None:
     """Correct `moves`, whose last row leaves no group out."""
     for t in range(errors.shape[1]):
@@ -123,7 +122,7 @@ def _set_aside_faults(errors: Floats, follows: Bools, scatter: float, usual: flo
                 moves[left_out, t] = healthy
 
 
-@njit(cache=True)
+@compiled()
 def _healthy_minority(ordered: Floats, scatter: float, usual: float) -> float:
     """The median of the smaller of two clusters, or NaN if there is one cluster or the larger is healthy.
 

@@ -6,16 +6,15 @@ trillions of datapoints and ultra-fast arriving data streams".
 """
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Bools, Floats
+from slackwater.core import Bools, Floats, compiled
 
 _NEAREST, _FARTHEST = 12, 4000
 """Neighbours are sought this many states back. Nearer ones share their values with the state itself."""
 _BLOCK = 64
 
 
-@njit(cache=True)
+@compiled()
 def neighbour_distances(states: Floats, is_learnable: Bools, first: int) -> Floats:
     """For each row from about `first` on, the distance to the nearest earlier row that `is_learnable`.
 

@@ -6,9 +6,8 @@ Holt-Winters smoothing". The constants were chosen on the part `packs` of benchm
 """
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Bools, Floats, Ints
+from slackwater.core import Bools, Floats, Ints, compiled
 
 DECAYS = (0.0, 0.5, 0.85, 0.97)
 """The lags enter as sums of past changes that fade at these rates: four terms span short and long memory."""
@@ -45,7 +44,7 @@ FORECAST, SIGMA, CLEANED, OLD_LEVEL, RETURNED, NEW_LEVEL, BREACHED, DISTURBED = 
 """
 
 
-@njit(cache=True)
+@compiled()
 def _slide(ordered: Floats, count: int, leaving: float, entering: float) -> None:
     """Put `entering` among the `count` sorted values, in place of `leaving` unless that is NaN."""
     i = count
@@ -62,7 +61,7 @@ def _slide(ordered: Floats, count: int, leaving: float, entering: float) -> None
     ordered[i] = entering
 
 
-@njit(cache=True)
+@compiled()
 def trailing_quantile(values: Floats, share: float, window: int) -> Floats:
     """For each period, a quantile of the last `window` values before it that are not NaN. NaN for none."""
     n = len(values)
@@ -82,7 +81,7 @@ def trailing_quantile(values: Floats, share: float, window: int) -> Floats:
     return out
 
 
-@njit(cache=True)
+@compiled()
 def _blended_scale(ordered: Floats, n_errors: int, long_run: float) -> float:
     """The root mean square of the long-run scale and that implied by the recent errors' 80th percentile."""
     held = min(n_errors, WINDOW)
@@ -90,7 +89,7 @@ def _blended_scale(ordered: Floats, n_errors: int, long_run: float) -> float:
     return float((weight * (ordered[int(0.8 * held)] / 1.2816) ** 2 + (1 - weight) * long_run**2) ** 0.5)
 
 
-@njit(cache=True)
+@compiled()
 def _learn_seasons(
     step: float,
     cells: Ints,
@@ -125,7 +124,7 @@ def _learn_seasons(
             sums[a] = DECAYS[a] * sums[a] + step
 
 
-@njit(cache=True)
+@compiled()
 def walk(
     values: Floats,
     common: Floats,
@@ -254,7 +253,7 @@ def walk(
         out[DISTURBED, first_breach : last_breach + 1] = 1.0
 
 
-@njit(cache=True)
+@compiled()
 def _catch_up(cusums: Floats, error: float, sigma: float) -> float:
     """Add an error to the two CUSUMs. If one passes its limit, reset them and return a correction."""
     for side in range(2):

@@ -9,9 +9,8 @@ CUSUM of Page (1954), "Continuous inspection schemes".
 """
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Bools, Floats
+from slackwater.core import Bools, Floats, compiled
 
 _CLIP = 2.5
 """Innovations count up to this many standard deviations, so that no single value makes a shift."""
@@ -37,7 +36,7 @@ RATIO, ALARM, ONSET, BASELINE, DETECTED, STRAY, RETURNED = range(7)
 """
 
 
-@njit(cache=True)
+@compiled()
 def sum_of_squares(
     level: Floats, sigma: Floats, weight: Floats, jump: Floats, gain: float, rho: float
 ) -> float:
@@ -54,7 +53,7 @@ def sum_of_squares(
     return total
 
 
-@njit(cache=True)
+@compiled()
 def _signature(gain: float, rho: float, length: int) -> Floats:
     """The innovations that follow a step of one."""
     signature, mean, residual = np.empty(length), 0.0, 0.0
@@ -65,7 +64,7 @@ def _signature(gain: float, rho: float, length: int) -> Floats:
     return signature
 
 
-@njit(cache=True)
+@compiled()
 def _likeliest_step(
     sums: Floats, score: float, precision: float, signature: Floats, first: int, t: int, least: float
 ) -> tuple[float, float, int]:
@@ -84,7 +83,7 @@ def _likeliest_step(
     return best, best_size, best_onset
 
 
-@njit(cache=True)
+@compiled()
 def scan(
     level: Floats,
     sigma: Floats,
@@ -162,7 +161,7 @@ def scan(
             sign = 0.0
 
 
-@njit(cache=True)
+@compiled()
 def _log_ratio(value: float, one: float, other: float, variance: float) -> float:
     """The normal log likelihood ratio of the mean `one` against the mean `other`."""
     return ((value - other) ** 2 - (value - one) ** 2) / (2 * variance)

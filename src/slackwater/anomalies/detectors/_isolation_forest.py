@@ -8,10 +8,9 @@ from the seed, so a fit keeps only its cut-off.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from slackwater.anomalies.detectors._detector import History, Learner, Vote, vote_by_score
-from slackwater.core import Floats, Skipped
+from slackwater.core import Floats, Skipped, compiled
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ def isolation_scores(history: History, stop: int, rows: slice) -> Floats:
     )
 
 
-@njit(cache=True)
+@compiled()
 def mean_depths(training: Floats, points: Floats, draws: Floats, average_path: Floats, depth: int) -> Floats:
     """Grow a tree for each row of the uniform `draws`, and return each point's mean path length.
 

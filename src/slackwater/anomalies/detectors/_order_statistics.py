@@ -1,12 +1,11 @@
 """Quantiles and the median absolute deviation of an expanding window."""
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Floats
+from slackwater.core import Floats, compiled
 
 
-@njit(cache=True)
+@compiled()
 def expanding_statistics(values: Floats, first: int, shares: Floats) -> Floats:
     """Quantiles and the median absolute deviation of the first `first`, `first + 1`, ... of all `values`.
 

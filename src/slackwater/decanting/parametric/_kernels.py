@@ -1,11 +1,9 @@
 """Compiled loops over the rows of a design matrix, which in NumPy would each take many passes over it."""
 
-from numba import njit
-
-from slackwater.core import Floats, Ints
+from slackwater.core import Floats, Ints, compiled
 
 
-@njit(cache=True)
+@compiled()
 def add_by_slot(rows: Floats, slot: Ints, weight: Floats, sums: Floats) -> None:
     """Add each row, times its weight, to its slot's row of `sums`."""
     for i in range(len(rows)):
@@ -14,7 +12,7 @@ def add_by_slot(rows: Floats, slot: Ints, weight: Floats, sums: Floats) -> None:
             total[j] += weight[i] * row[j]
 
 
-@njit(cache=True)
+@compiled()
 def centre_by_slot(rows: Floats, slot: Ints, means: Floats, scale: Floats, out: Floats) -> None:
     """Each row less its slot's means, times its scale."""
     for i in range(len(rows)):
@@ -23,7 +21,7 @@ def centre_by_slot(rows: Floats, slot: Ints, means: Floats, scale: Floats, out: 
             result[j] = (row[j] - mean[j]) * scale[i]
 
 
-@njit(cache=True)
+@compiled()
 def subtract_lags(rows: Floats, weights: Floats, start: int) -> None:
     """Take from each row, from `start` on, the weighted sum of those before it. The nearest comes first."""
     for i in range(len(rows) - 1, start - 1, -1):

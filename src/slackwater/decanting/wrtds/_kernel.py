@@ -5,9 +5,8 @@ given no weight rather than passed over.
 """
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Floats, Ints
+from slackwater.core import Floats, Ints, compiled
 from slackwater.decanting.wrtds._tobit import fit_gram
 
 T, PHASE, X, LOW, HIGH, MIDDLE, WEIGHT, COUNT, TERMS = range(9)
@@ -19,7 +18,7 @@ _MOST_WIDENINGS = 150
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _first_above(ordered: Floats, bound: float) -> int:
     low, high = 0, len(ordered)
     while low < high:
@@ -31,13 +30,13 @@ def _first_above(ordered: Floats, bound: float) -> int:
     return low
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _centre(values: Floats, centre: float, out: Floats) -> None:
     for i in range(len(values)):
         out[i] = values[i] - centre
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _weigh_in_time(
     t: Floats, phase: Floats, t0: float, phase0: float, time: float, season: float, out: Floats
 ) -> None:
@@ -48,7 +47,7 @@ def _weigh_in_time(
         out[i] = both * both * both
 
 
-@njit(cache=True, error_model="numpy", fastmath=_REORDER)
+@compiled(error_model="numpy", fastmath=_REORDER)
 def _held(x: Floats, count: Floats, by_time: Floats, x0: float, width: float) -> float:
     held = 0.0
     for i in range(len(x)):
@@ -56,7 +55,7 @@ def _held(x: Floats, count: Floats, by_time: Floats, x0: float, width: float) ->
     return held
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _weigh_by_driver(apart: Floats, width: float, by_time: Floats, prior: Floats, out: Floats) -> None:
     for i in range(len(prior)):
         a = abs(apart[i]) / width
@@ -64,7 +63,7 @@ def _weigh_by_driver(apart: Floats, width: float, by_time: Floats, prior: Floats
         out[i] = a * a * a * by_time[i] * prior[i]
 
 
-@njit(cache=True, error_model="numpy", fastmath=_REORDER)
+@compiled(error_model="numpy", fastmath=_REORDER)
 def _gram(columns: Floats, weight: Floats, gram: Floats) -> None:
     for j in range(len(gram)):
         for k in range(j + 1):
@@ -109,7 +108,7 @@ def fit_targets(
     return out
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _fit(
     samples: Floats,
     targets: Floats,

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
-from slackwater.core import Floats, Ints
+from slackwater.core import Floats, Ints, compiled
 from slackwater.decanting._clock import DAYS_A_YEAR, calendar_days
 from slackwater.decanting._data import TrainingData
 from slackwater.decanting._timeline import Timeline
@@ -50,7 +49,7 @@ class Pools:
         return out
 
 
-@njit(cache=True)
+@compiled()
 def _average(layer: Floats, node: Ints, share: Floats, weights: Floats, row: Ints, out: Floats) -> None:
     for i in range(len(out)):
         before = after = 0.0

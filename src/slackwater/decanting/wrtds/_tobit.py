@@ -7,9 +7,8 @@ Olsen (1978), "Note on the uniqueness of the maximum likelihood estimator for th
 import math
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Floats
+from slackwater.core import Floats, compiled
 
 _ROOT_2 = math.sqrt(2.0)
 _LOG_ROOT_2_PI = 0.5 * math.log(2.0 * math.pi)
@@ -17,7 +16,7 @@ _DEPENDENT = 1e-11
 """A term is left out when the terms before it explain all but this share of it."""
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def solve(matrix: Floats, right: Floats, size: int, factor: Floats, out: Floats) -> None:
     """Solve the leading `size` equations by LDL'. Only the lower triangle is read."""
     for j in range(size):
@@ -41,7 +40,7 @@ def solve(matrix: Floats, right: Floats, size: int, factor: Floats, out: Floats)
         out[j] = entry
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _log_cdf(z: float) -> float:
     if z > -30.0:
         return math.log(0.5 * math.erfc(-z / _ROOT_2))
@@ -49,7 +48,7 @@ def _log_cdf(z: float) -> float:
     return -0.5 * z * z - math.log(-z) - _LOG_ROOT_2_PI + math.log(1.0 - inverse + 3.0 * inverse * inverse)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _likelihood(
     gram: Floats, total: float, censored: Floats, count: int, theta: Floats, gradient: Floats, hessian: Floats
 ) -> float:
@@ -102,7 +101,7 @@ def _likelihood(
     return value
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def fit_gram(
     gram: Floats, censored: Floats, count: int, squares: Floats, vectors: Floats, out: Floats
 ) -> None:

@@ -7,9 +7,8 @@ See Koenker and d'Orey (1987), "Computing regression quantiles".
 """
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Floats, Ints
+from slackwater.core import Floats, Ints, compiled
 
 COLLINEAR = 1e-10
 """A column is left out if no more than this share of it lies outside the span of earlier columns."""
@@ -82,7 +81,7 @@ def _untie(y: Floats) -> Floats:
     return y + JITTER * (size + typical) * np.random.default_rng(0).uniform(-1, 1, len(y))
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _walk(axes: Floats, residual: Floats, levels: Floats, bases: Ints) -> bool:
     """Fill `bases` with the optimal rows at each level, starting from the zero plane."""
     p, n = axes.shape
@@ -184,7 +183,7 @@ def _walk(axes: Floats, residual: Floats, levels: Floats, bases: Ints) -> bool:
     return True
 
 
-@njit(cache=True)
+@compiled()
 def _nearest(nearness: Floats, block: int) -> int:
     best = block * BLOCK
     most = nearness[best]

@@ -12,9 +12,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Floats, Ints
+from slackwater.core import Floats, Ints, compiled
 
 Likelihood = Literal["gaussian", "student_t", "beta"]
 GAUSSIAN, STUDENT_T, BETA = range(3)
@@ -85,7 +84,7 @@ class Model:
         return (value if math.isfinite(value) else -math.inf), gradient, rows
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _polygammas(x: float) -> tuple[float, float]:
     """Digamma and trigamma, by recurrence up to where their asymptotic series hold."""
     digamma = trigamma = 0.0
@@ -99,7 +98,7 @@ def _polygammas(x: float) -> tuple[float, float]:
     return digamma, trigamma
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _beta(logit: float, mean: float, spread: float) -> tuple[float, float, float, float, float]:
     """The log density, its derivatives by the mean's logit and the log spread, and their information.
 
@@ -118,7 +117,7 @@ def _beta(logit: float, mean: float, spread: float) -> tuple[float, float, float
     return value, p * by_a - q * by_b, -2 * (by_a + by_b), about_mean, max(4 * (aa + bb + 2 * ab), 2.0)
 
 
-@njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 def _log_posterior(
     point: Floats,
     head: int,

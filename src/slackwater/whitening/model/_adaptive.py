@@ -8,9 +8,8 @@ effect in the held-out autocorrelations.
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Floats, Ints
+from slackwater.core import Floats, Ints, compiled
 from slackwater.whitening._filters import running_average
 
 _FORGETTING = 1 / 168
@@ -34,7 +33,7 @@ def adaptive_autoregression(scores: Floats, sizes: Floats, periods: Sequence[flo
     return predicted
 
 
-@njit(cache=True)
+@compiled()
 def _recursive_ridge(
     scores: Floats, weights: Floats, lags: Ints, gram: Floats, vectors: Floats, predicted: Floats
 ) -> None:

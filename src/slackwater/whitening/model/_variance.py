@@ -1,9 +1,8 @@
 """The standard deviation of the errors: a seasonal part, times a part that follows recent volatility."""
 
 import numpy as np
-from numba import njit
 
-from slackwater.core import Floats, Ints
+from slackwater.core import Floats, Ints, compiled
 from slackwater.whitening._filters import running_average
 from slackwater.whitening.seasons._cleaning import error_scale
 
@@ -45,7 +44,7 @@ def seasonal_scale(errors: Floats, n_train: int, slot_maps: list[Ints]) -> Float
     )
 
 
-@njit(cache=True)
+@compiled()
 def slot_factors(squares: Floats, slots: Ints, length: int) -> Floats:
     """How much larger `squares` are in each slot than elsewhere, shrunk by empirical Bayes on logarithms."""
     counts, means, factors = np.zeros(length), np.zeros(length), np.zeros(length)
