@@ -69,6 +69,7 @@ nav:
   - Operation:
       - running.md
       - production.md
+      - how-to/containers.md
       - storage.md
   - Reference:
       - settings.md

@@ -29,6 +29,7 @@ app = typer.Typer(
 ExampleName = StrEnum("ExampleName", ["stores", "river", "churn"])
 StageName = StrEnum("StageName", ["decant", "whiten", "forecast", "anomalies"])
 Label = StrEnum("Label", ["expected", "incident"])
+Service = StrEnum("Service", ["daemon", "webserver"])
 Format = StrEnum("Format", ["table", "csv", "json"])
 
 Source = Annotated[
@@ -151,12 +152,16 @@ def init(
 def ui(
     config: Annotated[str | None, typer.Argument(metavar="[CONFIG]", help="A file of settings.")] = None,
     out: Out = None,
-    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The UI's port.")] = 3000,
+    host: Annotated[
+        str, typer.Option(help="The UI's address. It has no login: change this only inside a container.")
+    ] = "127.0.0.1",
+    only: Annotated[Service | None, typer.Option(help="Start one of the two, as a container does.")] = None,
 ) -> None:
     """Start Dagster's UI and daemon, on loopback. The schedule and the sensors run while it does."""
     from slackwater.pipelines._ui_command import serve
 
-    serve(config, out, port)
+    serve(config, out, port, host, only)
 
 
 @app.command()

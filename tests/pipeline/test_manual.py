@@ -171,7 +171,8 @@ def follow(name, stage, folder, files):
 
 def test_every_how_to_page_is_followed():
     followed = re.findall(r'follow\(\s*"([\w-]+)"', Path(__file__).read_text(encoding="utf-8"))
-    assert sorted(followed) == [page.stem for page in HOW_TO]
+    # test_containers.py runs the commands of that page's files.
+    assert sorted([*followed, "containers"]) == [page.stem for page in HOW_TO]
 
 
 def test_how_to_watch_an_event_log(tmp_path):
