@@ -154,6 +154,8 @@ def test_the_first_screen_has_the_worst_incident_with_its_size_and_cause_and_a_f
         assert re.search(r"expect [\d,]+ in all.* The peak is", outlook.inner_text())
         assert "forecast" in outlook.locator(".legendtext").all_text_contents()
         assert all(map(is_on_first_screen, (worst, outlook, page.locator("#coming"))))
+        page.get_by_role("searchbox").fill("total")
+        assert page.locator("#groups tbody bdi").all_inner_texts() == [f"Total {VALUE}"]
 
 
 def test_a_group_is_reached_by_keyboard_and_opens_with_its_forecast(browser, chain_index):

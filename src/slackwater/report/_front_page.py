@@ -108,5 +108,5 @@ def _listing(overview: Overview, links: dict[str, str]) -> list[list[str]]:
             times[when] = moment(*when)
         figures = (f"{group.n_incidents:,}" if group.n_judged else "–", number(group.last_value))
         rest = (times[when], number(group.next_value), links.get(group.group_key, ""), group.reason)
-        listed.append([group.group_key, state, *figures, *rest])
+        listed.append([group.group_key, overview.name(group.group_key), state, *figures, *rest])
     return listed

@@ -211,11 +211,13 @@ def _trends(overview: Overview) -> list[Chart]:
     if not len(changes) or not overview.settings.source.covariates:
         return []
     changes = changes.take(np.argsort(-changes["total_percent"], kind="stable"))
-    rows = changes.records()
+    rows, names = changes.records(), list(map(overview.name, changes["group_key"]))
     trace = bars(changes["total_percent"], np.arange(len(rows)), "change", BLUE) | {
         "orientation": "h",
         "text": [f"{row.total_percent:+.1f}%" for row in rows],
-        "hovertext": [f"{plain(row.group_key)}: {row.first_year} to {row.last_year}" for row in rows],
+        "hovertext": [
+            f"{plain(overview.name(row.group_key))}: {row.first_year} to {row.last_year}" for row in rows
+        ],
         "hoverinfo": "text",
         "textposition": "outside",
         "cliponaxis": False,
@@ -226,9 +228,7 @@ def _trends(overview: Overview) -> list[Chart]:
     room = 0.45 * (high - low) or 1
     ends = [low - room * (low < 0), high + room * (high > 0 or low == 0)]
     x = axis(f"change in {source.value_name}", ticksuffix="%", zeroline=True, showgrid=True, range=ends)
-    figure = plot(
-        [trace], x, listing_axis("group", list(changes["group_key"])), 110 + 22 * len(rows), margin={"t": 8}
-    )
+    figure = plot([trace], x, listing_axis("group", names), 110 + 22 * len(rows), margin={"t": 8})
     years = {f"{row.first_year} to {row.last_year}" for row in rows}
     note = f"Annual means, {years.pop() if len(years) == 1 else 'between two years of each group'}."
     note += f" The {len(rows)} largest changes of {rows[0].n:,}." if rows[0].n > len(rows) else ""

@@ -14,19 +14,19 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-function name(key, link) {
-  const text = element("bdi", {}, key);
+function name(key, title, link) {
+  const text = element("bdi", {}, title);
   if (link) return element("a", { href: link }, text);
   const command = element("code", {}, `slackwater report --group=${quoted(key)} --out ${section.dataset.out}`);
   const serving = element("p", {}, "To browse every group: ", element("code", {}, `slackwater report --serve --out ${section.dataset.out}`));
   return element("details", {}, element("summary", {}, text), element("p", {}, "To write its page: ", command), serving);
 }
 
-function row([key, state, incidents, value, when, next, link, reason]) {
+function row([key, title, state, incidents, value, when, next, link, reason]) {
   return element(
     "tr",
     {},
-    element("td", {}, name(key, link), reason ? element("small", {}, reason) : ""),
+    element("td", {}, name(key, title, link), reason ? element("small", {}, reason) : ""),
     element("td", {}, element("span", { className: `tag ${state}` }, state)),
     ...[incidents, value].map((text) => element("td", { className: "figure" }, text)),
     ...[when, next].map((text) => element("td", { className: "extra figure" }, text)),
@@ -37,7 +37,7 @@ function show() {
   const terms = fold(input.value).split(/\s+/).filter(Boolean);
   let found = groups;
   if (terms.length) {
-    haystacks ??= groups.map(([key, state]) => fold(`${key} ${state}`));
+    haystacks ??= groups.map(([key, title, state]) => fold(`${key} ${title} ${state}`));
     found = groups.filter((_, position) => terms.every((term) => haystacks[position].includes(term)));
     found.sort(([first], [second]) => (second === input.value) - (first === input.value));
   }
