@@ -24,7 +24,7 @@ class _Description:
 
 
 def incident_rows(monitored: MonitoredSeries, verdicts: Verdicts) -> Columns:
-    incidents, times = verdicts.incidents, monitored.ts.to_numpy()
+    incidents, times = verdicts.incidents, monitored.ts.values
     described = [_describe(monitored, verdicts, incident) for incident in incidents]
     worst = np.array([each.worst for each in described], dtype=np.int64)
     return {

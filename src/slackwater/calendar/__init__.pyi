@@ -24,6 +24,7 @@ from ._holidays import holiday_names as holiday_names
 from ._inference import infer_dates as infer_dates
 from ._inference import is_subdaily as is_subdaily
 from ._inference import occupancy as occupancy
+from ._memo import shared_by_groups as shared_by_groups
 from ._midnights import restore_midnights as restore_midnights
 from ._ranges import DateEntries as DateEntries
 from ._ranges import DateRange as DateRange

@@ -51,9 +51,8 @@ class Features:
         return len(self._rows)
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Features":
-        index = np.arange(len(self))[rows]
-        arrays = {name: part[index] for name, part in vars(self).items() if isinstance(part, np.ndarray)}
-        return replace(self, blocks=tuple(block[index] for block in self.blocks), **arrays)  # type: ignore[arg-type]
+        arrays = {name: part[rows].copy() for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+        return Features(**vars(self) | arrays | {"blocks": tuple([block[rows] for block in self.blocks])})
 
     @property
     def is_day_off(self) -> Bools:
@@ -113,12 +112,13 @@ def make_features(history: History) -> Features:
         rows = periods.overlaps(event.spans).period
         name[rows] = event.name
         (is_holiday if event.is_day_off else is_event)[rows] = True
-        is_unprecedented[rows] |= event.is_unprecedented
-        borrowed[rows] += event.borrowed
-    is_weekend = np.zeros(n, dtype=bool)
+        if event.is_unprecedented:
+            is_unprecedented[rows] = True
+            borrowed[rows] += event.borrowed
+    is_weekend, days = np.zeros(n, dtype=bool), history.days
     if periods.is_within_a_day:
-        is_weekend = history.days.is_weekend[history.days.at(periods.day)]
-    used = _distinct_labels([block for block in blocks if block.labels])
+        is_weekend = days.is_weekend[days.at(periods.day)]
+    used, excluded = _distinct_labels([block for block in blocks if block.labels]), history.rules.excluded
     return Features(
         blocks=used,
         events=tuple(events),
@@ -130,7 +130,7 @@ def make_features(history: History) -> Features:
         weekday=periods.weekday,
         is_weekend=is_weekend,
         is_closed=history.closures.is_closed,
-        is_excluded=periods.touching(spans_of(history.rules.excluded)),
+        is_excluded=periods.touching(spans_of(excluded)) if excluded else np.zeros(n, dtype=bool),
         closed_value=history.closures.value,
         search=search,
         _sizes=Sizes(history, used, is_holiday | is_event, borrowed),

@@ -1,6 +1,7 @@
 """What the kinds of calendar effect are given."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,11 +29,11 @@ class History:
     recurring: tuple[RecurringEvent, ...] | None = None
     """The events that an earlier search found, to be used in place of a new one."""
 
-    @property
+    @cached_property
     def days(self) -> Days:
         return self.periods.days(self.rules.holidays)
 
-    @property
+    @cached_property
     def learnable(self) -> Bools:
         """For every period, past and future: whether it has a value to learn from."""
         return np.append(~np.isnan(self.value), np.zeros(len(self.periods) - len(self.value), dtype=bool))

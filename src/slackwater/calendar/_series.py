@@ -104,8 +104,8 @@ class GroupSeries:
 
     def overlaps(self, ranges: Iterable[DateRange]) -> Bools:
         """The periods that share a moment with any of these ranges."""
-        spans = spans_of(ranges)
-        return self.periods().touching(spans) if len(spans) else np.zeros(len(self.ts), dtype=bool)
+        ranges = tuple(ranges)
+        return self.periods().touching(spans_of(ranges)) if ranges else np.zeros(len(self.ts), dtype=bool)
 
     def excluding(self, ranges: Iterable[DateRange]) -> "GroupSeries":
         """The same series, with these ranges kept out of all that is learned too."""
@@ -151,7 +151,9 @@ class GroupSeries:
             for events in (recurring, whole.search.events):
                 self._features[known, holiday_window, events] = whole
         whole = whole if adjusted is None else whole.measured_on(adjusted)
-        return whole[np.arange(len(self.ts)) if rows is None else rows]
+        if rows is None or (rows == np.arange(len(rows))).all():
+            return whole[: len(self.ts if rows is None else rows)]
+        return whole[rows]
 
     def periods(self, total: int = 0) -> Periods:
         """The local times that the series' periods cover, carried on until there are `total` of them."""

@@ -11,6 +11,7 @@ from slackwater.decanting._notes import driver_counts
 from slackwater.decanting._past import Checkpoint, checkpoints
 from slackwater.decanting._scales import DriverScale, driver_scales
 from slackwater.decanting.parametric._carry_over import fit_carried, given_carry_over
+from slackwater.decanting.parametric._controls import Selection
 from slackwater.decanting.parametric._fit import ParametricFit, fit_parametric
 from slackwater.decanting.wrtds._local import Windows, make_regression
 from slackwater.decanting.wrtds._model import Model, make_plan, surface_edges
@@ -32,6 +33,8 @@ class Choices:
     carry_over: CarryOver
     scales: tuple[str, str]
     """Of the value and of the driver. Windows mean nothing on other scales."""
+    selection: Selection | None
+    """The calendar's terms that the regression controls for."""
     residual_sd: float
     """On the value's scale."""
     through: pd.Timestamp
@@ -64,6 +67,7 @@ def fit_model(
         windows,
         data.carry_over,
         (data.scale, scale.kind),
+        fit.controls.selection if fit else None,
         float(model.se[data.period].mean()),
         series.ts[data.period[-1]],
         checkpoints(series, timeline, settings, known),
@@ -79,12 +83,15 @@ def _as_remembered(
 ) -> Model | None:
     """None if a scale has changed, the driver has ceased to count or the errors have drifted."""
     data = data.carrying(remembered.carry_over)
-    fit = fit_parametric(data, scales) if settings.preset == "auto" else None
+    controls = remembered.selection.controls(data) if remembered.selection else None
+    if controls:
+        scales = [scale for scale in scales if scale.kind == remembered.scales[1]] or scales
+    fit = fit_parametric(data, scales, controls) if settings.preset == "auto" else None
     scale = fit.curve.scale if fit else scales[0]
     if remembered.scales != (data.scale, scale.kind) or (fit and not driver_counts(fit)):
         return None
     model = Model(data, fit, make_plan(data, scale, fit, remembered.windows, settings))
-    new = data.period >= series.ts.searchsorted(remembered.through, side="right")
+    new = data.period >= series.ts.values.searchsorted(remembered.through.asm8, side="right")
     if fit is None or new.sum() < _DRIFT_SAMPLES:
         return model
     errors = fit.fit.working.values[new] - model.y_hat[data.period[new]]

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from slackwater.calendar import DAY, Frequency
+from slackwater.calendar import DAY, Frequency, shared_by_groups
 from slackwater.core import Bools, Floats, Ints
+from slackwater.stats import fourier
 
 DAYS_A_YEAR = 365
 _MONTH_STARTS = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, DAYS_A_YEAR])
@@ -20,7 +21,11 @@ def decimal_years(ts: pd.DatetimeIndex, freq: Frequency) -> Floats:
     >>> decimal_years(pd.DatetimeIndex(["2020-04-01"]), Frequency("D"))
     array([2020.25])
     """
-    stamps = ts.to_numpy()
+    return _decimal_years(ts.values, freq)
+
+
+@shared_by_groups(4)
+def _decimal_years(stamps: np.ndarray, freq: Frequency) -> Floats:
     first, last = stamps[[0, -1]].astype("datetime64[Y]").astype(np.int64)
     years = np.arange(first, last + 2).astype("datetime64[Y]")
     starts = years.astype(stamps.dtype)
@@ -28,6 +33,12 @@ def decimal_years(ts: pd.DatetimeIndex, freq: Frequency) -> Floats:
     day = np.timedelta64(1, "D")
     elapsed = (stamps - starts[year]) / day + min(freq.seconds / DAY, 1.0) / 2
     return (years.astype(np.int64) + 1970)[year] + elapsed / (np.diff(starts) / day)[year]
+
+
+@shared_by_groups(32)
+def year_waves(t: Floats, count: int) -> Floats:
+    """The first `count` harmonics of the year at these decimal years, as `fourier` gives them."""
+    return fourier(t, 1.0, count) if count else np.empty((*t.shape, 0))
 
 
 def timestamps(t: Floats) -> np.ndarray:
@@ -40,7 +51,12 @@ def timestamps(t: Floats) -> np.ndarray:
 
 def months(clock: pd.DatetimeIndex) -> Ints:
     """Months since January of year 0."""
-    return clock.to_numpy().astype("datetime64[M]").astype(np.int64) + 1970 * 12
+    return _months(clock.values)
+
+
+@shared_by_groups(8)
+def _months(clock: np.ndarray) -> Ints:
+    return clock.astype("datetime64[M]").astype(np.int64) + 1970 * 12
 
 
 def calendar_days(clock: pd.DatetimeIndex, per_year: float) -> tuple[Ints, int]:
@@ -48,7 +64,12 @@ def calendar_days(clock: pd.DatetimeIndex, per_year: float) -> tuple[Ints, int]:
 
     Periods longer than a day seldom fall on the same date again, so theirs is their week or their month.
     """
-    dates, month = clock.to_numpy().astype("datetime64[D]"), months(clock) % 12
+    return _calendar_days(clock.values, per_year)
+
+
+@shared_by_groups(4)
+def _calendar_days(clock: np.ndarray, per_year: float) -> tuple[Ints, int]:
+    dates, month = clock.astype("datetime64[D]"), _months(clock) % 12
     if per_year < 13:
         return month, 12
     day = _MONTH_STARTS[month] + (dates - dates.astype("datetime64[M]")).astype(np.int64)
@@ -95,7 +116,7 @@ def _cycles(clock: pd.DatetimeIndex, freq: Frequency) -> list[Cycle]:
         return [Cycle("month of year", months(clock) % 12, 12, freq.per_year)] if freq.per_year > 1 else []
     if freq.seconds >= 7 * DAY:
         return []
-    day, second = np.divmod(clock.to_numpy().astype("datetime64[s]").astype(np.int64), int(DAY))
+    day, second = np.divmod(clock.values.astype("datetime64[s]").astype(np.int64), int(DAY))
     per_week = 7 * DAY / freq.seconds
     if not freq.is_subdaily:
         return [Cycle("day of week", day % 7, 7, per_week)]

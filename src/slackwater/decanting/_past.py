@@ -132,7 +132,7 @@ def running_effect(
     effect = DriverEffect(np.ones(n), np.zeros(n))
     through = np.full(n, np.datetime64("NaT", "us"))
     times = np.array([point.through.to_datetime64() for point in points], dtype=through.dtype)
-    starts = np.searchsorted(series.ts.to_numpy(), times, side="right")
+    starts = np.searchsorted(series.ts.values, times, side="right")
     for point, time, start, stop in zip(points, times, starts, [*starts[1:], n], strict=False):
         through[start:stop] = time
         if point.past:

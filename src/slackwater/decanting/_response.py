@@ -57,12 +57,14 @@ def effect_with_response(series: GroupSeries, model: Model, pools: Pools, pool: 
     is_seasonal = pool != "all" and t[-1] - t[0] >= 1
     needed = (t >= t[series.last] - is_seasonal) & np.isfinite(usual)
     needed = needed if needed.any() else np.isfinite(usual)
+    # Only the surface's rows around those times are ever read, so only they are handed on.
+    rows = slice(int(plan.time.node[needed][0]), None)
     response = SurfaceResponse(
         model.data.carry_over,
         model.data.scale,
         plan.scale,
-        plan.grid,
-        model.surface.mean,
+        Grid(plan.grid.t[rows], plan.grid.x),
+        model.surface.mean[rows],
         model.parametric.curve if model.parametric else None,
         t[needed],
         usual[needed],

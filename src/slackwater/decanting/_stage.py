@@ -58,7 +58,7 @@ def _decant(group: Group) -> StageResult:
     data, plan, fit = model.data, model.plan, model.parametric
     pool = choose_pool(data, plan.x, settings)
     maker = PoolMaker(data, plan.level, len(plan.grid.x), pool, settings.pool_days)
-    pools = maker.moving(years, settings.window_years) if settings.window_years else maker.stationary()
+    pools = maker.moving(years, settings.window_years) if settings.window_years else maker.stationary
     left_out = leave_one_out(model, settings)
     periods = Periods(
         series,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from slackwater.calendar import shared_by_groups
 from slackwater.core import Bools, Floats
 from slackwater.decanting._data import TrainingData
 
@@ -12,18 +13,22 @@ time between samples, but at least the first of these lengths and at most the se
 
 def supported(data: TrainingData, max_gap_years: float) -> Bools:
     """False in a long gap between samples, far beyond their ends, and in a season that was never sampled."""
-    t, sampled = data.timeline.t, np.unique(data.t)
-    spacing = float(np.median(np.diff(sampled)))
-    longest = max_gap_years or max(min(2.0, data.span / 4), 3 * spacing)
+    timeline = data.timeline
+    return _supported(timeline.t, data.t, timeline.freq.per_year, max_gap_years) | data.is_closed
+
+
+@shared_by_groups(4)
+def _supported(t: Floats, sampled: Floats, per_year: float, max_gap_years: float) -> Bools:
+    sampled = np.unique(sampled)
+    span, spacing = float(sampled[-1] - sampled[0]), float(np.median(np.diff(sampled)))
+    longest = max_gap_years or max(min(2.0, span / 4), 3 * spacing)
     near_the_ends = (t >= sampled[0] - longest / 2) & (t <= sampled[-1] + longest / 2)
     found = near_the_ends & (_gaps(sampled, t) <= longest)
-    if data.span >= 1 and data.timeline.freq.per_year >= 4:
+    if span >= 1 and per_year >= 4:
         phases = np.unique(sampled % 1)
         around = np.concatenate([phases[-1:] - 1, phases, phases[:1] + 1])
-        found &= _gaps(around, t % 1) <= max(
-            np.clip(2.5 * spacing, *_SEASON_GAP), 1.5 / data.timeline.freq.per_year
-        )
-    return found | data.is_closed
+        found &= _gaps(around, t % 1) <= max(np.clip(2.5 * spacing, *_SEASON_GAP), 1.5 / per_year)
+    return found
 
 
 def _gaps(ordered: Floats, points: Floats) -> Floats:

@@ -1,11 +1,12 @@
 """Years that may start in any month, and means over them."""
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 
-from slackwater.calendar import GroupSeries
+from slackwater.calendar import Frequency, GroupSeries
 from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting._clock import months
 from slackwater.decanting._data import TrainingData
@@ -37,19 +38,26 @@ class Years:
 
     def spanned_by(self, series: GroupSeries) -> Bools:
         """For each year, whether all its periods lie between the series' first value and its last."""
-        first, last = series.ts[series.first], series.ts[series.last]
-        outside = pd.date_range(end=first, periods=2, freq=series.freq.alias)[:1].append(
-            series.freq.after(last, 1)
-        )
+        outside = _beside(*series.ts.values[[series.first, series.last]], series.freq)
         before, after = year_of(months(series.clock(outside)), self.first_month)
         return (self.labels > before) & (self.labels < after)
 
     def means(self, values: Floats) -> Floats:
         """For each year, over the periods that have a driver."""
-        index, size = self.index[self.has_driver], len(self.labels)
-        return np.bincount(index, values[self.has_driver], size) / np.maximum(
-            np.bincount(index, None, size), 1
-        )
+        index, counts = self._with_driver
+        return np.bincount(index, values[self.has_driver], len(counts)) / counts
+
+    @cached_property
+    def _with_driver(self) -> tuple[Ints, Ints]:
+        index = self.index[self.has_driver]
+        return index, np.maximum(np.bincount(index, None, len(self.labels)), 1)
+
+
+@lru_cache(maxsize=16)
+def _beside(first: np.datetime64, last: np.datetime64, freq: Frequency) -> pd.DatetimeIndex:
+    """The period before `first`, and that after `last`."""
+    before = pd.date_range(end=first, periods=2, freq=freq.alias)[:1]
+    return before.append(freq.after(pd.Timestamp(last), 1))
 
 
 def make_years(data: TrainingData, first_month: int) -> Years:

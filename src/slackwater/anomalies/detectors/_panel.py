@@ -71,7 +71,7 @@ class Panel:
         detector, flag, abstains = np.repeat(np.arange(k), n), score > 1, np.isnan(score)
         is_high = (np.tile(self.history.value, k) >= centre).astype(np.int8)
         return {
-            "ts": np.tile(self.monitored.ts.to_numpy()[self.monitored.observed], k),
+            "ts": np.tile(self.monitored.ts.values[self.monitored.observed], k),
             "detector": _words(list(self.votes), detector, None),
             "centre": centre,
             "lower": lower,

@@ -38,11 +38,11 @@ def find_closures(
     if not isinstance(rules.closed, str):
         is_closed = listed_closures(rules.closed, periods, rules.holidays)
         return Closures(is_closed, _closed_value(periods, value, is_closed[:n], rules))
-    size = np.abs(np.nan_to_num(value))
-    active = np.flatnonzero(size)
+    is_gap = np.isnan(value)
+    size = np.abs(np.where(is_gap, 0.0, value))
+    active = size.nonzero()[0]
     # Samples beside a driver that is measured throughout are taken on some days, and are not sales.
-    is_sampled = np.mean(np.isnan(value) & has_covariates) > 0.5 if n else False
-    if rules.closed == "never" or len(active) in (0, n) or is_sampled:
+    if rules.closed == "never" or len(active) in (0, n) or 2 * np.count_nonzero(is_gap & has_covariates) > n:
         return Closures(is_closed)
     counts = ~is_excluded
     counts[: active[0]] = counts[active[-1] + 1 :] = False

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from slackwater.calendar._anchors import anchors_of, run_name
 from slackwater.calendar._days import Days
@@ -48,7 +49,8 @@ def learned_events(history: History, earlier: Sequence[Event]) -> Effects:
         if variance is None:
             z = steps_of(periods, history.value).z
             variance = max(float(z[~np.isnan(z)].var()), 1e-300)
-        blocks += [replace(whole, prior=max(LARGE, found.effect**2 / variance)), *by_day]
+        prior = found.effect**2 / variance
+        blocks += [replace(whole, prior=prior) if prior > whole.prior else whole, *by_day]
     return Effects(tuple(blocks), tuple(events), search=search)
 
 
@@ -108,5 +110,5 @@ def _lent(history: History) -> tuple[RecurringEvent, ...]:
     """The other groups' events are ratios, which mean nothing to a series with negative values."""
     if (history.value < 0).any():
         return ()
-    known_until = np.datetime64(int(history.periods.stop[len(history.value) - 1]), "us")
+    known_until = pd.Timestamp(int(history.periods.stop[len(history.value) - 1]), unit="us")
     return next((each.events for each in reversed(history.rules.pooled) if each.since <= known_until), ())

@@ -55,17 +55,23 @@ class Block:
         """A row for each period and a column for each label."""
         return self.table.take(self.index, axis=0)
 
-    def __getitem__(self, rows: Ints) -> "Block":
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Block":
         return Block(self.name, self.labels, self.prior, self.table, self.index[rows])
 
     def times(self, coefficients: Floats) -> Floats:
         """The same as `columns @ coefficients`."""
         return (self.table @ coefficients)[self.index]
 
+    @cached_property
+    def _cells(self) -> tuple[Ints, Bools]:
+        """The periods that are not 0 in every column, and the columns in which each is not."""
+        touched = self.index.nonzero()[0]
+        return touched, (self.table != 0)[self.index[touched]]
+
     def seen_in(self, periods: Bools) -> "Block":
         """Without the columns that are 0 in all these periods, and so cannot be estimated from them."""
-        rows = self.index[periods]
-        is_seen = self.table[rows[rows > 0]].any(axis=0)
+        touched, cells = self._cells
+        is_seen = periods[touched] @ cells
         if is_seen.all():
             return self
         return replace(self, labels=tuple(compress(self.labels, is_seen)), table=self.table[:, is_seen])

@@ -40,7 +40,8 @@ class WorkingScale:
         known = value[~np.isnan(value)]
         if not len(known) or known.min() < 0 or not known.any():
             return cls(False, 0.0, 0.0)
-        return cls(True, float(known.mean() * np.sqrt(np.mean(known == 0))), float(known.mean()))
+        mean = float(known.mean())
+        return cls(True, mean * (1 - np.count_nonzero(known) / len(known)) ** 0.5, mean)
 
     def forward(self, value: Floats) -> Floats:
         return np.log(value + self.shift) if self.is_log else value
@@ -93,9 +94,11 @@ class Steps:
         usual = pattern + np.interp(every, used, _running_centre(z - pattern[used], self.window))
         if self.length == 1 and len(used) >= 7 * _SAME_WEEKDAYS:
             place = self.weekday * len(self) + every
-            order = used[np.argsort(place[used])]
+            order = used[self.weekday[used].astype(np.int8).argsort(kind="stable")]
             local = uniform_filter1d(_clipped((self.z - usual)[order]), _SAME_WEEKDAYS)
-            usual += np.interp(place, place[order], local)
+            # Interpolation is quick for points in order.
+            by_weekday = self.weekday.astype(np.int8).argsort(kind="stable")
+            usual[by_weekday] += np.interp(place[by_weekday], place[order], local)
         return usual
 
     @cached_property
@@ -105,7 +108,8 @@ class Steps:
         if self.length > 1 or len(used) < 14:
             return np.zeros(len(self))
         rest = self.z[used] - uniform_filter1d(self.z[used], self.window)
-        return np.array([_median(rest[self.weekday[used] == weekday]) for weekday in range(7)])[self.weekday]
+        weekdays = self.weekday[used]
+        return np.array([_median(rest[weekdays == weekday]) for weekday in range(7)])[self.weekday]
 
     def of_periods(self, usual: Floats) -> Floats:
         """A baseline of the steps as one of the known periods, on the working scale too."""

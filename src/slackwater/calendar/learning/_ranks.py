@@ -25,26 +25,33 @@ def most_significant(scores: Floats, candidate: Ints, step: Ints, prior: Floats)
     often. The exact test of the least extreme rank finds large effects that have come only two or three
     times.
     """
-    usable = np.flatnonzero(~np.isnan(scores))
-    ordered, n = np.sort(scores[usable]), len(usable)
-    is_used = ~np.isnan(scores[step])
-    candidate, step = candidate[is_used], step[is_used]
-    counts = np.bincount(candidate, minlength=len(prior))
-    present = np.flatnonzero(counts)
+    is_usable = ~np.isnan(scores)
+    usable = is_usable.nonzero()[0]
+    usable = usable[scores[usable].argsort()]
+    ordered, n = scores[usable], len(usable)
     best = Finding(-1, np.inf)
-    if not len(present):
+    if not n or not len(step):
         return best
-    k, first = counts[present], counts.cumsum()[present] - counts[present]
-    rank = np.ones(len(scores))
-    # Tied scores all get their least extreme rank.
-    for ranks in (ordered.searchsorted(scores[usable], "right"), n - ordered.searchsorted(scores[usable])):
+    first = np.append(0, (candidate[1:] != candidate[:-1]).nonzero()[0] + 1)
+    present, k = candidate[first], np.add.reduceat(is_usable.astype(np.int64).take(step), first)
+    # Only a total far above its mean k, with standard deviation √k, can be significant.
+    least = np.where(k >= 2, k + 3 * np.sqrt(k), np.inf)
+    # A step without a score has the rank 0, which adds nothing.
+    rank, logs = np.zeros(len(scores), np.int64), np.append(0.0, -np.log((np.arange(n) + 0.5) / n))
+    below = above = np.arange(1, n + 1)
+    if (ordered[1:] == ordered[:-1]).any():
+        # Tied scores all get their least extreme rank.
+        below, above = ordered.searchsorted(ordered, "right"), ordered.searchsorted(ordered) + 1
+    for ranks in (below, n + 1 - above):
         rank[usable] = ranks
-        total = np.add.reduceat(-np.log((rank - 0.5) / n)[step], first)
-        # Only a total far above its mean k, with standard deviation √k, can be significant.
-        tried = np.flatnonzero((total > k + 3 * np.sqrt(k)) & (k >= 2))
+        total = np.add.reduceat(logs.take(rank).take(step), first)
+        tried = (total > least).nonzero()[0]
         if not len(tried):
             continue
-        worst, own = np.maximum.reduceat(rank[step], first)[tried], k[tried]
+        own, ends = k[tried], np.append(first, len(step))
+        # Every other stretch between these bounds is that of a candidate that is tried.
+        bounds = np.column_stack([first[tried], ends[tried + 1]]).ravel()
+        worst = np.maximum.reduceat(np.append(rank.take(step), 0), bounds)[::2]
         exact = np.exp(_log_falling_factorial(np.maximum(worst, own), own) - _log_falling_factorial(n, own))
         p_values = 4 * np.minimum(exact, gammaincc(own, total[tried])) / prior[present[tried]]
         # Of candidates with the same days, the first has the simplest rule.

@@ -54,9 +54,12 @@ class Sizes:
     @cached_property
     def effect(self) -> Floats:
         """Of all the terms together in each period, on the working scale."""
-        total, ends = np.zeros(len(self.is_special)), np.cumsum([len(block.labels) for block in self.blocks])
-        for block, end in zip(self.blocks, ends, strict=True):
-            total += block.times(self.coefficients[end - len(block.labels) : end])
+        return self._combined(self.coefficients)
+
+    def _combined(self, coefficients: Floats) -> Floats:
+        total, start = np.zeros(len(self.is_special)), 0
+        for block in self.blocks:
+            total += block.times(coefficients[start : (start := start + len(block.labels))])
         return total
 
     @cached_property
@@ -64,8 +67,8 @@ class Sizes:
         """Of the blocks' columns, in order."""
         history, n = self.history, len(self.history.value)
         terms = [(block.labels, block.prior) for block in self.blocks]
-        # Where each term is on, in one array: its number, summed over the terms of each block.
-        places = np.array([block.times(np.arange(1.0, len(block.labels) + 1))[:n] for block in self.blocks])
+        # Where each term is on, in one array. No two sets of these sines have the same sum.
+        places = self._combined(np.sin(np.arange(1.0, 1 + sum(len(labels) for labels, _ in terms))))[:n]
         given = (history.periods.freq, history.periods.start[:n], history.value, self.is_special[:n])
         return _FITS.get(key_of(*given, terms, places), self._estimate)
 
@@ -94,7 +97,7 @@ class Sizes:
         return self._fit(columns, residual[touched], noise_of(residual[plain]), z[rows].var(), weights)
 
     def _columns(self, rows: Ints) -> Floats:
-        return np.hstack([block[rows].columns for block in self.blocks])
+        return np.concatenate([block.table[block.index[rows]] for block in self.blocks], axis=1)
 
     def _fit(
         self, columns: Floats, target: Floats, noise: float, variance: float, weights: Floats | None = None

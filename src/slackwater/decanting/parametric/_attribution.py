@@ -9,6 +9,7 @@ import numpy as np
 
 from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting.parametric._fit import ParametricFit
+from slackwater.decanting.parametric._regression import Slots
 from slackwater.decanting.parametric._terms import HINGE
 from slackwater.group import CarryOver
 from slackwater.stats import solve_ridge
@@ -31,7 +32,7 @@ class Estimates:
     def summed(self, group: Ints, weights: Floats) -> "Estimates":
         """The weighted sum in each group. A quantity of weight 0 may be unknown."""
         terms = np.where(weights[:, None] != 0, np.column_stack([self.value, self.gradient]), 0.0)
-        sums = np.column_stack([np.bincount(group, weights * column) for column in terms.T]).astype(float)
+        sums = Slots(group, int(group.max()) + 1).sums(terms, weights)
         return Estimates(sums[:, 0], sums[:, 1:])
 
 
@@ -56,7 +57,9 @@ class Attribution:
         A driver that cannot be told from the calendar may have caused all that is credited to it, or none.
         """
         gradient = estimates.gradient
-        variance = np.maximum(*(((gradient @ matrix) * gradient).sum(axis=1) for matrix in self.covariances))
+        variance = np.maximum(
+            *(np.einsum("ij,ij->i", gradient @ matrix, gradient) for matrix in self.covariances)
+        )
         return np.sqrt(np.maximum(variance, 0.0) + self.is_unidentified * estimates.value**2)
 
 
@@ -69,10 +72,10 @@ def attribute(fit: ParametricFit, expected: Floats) -> Attribution:
     is_known = (x >= low) & (x <= high) & ~np.isnan(expected)
     x, expected = np.where(is_known, x, low), np.where(is_known, expected, np.nan)
     modifiers = terms.modifiers(t)
-    rise = terms.columns(modifiers, x) - terms.columns(modifiers, np.full(len(t), low))
+    rise = terms.differences(modifiers, x, np.array([low]))
     above, below = np.minimum(x + _STEP * terms.sd, high), np.maximum(x - _STEP * terms.sd, low)
     per_unit = terms.scale.gradient(terms.scale.invert(x)) / (above - below)
-    slope = (terms.columns(modifiers, above) - terms.columns(modifiers, below)) * per_unit[:, None]
+    slope = terms.differences(modifiers, above, below) * per_unit[:, None]
     if data.scale == "linear":
         is_open = np.where(is_known, ~data.is_closed, np.nan)[:, None]
         contribution, slope = Estimates(is_open * rise @ coefficients, is_open * rise), is_open * slope
@@ -84,7 +87,7 @@ def attribute(fit: ParametricFit, expected: Floats) -> Attribution:
         )
     if data.carry_over:
         # A unit of the driver is shared among later periods by the weights that carry it, read backwards.
-        slope = np.column_stack([data.carry_over.apply(column[::-1])[::-1] for column in slope.T])
+        slope = np.column_stack([data.carry_over.apply(column) for column in slope[::-1].T])[::-1]
         slope[~is_known] = np.nan
     return Attribution(
         float(data.driver.min()),
@@ -104,7 +107,8 @@ def _posterior(fit: ParametricFit) -> tuple[Floats, tuple[Floats, Floats]]:
     been estimated, by a column that holds the fit's derivative by its logarithm.
     """
     data, design, solved = fit.data, fit.design, fit.fit
-    columns, penalty, carry_over = design.columns, solved.penalty, data.carry_over
+    filtered, penalty, carry_over = fit.prewhitened, solved.penalty, data.carry_over
+    rows, response, gram = filtered.columns, filtered.response, filtered.gram[:-1, :-1]
     slope = fit.coefficients["driver"][0]
     loose = solved.variance / max((_BENDING * slope) ** 2, 1e-300)
     penalty = np.where(design.group == HINGE, np.minimum(penalty, loose), penalty)
@@ -112,19 +116,20 @@ def _posterior(fit: ParametricFit) -> tuple[Floats, tuple[Floats, Floats]]:
         longer = CarryOver(carry_over.half_life * 2 ** (1 / 8), carry_over.delay)
         x = data.timeline.carried_at(data.period, [longer], fit.terms.scale)[:, 0]
         derivative = (fit.curve.at(data.t, x) - fit.curve.at(data.t, fit.terms.x)) / np.log(2 ** (1 / 8))
-        columns, penalty = np.column_stack([columns, derivative]), np.append(penalty, solved.variance)
-    rows = fit.prewhitened.filter(np.column_stack([columns, solved.working.response]))
-    rows, response = rows[:, :-1], rows[:, -1]
+        rows = np.hstack([rows, filtered.filter(derivative[:, None])])
+        gram, penalty = rows.T @ rows, np.append(penalty, solved.variance)
     n, width = len(rows), len(fit.terms.groups)
     before = response - rows[:, : len(solved.coefficients)] @ solved.coefficients
     variance = max(float(before.var()) * n / solved.residual_freedom, 1e-3 * solved.variance)
     penalty = penalty * variance / solved.variance
     moments = np.column_stack([np.eye(len(penalty), width), rows.T @ response])
-    solution = solve_ridge(rows.T @ rows, moments, penalty).coefficients
+    solution = solve_ridge(gram, moments, penalty).coefficients
     inverse, coefficients = solution[:, :-1], solution[:, -1]
     residuals = response - rows @ coefficients
     lags = max(min(round(max(2 * n ** (1 / 3), 4 * carry_over.half_life)), n // 8), 1)
-    scores = np.pad((rows @ inverse) * residuals[:, None], ((lags, lags), (0, 0))).cumsum(axis=0)
+    scores = np.zeros((n + 2 * lags, width))
+    scores[lags:-lags] = (rows @ inverse) * residuals[:, None]
+    scores = scores.cumsum(axis=0)
     sums = scores[lags:] - scores[:-lags]
     sampling = sums.T @ sums / lags * n / solved.residual_freedom
     shrinkage = variance * (inverse.T * penalty) @ inverse

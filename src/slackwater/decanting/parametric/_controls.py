@@ -9,8 +9,9 @@ treatment effects after selection among high-dimensional controls", with forward
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf, dorgqr
 
-from slackwater.core import Bools, Floats, Ints
+from slackwater.core import Bools, Floats, Ints, digest
 from slackwater.decanting._data import TrainingData
 from slackwater.decanting.parametric._regression import Slots
 from slackwater.decanting.parametric._seasons import (
@@ -58,6 +59,26 @@ class Confounding:
 
 
 @dataclass(frozen=True)
+class Selection:
+    """Which of the calendar's terms were selected, in a form that can be remembered."""
+
+    offered: str
+    """A hash of the terms that were on offer."""
+    events: Ints
+    """Places among the columns of `TrainingData.events`."""
+    bumps: Ints
+    is_selected: Bools
+    confounding: Confounding
+
+    def controls(self, data: TrainingData) -> "Controls | None":
+        """The same terms for these data. None if other terms are on offer, as after a new event."""
+        if self.offered != _offered(data):
+            return None
+        events = data.events[0][:, self.events]
+        return Controls(events, harmonic_count(data), self.bumps, self.is_selected, self.confounding, self)
+
+
+@dataclass(frozen=True)
 class Controls:
     """The calendar's terms in the regression."""
 
@@ -68,6 +89,8 @@ class Controls:
     is_selected: Bools
     """For each column of `season`. A harmonic that the driver does not share is shrunk instead."""
     confounding: Confounding
+    selection: Selection | None
+    """None where `events` also holds the driver's means by date, which change with each sample."""
 
     def season(self, t: Floats) -> Floats:
         """The columns for the time of year, along a new last axis."""
@@ -83,10 +106,8 @@ def select_controls(data: TrainingData, x: Floats, weight: Floats, slots: Slots,
     chosen = np.zeros(len(candidates.names), dtype=bool)
     chosen[list(by_value)] = True
     chosen[list(by_driver)] = True
-    events, is_bump_kept = (
-        data.events[0][:, candidates.promising[chosen[candidates.events]]],
-        chosen[candidates.bumps],
-    )
+    places, is_bump_kept = candidates.promising[chosen[candidates.events]], chosen[candidates.bumps]
+    events = data.events[0][:, places]
 
     explained = dict.fromkeys([*candidates.names, _TIME_OF_YEAR], 0.0) | {
         f"the {rhythm}": residuals.by_rhythm
@@ -110,9 +131,16 @@ def select_controls(data: TrainingData, x: Floats, weight: Floats, slots: Slots,
         tuple(name for name, gain in explained.items() if gain > _NAMED * sum(explained.values())),
         unexplained < (1 - _INSEPARABLE) * after_rhythm,
     )
-    is_shared = np.isin(np.arange(len(chosen)), list(by_driver)) & (unexplained < _SHARED * after_rhythm)
+    is_shared = np.zeros(len(chosen), dtype=bool)
+    is_shared[list(by_driver)] = unexplained < _SHARED * after_rhythm
     is_selected = np.append(is_shared[candidates.harmonics], is_bump_kept[is_bump_kept])
-    return Controls(events, harmonic_count(data), candidates.offered[is_bump_kept], is_selected, confounding)
+    kept = candidates.offered[is_bump_kept], is_selected, confounding
+    selection = Selection(_offered(data), places, *kept) if events.shape[1] == len(places) else None
+    return Controls(events, harmonic_count(data), *kept, selection)
+
+
+def _offered(data: TrainingData) -> str:
+    return digest("\n".join(data.events[1]), str(harmonic_count(data)))
 
 
 class _Residuals:
@@ -126,9 +154,9 @@ class _Residuals:
         n_knots = max(min(round(data.span) if data.span >= 1 else 4, len(t) // 24, 30), 1)
         stiff = [ramps(t, np.linspace(t[0], t[-1], n_knots + 1)), data.covariates[data.period]]
         rows = slots.within(np.column_stack([*stiff, x, working_response(data).response]), weight)
-        self.basis = np.linalg.qr(rows[:, :-2])[0]
+        self.basis = dorgqr(*dgeqrf(rows[:, :-2])[:2])[0]
         driver, value = (rows[:, -2:] - self.basis @ (self.basis.T @ rows[:, -2:])).T
-        variance = float(weight @ (x - np.average(x, weights=weight)) ** 2)
+        variance = float(weight @ (x - weight @ x / weight.sum()) ** 2)
         by_rhythm = variance - float(rows[:, -2] @ rows[:, -2])
         self.by_rhythm = by_rhythm if by_rhythm > 1e-9 * variance else 0.0
         if driver @ driver > 1e-9 * variance:
@@ -151,7 +179,8 @@ class _Candidates:
 
     def __init__(self, data: TrainingData, residuals: _Residuals) -> None:
         t, (events, labels) = data.t, data.events
-        self.promising = np.flatnonzero(residuals.may_follow(events[data.period]))
+        sampled = events[data.period]
+        self.promising = np.flatnonzero(residuals.may_follow(sampled))
         labels = [labels[place] for place in self.promising]
         self.has_seasons = data.span > 1 and data.timeline.freq.per_year >= 26 and len(t) >= 48
         seasons = [
@@ -167,8 +196,8 @@ class _Candidates:
         self.bumps = slice(self.harmonics.stop, len(self.names))
         self.for_driver, self.for_value = (self._thresholds(*season) for season in seasons)
         self._brings = np.zeros((len(self.names),) * 2, dtype=bool)
-        self._brings[self.bumps, self.bumps] = NEIGHBOURS[np.ix_(self.offered, self.offered)]
-        columns = np.hstack([events[:, self.promising][data.period], waves, bumps(t, self.offered)])
+        self._brings[self.bumps, self.bumps] = NEIGHBOURS[self.offered][:, self.offered]
+        columns = np.hstack([sampled[:, self.promising], waves, bumps(t, self.offered)])
         columns = residuals.slots.within(columns, residuals.weight)
         self._sizes = np.maximum(np.einsum("ij,ij->j", columns, columns), 1e-6)
         self._columns = columns - residuals.basis @ (residuals.basis.T @ columns)
@@ -215,6 +244,8 @@ class _Candidates:
 
     def residuals(self, target: Floats, terms: list[int]) -> Floats:
         """What these columns leave of `target`, enlarged for the degrees of freedom that they use."""
+        if not terms:
+            return target
         columns = self._columns[:, terms]
-        slopes = solve_ridge(self._gram[np.ix_(terms, terms)], target @ columns).coefficients
+        slopes = solve_ridge(self._gram[terms][:, terms], target @ columns).coefficients
         return (target - columns @ slopes) * np.sqrt(1 + len(terms) / max(self._freedom - len(terms), 1))

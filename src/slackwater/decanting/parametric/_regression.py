@@ -98,7 +98,12 @@ class _CrossProducts:
         rows = changed if len(changed) < len(weight) else slice(None)
         slots, columns = self.design.slots, self.design.columns[rows]
         change = (weight - self.weight)[rows]
-        self.products += (columns * change[:, None]).T @ columns
+        if change.min() > 0:
+            # A matrix times its own transpose takes half the work of a general product.
+            scaled = columns * np.sqrt(change)[:, None]
+            self.products += scaled.T @ scaled
+        else:
+            self.products += (columns * change[:, None]).T @ columns
         self.sums += slots.sums(columns, change, rows)
         self.weight = weight
         self.totals = np.maximum(np.bincount(slots.index, weight, slots.size), 1e-300)

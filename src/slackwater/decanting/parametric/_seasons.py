@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from slackwater.calendar import shared_by_groups
 from slackwater.core import Bools, Floats, Ints
+from slackwater.decanting._clock import year_waves
 from slackwater.decanting._data import TrainingData
-from slackwater.stats import fourier
 
 _HARMONICS = 4
 """The most harmonics of the year. Anything sharper is left to the bumps."""
@@ -30,15 +31,16 @@ def harmonic_count(data: TrainingData) -> int:
     return min(_HARMONICS, int(data.informative.sum()) // 20 + 1) if is_seasonal else 0
 
 
+@shared_by_groups(16)
 def harmonics(t: Floats, count: int) -> Floats:
     """The year's Fourier terms, each divided by its order, so that one penalty shrinks the higher more."""
-    if not count:
-        return np.empty((*t.shape, 0))
-    return fourier(t, 1.0, count) / np.repeat(np.arange(1.0, count + 1), 2)
+    return year_waves(t, count) / np.repeat(np.arange(1.0, count + 1), 2)
 
 
 def bumps(t: Floats, which: Ints) -> Floats:
     """The periodic linear B-splines with these places in `BUMP_CENTRES`."""
+    if not len(which):
+        return np.empty((*t.shape, 0))
     apart = np.abs((t - np.floor(t))[..., None] - BUMP_CENTRES[which])
     return np.maximum(1 - np.minimum(apart, 1 - apart) / BUMP_WIDTHS[which], 0.0)
 
@@ -52,23 +54,30 @@ def recurring_bumps(t: Floats, residuals: Floats, threshold: float) -> tuple[Boo
     if not residuals.any():
         return NO_BUMPS
     recurs, statistics = [], []
+    twice, variance = np.concatenate([residuals, residuals]), residuals @ residuals / len(residuals)
     for count in _BUMPS_A_YEAR:
-        place = (t - np.floor(t[0])) * count
-        node = place.astype(np.int64)
-        share, size = place - node, (int(node[-1]) // count + 2) * count
-        nodes, heights = np.append(node, node + 1), np.append(1 - share, share)
-        score = np.bincount(nodes, heights * np.tile(residuals, 2), size).reshape(-1, count)
-        information = np.bincount(nodes, heights**2, size).reshape(-1, count)
+        nodes, heights, information = _bumps_by_year(t, count)
+        score = np.bincount(nodes, heights * twice, information.size).reshape(-1, count)
         total, known = score.sum(axis=0), information.sum(axis=0)
         strongest = (score * np.sign(total)).argmax(axis=0), np.arange(count)
         rest, rest_known = total - score[strongest], known - information[strongest]
         is_kept = rest * np.sign(total) * known > _RECURRENCE * np.abs(total) * rest_known
         recurs.append(is_kept & (rest_known > known / 4))
-        statistics.append(total**2 / np.where(known > 0, known, np.nan) / np.mean(residuals**2))
+        statistics.append(total**2 / np.where(known > 0, known, np.nan) / variance)
     # 0.455 is the median of a chi-squared variable with one degree of freedom.
     inflation = max(float(np.median(statistics[-1][known > 0])) / 0.455, 1.0)
     found = np.concatenate(recurs)
     return found & (np.concatenate(statistics)[found] > threshold * inflation).any(), inflation
+
+
+@shared_by_groups(16)
+def _bumps_by_year(t: Floats, count: int) -> tuple[Ints, Floats, Floats]:
+    """The two bumps that hold each time, their heights there, and each bump's sum of squares by year."""
+    place = (t - np.floor(t[0])) * count
+    node = place.astype(np.int64)
+    share, size = place - node, (int(node[-1]) // count + 2) * count
+    nodes, heights = np.append(node, node + 1), np.append(1 - share, share)
+    return nodes, heights, np.bincount(nodes, heights**2, size).reshape(-1, count)
 
 
 def _repetition(data: TrainingData, residuals: Floats) -> tuple[float, float, Floats]:

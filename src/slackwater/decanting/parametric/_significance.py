@@ -37,7 +37,7 @@ class Prewhitened:
             self._memory = weights if weights.sum() > 0 else self._memory
         rows = self.filter(np.column_stack([design.columns, fit.working.response]))
         self.response = rows[:, -1]
-        self._columns, self._gram = rows[:, :-1], rows.T @ rows
+        self.columns, self.gram = rows[:, :-1], rows.T @ rows
 
     def filter(self, columns: Floats) -> Floats:
         """Any columns with a row for each sample: centred within slots, weighted and filtered."""
@@ -50,17 +50,19 @@ class Prewhitened:
 
     def partial_out(self, rows: Floats) -> Floats:
         """Filtered `rows` less their regression on all the terms that are not the driver's."""
-        columns = self._columns[:, ~self.design.of_driver]
-        return rows - columns @ self._regress(~self.design.of_driver, columns.T @ rows).coefficients
+        others = ~self.design.of_driver
+        # The driver's terms come first, so the others are a slice.
+        columns = self.columns[:, np.count_nonzero(self.design.of_driver) :]
+        return rows - columns @ self._regress(others, columns.T @ rows).coefficients
 
     def p_value(self) -> float:
         """Of the F test of all the driver's terms."""
         from scipy.special import fdtrc
 
-        fit, of_driver, total = self.fit, self.design.of_driver, self._gram[-1, -1]
+        fit, of_driver, total = self.fit, self.design.of_driver, self.gram[-1, -1]
 
         def squared_error(terms: np.ndarray) -> float:
-            moments = self._gram[-1, :-1][terms]
+            moments = self.gram[-1, :-1][terms]
             return float(total - moments @ self._regress(terms, moments).coefficients)
 
         least = max(1e-12 * max(total, len(fit.weight) * fit.working.response.var()), 1e-300)
@@ -70,4 +72,4 @@ class Prewhitened:
         return float(fdtrc(terms, fit.residual_freedom, gain / terms / (full / fit.residual_freedom)))
 
     def _regress(self, terms: np.ndarray, moments: Floats) -> RidgeFit:
-        return solve_ridge(self._gram[:-1, :-1][terms][:, terms], moments, self.fit.penalty[terms])
+        return solve_ridge(self.gram[:-1, :-1][terms][:, terms], moments, self.fit.penalty[terms])

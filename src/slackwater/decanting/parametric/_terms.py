@@ -4,20 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from slackwater.calendar import shared_by_groups
 from slackwater.core import Floats
+from slackwater.decanting._clock import year_waves
 from slackwater.decanting._data import TrainingData
 from slackwater.decanting._scales import DriverScale
 from slackwater.decanting.parametric._regression import FREE, TREND
-from slackwater.stats import fourier
 
 HINGE, _DRIFT, _SEASONAL_SLOPE = range(TREND + 1, TREND + 4)
 SEASON = _SEASONAL_SLOPE + 1
 """The groups of terms that are shrunk to nothing unless the data call for them."""
 
 
+@shared_by_groups(32)
 def ramps(t: Floats, knots: Floats) -> Floats:
     """A column for each step between knots. Shrinking their coefficients makes the sum a random walk."""
-    return np.clip((t[:, None] - knots[:-1]) / np.diff(knots), 0.0, 1.0)
+    return ((t[:, None] - knots[:-1]) / (knots[1:] - knots[:-1])).clip(0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Curve:
     """What is added to the slope, by the cosine and sine of the time of year."""
 
     def at(self, t: Floats, x: Floats) -> Floats:
-        x = np.clip(x, self.knots[0], self.knots[-1])
+        x = np.minimum(np.maximum(x, self.knots[0]), self.knots[-1])
         return np.interp(x, self.knots, self.heights) + self._added_slope(t) * (x - self.centre)
 
     def slope(self, t: Floats, x: Floats) -> Floats:
@@ -46,7 +48,7 @@ class Curve:
 
     def _added_slope(self, t: Floats) -> Floats:
         added = np.interp(t, self.times, self.drift)
-        return added + fourier(t, 1.0, 1) @ self.seasonal_slope if self.seasonal_slope.any() else added
+        return added + year_waves(t, 1) @ self.seasonal_slope if self.seasonal_slope.any() else added
 
 
 class DriverTerms:
@@ -67,12 +69,17 @@ class DriverTerms:
     def modifiers(self, t: Floats) -> Floats:
         """The columns of time and season with which the driver's slope may vary."""
         drift = ramps(t, self._times) - self._mean_drift
-        return np.hstack([drift, fourier(t, 1.0, 1)]) if self._is_seasonal else drift
+        return np.hstack([drift, year_waves(t, 1)]) if self._is_seasonal else drift
 
     def columns(self, modifiers: Floats, x: Floats) -> Floats:
         """The terms at any scaled drivers, given the `modifiers` of their times."""
         u = ((x - self.centre) / self.sd)[:, None]
         return np.hstack([u, self._hinges(x), u * modifiers])
+
+    def differences(self, modifiers: Floats, x: Floats, other: Floats) -> Floats:
+        """The `columns` at `x` less those at the `other` scaled drivers."""
+        u = ((x - other) / self.sd)[:, None]
+        return np.hstack([u, self._hinges(x) - self._hinges(other), u * modifiers])
 
     def curve(self, coefficients: Floats) -> Curve:
         slope, hinges, drift, seasonal = (
@@ -87,7 +94,10 @@ class DriverTerms:
         ends, middle = [0, -1], np.interp(self.centre, knots, heights)
         far = np.array([low - extent, high + extent])
         beyond = middle + (heights[ends] - middle) * (far - self.centre) / (knots[ends] - self.centre)
-        knots, heights = np.insert(far, 1, knots), np.insert(beyond, 1, heights)
+        knots, heights = (
+            np.concatenate([outer[:1], inner, outer[1:]])
+            for outer, inner in ((far, knots), (beyond, heights))
+        )
         drift = np.append(0.0, np.cumsum(drift)) - self._mean_drift @ drift
         return Curve(
             self.scale, knots, heights, self.centre, self._times, drift / self.sd, seasonal / self.sd

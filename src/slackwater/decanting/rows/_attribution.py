@@ -13,7 +13,7 @@ from slackwater.decanting.parametric._fit import ParametricFit
 def contribution_rows(series: GroupSeries, fit: ParametricFit, found: Attribution, level: float) -> Columns:
     has_driver = fit.data.timeline.has_driver
     rows = {
-        "ts": series.ts.to_numpy(),
+        "ts": series.ts.values,
         **_with_limits("contribution", found.contribution, found, fit, level),
         **_with_limits("marginal_return", found.marginal_return, found, fit, level),
     }
@@ -49,7 +49,7 @@ def return_rows(
     if is_confounded(fit):
         rows["contribution"] = rows["marginal_return"] = np.full(len(n_periods), np.nan)
     return {name: column[n_periods > 0] for name, column in rows.items()} | {
-        "ts": series.ts.to_numpy()[first],
+        "ts": series.ts.values[first],
         "baseline_driver": found.baseline,
         "calendar_share": fit.controls.confounding.share,
         "is_confounded": is_confounded(fit),

@@ -103,7 +103,7 @@ def residual_rows(series: GroupSeries, model: Model, left_out: LeftOut) -> Colum
     data, rows = model.data, left_out.rows
     period, low, high = data.period[rows], data.raw_low[rows], data.raw_high[rows]
     return {
-        "ts": series.ts.to_numpy()[period],
+        "ts": series.ts.values[period],
         "replicate": rows - np.searchsorted(data.period, period) + 1,
         "value_low": np.where(np.isfinite(low), low, np.nan),
         "value_high": np.where(np.isfinite(high), high, np.nan),

@@ -39,7 +39,7 @@ def decanted_rows(periods: Periods) -> Columns:
     usual = model.over_pool(pools)
     at_own_driver = {"fitted": model.fitted, "kalman": periods.kalman, "y_hat": model.y_hat, "se": model.se}
     rows = {name: np.where(has_driver, column, np.nan) for name, column in at_own_driver.items()} | {
-        "ts": series.ts.to_numpy(),
+        "ts": series.ts.values,
         "value": series.value,
         "driver_value": data.timeline.driver,
         "decanted": model.with_offset(usual),
@@ -66,7 +66,7 @@ def effect_rows(periods: Periods, checkpoints: tuple[Checkpoint, ...]) -> Column
     per_log = pools.average(model.surface.slope * plan.scale.gradient(levels) * levels, plan.time)
     past, through = running_effect(series, timeline, checkpoints)
     rows = {
-        "ts": series.ts.to_numpy(),
+        "ts": series.ts.values,
         "carried_driver": carried,
         "factor": periods.effect.factor,
         "shift": periods.effect.offset,

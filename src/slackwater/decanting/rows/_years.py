@@ -15,7 +15,7 @@ def annual_rows(periods: Periods, years: Years, trends: Trends, intervals: Inter
     lacking = np.bincount(years.index[~years.has_driver & ~model.data.is_closed], minlength=size)
     rows = {
         "year": years.labels,
-        "ts": periods.series.ts.to_numpy()[np.searchsorted(years.index, np.arange(size))],
+        "ts": periods.series.ts.values[np.searchsorted(years.index, np.arange(size))],
         "n_samples": np.bincount(years.index[model.data.period], minlength=size),
         "n_without_driver": lacking,
         "is_supported": np.bincount(years.index[~periods.supported], minlength=size) + lacking == 0,

@@ -40,6 +40,12 @@ def _centre(values: Floats, centre: float, out: Floats) -> None:
 def _weigh_in_time(
     t: Floats, phase: Floats, t0: float, phase0: float, time: float, season: float, out: Floats
 ) -> None:
+    if season == np.inf:
+        for i in range(len(t)):
+            a = abs(t[i] - t0) / time
+            a = max(1.0 - a * a * a, 0.0)
+            out[i] = a * a * a
+        return
     for i in range(len(t)):
         apart = abs(phase[i] - phase0)
         a, b = abs(t[i] - t0) / time, min(apart, 1.0 - apart) / season
@@ -57,16 +63,33 @@ def _held(x: Floats, count: Floats, by_time: Floats, x0: float, width: float) ->
 
 @compiled(error_model="numpy")
 def _weigh_by_driver(apart: Floats, width: float, by_time: Floats, prior: Floats, out: Floats) -> None:
+    per_width = 1.0 / width
     for i in range(len(prior)):
-        a = abs(apart[i]) / width
+        a = abs(apart[i]) * per_width
         a = max(1.0 - a * a * a, 0.0)
         out[i] = a * a * a * by_time[i] * prior[i]
 
 
 @compiled(error_model="numpy", fastmath=_REORDER)
 def _gram(columns: Floats, weight: Floats, gram: Floats) -> None:
-    for j in range(len(gram)):
-        for k in range(j + 1):
+    """The lower triangle. The first column is all ones, and the first four are summed in one pass."""
+    a, b, c = columns[1], columns[2], columns[3]
+    w = wa = wb = wc = aa = ba = bb = ca = cb = cc = 0.0
+    for i in range(len(weight)):
+        by_a, by_b, by_c = weight[i] * a[i], weight[i] * b[i], weight[i] * c[i]
+        w, wa, wb, wc = w + weight[i], wa + by_a, wb + by_b, wc + by_c
+        aa, ba, bb = aa + by_a * a[i], ba + by_b * a[i], bb + by_b * b[i]
+        ca, cb, cc = ca + by_c * a[i], cb + by_c * b[i], cc + by_c * c[i]
+    gram[0, 0], gram[1, 0], gram[2, 0], gram[3, 0] = w, wa, wb, wc
+    gram[1, 1], gram[2, 1], gram[2, 2], gram[3, 1], gram[3, 2], gram[3, 3] = aa, ba, bb, ca, cb, cc
+    for j in range(4, len(gram)):
+        d = columns[j]
+        w = wa = wb = wc = 0.0
+        for i in range(len(weight)):
+            by_d = weight[i] * d[i]
+            w, wa, wb, wc = w + by_d, wa + by_d * a[i], wb + by_d * b[i], wc + by_d * c[i]
+        gram[j, 0], gram[j, 1], gram[j, 2], gram[j, 3] = w, wa, wb, wc
+        for k in range(4, j + 1):
             total = 0.0
             for i in range(len(weight)):
                 total += weight[i] * columns[j, i] * columns[k, i]
@@ -93,7 +116,7 @@ def fit_targets(
     _fit(
         np.ascontiguousarray(samples),
         np.ascontiguousarray(targets),
-        np.array(levels, order="C"),
+        np.ascontiguousarray(levels),
         np.ascontiguousarray(skip),
         windows,
         ridge,
@@ -145,10 +168,9 @@ def _fit(
                 x0 = levels[target, level]
                 if out[target, level, p] >= 0.0:
                     continue
-                if widening < _MOST_WIDENINGS and (
-                    _held(x, samples[COUNT][start:stop], by_time, x0, width) < windows[3]
-                    or _held(x, exact[start:stop], by_time, x0, width) < windows[4]
-                ):
+                held = _held(x, samples[COUNT][start:stop], by_time, x0, width)
+                held_exact = _held(x, exact[start:stop], by_time, x0, width) if len(inexact) else held
+                if widening < _MOST_WIDENINGS and (held < windows[3] or held_exact < windows[4]):
                     continue
                 if not centred:
                     centred = True

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slackwater.core import Floats, Ints
+from slackwater.decanting._clock import year_waves
 from slackwater.decanting._data import TrainingData
 from slackwater.decanting._scales import DriverScale
 from slackwater.decanting.parametric._fit import ParametricFit
 from slackwater.decanting.wrtds._kernel import HIGH, LOW, MIDDLE, TERMS, WEIGHT, T, X, fit_targets
-from slackwater.stats import fourier
 
 ESTIMATE, TIME_SLOPE, DRIVER_SLOPE, RESIDUAL_SD = 0, 1, 2, -1
 """Places in the result of a fit. The slopes of the further terms lie between the last two."""
@@ -77,22 +77,22 @@ class Regression:
         """
         phase = t - np.floor(t) if phase is None else phase
         waves = self._waves(windows)
-        samples = np.vstack([self.samples, fourier(self.t, 1.0, waves).T]) if waves else self.samples
+        samples = np.vstack([self.samples, year_waves(self.t, waves).T]) if waves else self.samples
         covariates = np.zeros((len(t), len(self.samples) - TERMS))
-        targets = np.column_stack([t, phase, covariates, fourier(phase, 1.0, waves)])
+        targets = np.column_stack([t, phase, covariates, year_waves(phase, waves)])
         ridge = np.zeros(len(samples) - TERMS + 3)
         if self.is_residual:
             ridge[DRIVER_SLOPE:] = _PRIOR_SAMPLES
             ridge[DRIVER_SLOPE] *= self.x.var() * (1.0 if windows.local_slope else 1e12)
         sizes = [windows.time, windows.driver, windows.season, windows.min_samples, windows.min_exact]
-        levels = np.broadcast_to(levels, (len(t), levels.shape[-1]))
+        levels = np.full((len(t), levels.shape[-1]), levels)
         skip = np.zeros((len(t), 2), np.int64) if skip is None else skip
         return fit_targets(samples, targets, levels, skip, np.array([*sizes, *self.edges]), ridge)
 
     def squared_error(self, windows: Windows, fits: Floats, t: Floats, levels: Floats, rows: Ints) -> Floats:
         """The weighted squared error of each sample in `rows`, by its own fit at its own `t` and level."""
-        samples, waves = self.samples[:, rows], self._waves(windows)
-        seasons = fourier(samples[T], 1.0, waves) - fourier(t, 1.0, waves)
+        samples, waves = self.samples.take(rows, 1), self._waves(windows)
+        seasons = year_waves(samples[T], waves) - year_waves(t, waves)
         terms = np.column_stack([samples[T] - t, samples[X] - levels, samples[TERMS:].T, seasons])
         estimate = fits[:, ESTIMATE] + np.einsum("ij,ij->i", fits[:, TIME_SLOPE:RESIDUAL_SD], terms)
         return samples[WEIGHT] * (samples[MIDDLE] - estimate) ** 2

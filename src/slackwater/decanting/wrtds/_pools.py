@@ -5,6 +5,7 @@ a period's mean to one dot product, however many drivers the pool holds.
 """
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -66,12 +67,13 @@ class PoolMaker:
         self, data: TrainingData, level: GridPosition, n_levels: int, kind: str, pool_days: int
     ) -> None:
         timeline = data.timeline
-        self.dates = timeline.clock.to_numpy().astype("datetime64[D]")
+        self.dates = timeline.clock.values.astype("datetime64[D]")
         self.key, self.n_keys = _keys(timeline, kind)
         self.side_days = pool_days if kind == "window" else 0
         self.timeline, self.level, self.n_levels = timeline, level, n_levels
         self.members = np.flatnonzero(timeline.has_driver & ~data.is_closed)
 
+    @cached_property
     def stationary(self) -> Pools:
         return Pools(self.key, *self._tables(self.members))
 
@@ -79,9 +81,8 @@ class PoolMaker:
         """Windows slide inwards at the ends and do not shrink. Years not in `only`, if given, get NaN."""
         dates = np.maximum.accumulate(self.dates[self.members])
         first, end = dates[0], dates[-1] + np.timedelta64(1, "D")
-        width = pd.DateOffset(years=2 * side + 1)
-        earliest = first, (pd.Timestamp(first) + width).to_datetime64().astype(dates.dtype)
-        latest = (pd.Timestamp(end) - width).to_datetime64().astype(dates.dtype), end
+        earliest = first, _years_later(first, 2 * side + 1)
+        latest = _years_later(end, -2 * side - 1), end
         wanted = list(only) or years.labels.tolist()
         tables = np.full((2, len(wanted) + 1, self.n_keys, self.n_levels), np.nan)
         place = np.full(len(years.labels), len(wanted))
@@ -100,6 +101,8 @@ class PoolMaker:
         def table(amount: Floats | float) -> Floats:
             sums = np.bincount(cell, amount * (1 - share), size) + np.bincount(cell + 1, amount * share, size)
             sums = sums.reshape(self.n_keys, -1).astype(float)
+            if not self.side_days:
+                return sums
             return sum(
                 (np.roll(sums, day, axis=0) for day in range(-self.side_days, self.side_days + 1)), 0 * sums
             )
@@ -110,8 +113,15 @@ class PoolMaker:
         return value / members, table(self.timeline.driver[periods]) / members
 
 
+@lru_cache(maxsize=16)
+def _years_later(day: np.datetime64, years: int) -> np.datetime64:
+    return (pd.Timestamp(day) + pd.DateOffset(years=years)).to_datetime64().astype(day.dtype)
+
+
 def _keys(timeline: Timeline, kind: str) -> tuple[Ints, int]:
     """Periods with one key share a pool. A window is counted in days, whatever the frequency."""
     if kind == "all":
         return np.zeros(len(timeline.t), np.int64), 1
-    return calendar_days(timeline.clock, DAYS_A_YEAR) if kind == "window" else timeline.calendar_days
+    keys, size = calendar_days(timeline.clock, DAYS_A_YEAR) if kind == "window" else timeline.calendar_days
+    # The kernel would be compiled once more for an array that is read-only.
+    return keys.copy(), size

@@ -24,17 +24,19 @@ class GridPosition:
 
     @classmethod
     def locate(cls, points: Floats, nodes: Floats) -> "GridPosition":
-        node = np.clip(np.searchsorted(nodes, points, side="right") - 1, 0, len(nodes) - 2)
-        return cls(node, np.clip((points - nodes[node]) / (nodes[node + 1] - nodes[node]), 0.0, 1.0))
+        node = nodes[1:-1].searchsorted(points, side="right")
+        before = nodes[node]
+        return cls(node, ((points - before) / (nodes[node + 1] - before)).clip(0.0, 1.0))
 
 
 def interpolate(layer: np.ndarray, time: GridPosition, level: GridPosition) -> Floats:
     """Bilinear interpolation in the first two axes of `layer`."""
     shape = (-1,) + (1,) * (layer.ndim - 2)
     across, up = time.share.reshape(shape), level.share.reshape(shape)
-    i, j = time.node, level.node
-    before = layer[i, j] * (1 - up) + layer[i, j + 1] * up
-    return before * (1 - across) + (layer[i + 1, j] * (1 - up) + layer[i + 1, j + 1] * up) * across
+    cells, width = layer.reshape(layer.shape[0] * layer.shape[1], *layer.shape[2:]), layer.shape[1]
+    corner, down = time.node * width + level.node, 1 - up
+    before, after = (cells.take(at, 0) * down + cells.take(at + 1, 0) * up for at in (corner, corner + width))
+    return before * (1 - across) + after * across
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ def choose_pair(
         _EGRET_SIDE if settings.preset == "egret" else min(_EGRET_SIDE, len(whole) // 4)
     )
     pair = int(wanted[0]), int(wanted[-1])
-    return YearPair(pair, side, maker.moving(years, side, pair), maker.stationary())
+    return YearPair(pair, side, maker.moving(years, side, pair), maker.stationary)
 
 
 def find_trends(model: Model, years: Years, pools: Pools, pair: YearPair | None) -> Trends:
@@ -72,8 +72,11 @@ def find_trends(model: Model, years: Years, pools: Pools, pair: YearPair | None)
     means = annual(model, pools)
     if pair is None:
         return Trends(means, np.full((2, 2), np.nan), np.full((2, 2), np.nan))
-    model, places = _for_pairs(model), np.array(pair.years) - years.labels[0]
-    return Trends(means, annual(model, pair.own)[:, places], annual(model, pair.stationary)[:, places])
+    compared, places = _for_pairs(model), np.array(pair.years) - years.labels[0]
+    stationary = (
+        means if compared is model and pair.stationary is pools else annual(compared, pair.stationary)
+    )
+    return Trends(means, annual(compared, pair.own)[:, places], stationary[:, places])
 
 
 def _for_pairs(model: Model) -> Model:

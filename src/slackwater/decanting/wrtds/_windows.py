@@ -1,6 +1,7 @@
 """Choose the windows: EGRET's, the user's, or by blocked cross-validation."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -81,6 +82,7 @@ class _Search:
         self.held_out = np.column_stack(
             [np.minimum(around[:, 0], self.blocks[:, 0]), np.maximum(around[:, 1], self.blocks[:, 1])]
         )
+        self.room = max(n - int(np.diff(self.held_out).max()), 1)
         self.scores: dict[Windows, Floats] = {}
         local_slope = bool(settings.driver_window or settings.season_window)
         time = settings.time_window or min(data.span, _EGRET_YEARS)
@@ -103,17 +105,21 @@ class _Search:
         min_exact = self.settings.min_exact or min((min_samples + 1) // 2, 3 * exact // 4)
         return replace(windows, min_samples=min_samples, min_exact=min_exact)
 
+    @cached_property
+    def _levels(self) -> Floats:
+        return np.quantile(self.regression.x, [0.03, 0.2, 0.5, 0.8, 0.97])
+
     def _score(self, windows: Windows) -> Floats:
         if windows not in self.scores:
             x = self.regression.x
-            levels = np.quantile(x, [0.03, 0.2, 0.5, 0.8, 0.97]) if np.isfinite(windows.driver) else x[:1]
+            levels = self._levels if np.isfinite(windows.driver) else x[:1]
             # Leaving a block out must not make the minimums unreachable.
-            room = max(len(x) - int(np.diff(self.held_out).max()), 1)
-            reachable = replace(windows, min_samples=min(windows.min_samples, room), min_exact=0)
+            reachable = replace(windows, min_samples=min(windows.min_samples, self.room), min_exact=0)
             fits = self.regression.fit(reachable, self.centres, levels, skip=self.held_out)
             nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, x[self.rows])
+            own = fits.reshape(-1, fits.shape[2]).take(self.block * len(levels) + nearest, 0)
             errors = self.regression.squared_error(
-                windows, fits[self.block, nearest], self.centres[self.block], levels[nearest], self.rows
+                windows, own, self.centres[self.block], levels[nearest], self.rows
             )
             self.scores[windows] = np.bincount(self.block, errors).astype(float)
         return self.scores[windows]
