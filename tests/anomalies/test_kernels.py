@@ -1,6 +1,7 @@
 """Each compiled loop against a plain twin."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +12,7 @@ from slackwater.anomalies.calibrated._filter import Filter, Inputs, Layer
 from slackwater.anomalies.detectors._isolation_forest import mean_depths
 from slackwater.anomalies.detectors._order_statistics import expanding_statistics
 from slackwater.anomalies.detectors._prophet import solve_lasso
+from slackwater.anomalies.detectors._rolling import exponential_means, rolling_moments
 
 seeds = st.integers(0, 10_000)
 
@@ -94,6 +96,20 @@ def test_mean_depths(seed):
     # With as many rows as a tree takes, every tree is grown on them all.
     expected = [np.mean([depth(training[:6], point, tree) for tree in draws]) for point in points]
     np.testing.assert_allclose(mean_depths(training[:6], points, draws, unbuilt, 3), expected)
+    # A few points grow only their own branches, of the very trees that many points grow in full.
+    among_many = mean_depths(training, np.vstack([points, training]), draws, unbuilt, 3)
+    assert mean_depths(training, points, draws, unbuilt, 3).tolist() == among_many[:5].tolist()
+
+
+@given(seeds, st.integers(2, 50), st.sampled_from([0.0, 1e9]))
+def test_moving_averages_agree_with_pandas(seed, window, level):
+    values = pd.Series(np.random.default_rng(seed).integers(0, 3, 40) / 4)
+    means, squares = rolling_moments(values.to_numpy() + level, window)
+    rolling = values.rolling(window, min_periods=1)
+    np.testing.assert_allclose(means - level, rolling.mean(), atol=1e-6)
+    np.testing.assert_allclose(squares, rolling.var(ddof=0) * rolling.count(), atol=1e-12)
+    smoothed = values.ewm(alpha=1 / window, adjust=False).mean()
+    np.testing.assert_allclose(exponential_means(values.to_numpy(copy=True), 1 / window), smoothed)
 
 
 @given(seeds, st.floats(0.01, 20))

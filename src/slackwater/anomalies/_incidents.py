@@ -10,7 +10,7 @@ from slackwater.anomalies._reasons import explain_stretch, figure, moment
 from slackwater.anomalies._verdicts import Verdicts
 from slackwater.anomalies.calibrated._shifts import Shift
 from slackwater.calendar import DAY, duration
-from slackwater.core import Columns
+from slackwater.core import Columns, Floats
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class _Description:
 
 def incident_rows(monitored: MonitoredSeries, verdicts: Verdicts) -> Columns:
     incidents, times = verdicts.incidents, monitored.ts.values
-    described = [_describe(monitored, verdicts, incident) for incident in incidents]
+    departures = np.where(monitored.observed, monitored.value, 0.0) - verdicts.expected
+    described = [_describe(monitored, verdicts, departures, incident) for incident in incidents]
     worst = np.array([each.worst for each in described], dtype=np.int64)
     return {
         "started": times[[incident.started for incident in incidents]],
@@ -39,17 +40,22 @@ def incident_rows(monitored: MonitoredSeries, verdicts: Verdicts) -> Columns:
         "score": verdicts.score[worst],
         "reason": [each.reason for each in described],
         "is_evaluated": [bool(monitored.judged[incident.updated]) for incident in incidents],
-        "is_common": [bool(verdicts.is_common[incident.flagged].any()) for incident in incidents],
+        "is_common": [
+            any(verdicts.is_common[period] for period in incident.flagged) for incident in incidents
+        ],
     }
 
 
-def _describe(monitored: MonitoredSeries, verdicts: Verdicts, incident: Incident) -> _Description:
-    flagged, freq, shift = np.array(incident.flagged), monitored.freq, incident.shift
-    is_own_side = verdicts.direction[flagged] == verdicts.direction[flagged[0]]
-    worst = int(flagged[is_own_side][verdicts.score[flagged[is_own_side]].argmax()])
+def _describe(
+    monitored: MonitoredSeries, verdicts: Verdicts, departures: Floats, incident: Incident
+) -> _Description:
+    """`departures` are the values less the expected ones, with 0 for a value that is missing."""
+    flagged, freq, shift = incident.flagged, monitored.freq, incident.shift
+    own_side = (period for period in flagged if verdicts.direction[period] == verdicts.direction[flagged[0]])
+    worst = max(own_side, key=verdicts.score.__getitem__)
     reason, expected = verdicts.reason[worst], float(verdicts.expected[worst])
-    size = float((np.nan_to_num(monitored.value[flagged]) - verdicts.expected[flagged]).sum())
-    span = incident.started + np.flatnonzero(monitored.observed[incident.started : incident.ended + 1])
+    size = float(departures[flagged].sum())
+    span = incident.started + monitored.observed[incident.started : incident.ended + 1].nonzero()[0]
     if not incident.sign:
         if len(flagged) > 1:
             reason = (
@@ -57,7 +63,7 @@ def _describe(monitored: MonitoredSeries, verdicts: Verdicts, incident: Incident
             )
         return _Description("missing", len(flagged), size, reason, worst, expected)
     if incident.frozen is not None:
-        size, last = float((monitored.value[span] - verdicts.expected[span]).sum()), incident.frozen
+        size, last = float(departures[span].sum()), incident.frozen
         return _Description(
             "frozen", len(span), size, verdicts.reason[last], last, float(verdicts.expected[last])
         )
@@ -76,11 +82,10 @@ def _describe(monitored: MonitoredSeries, verdicts: Verdicts, incident: Incident
             kind, size, reason = _describe_shift(monitored, incident, shift)
             return _Description(kind, len(span), size, reason, worst, expected)
         if not by_votes:
-            others = np.setdiff1d(flagged, shift.periods)
-            size = float(
-                (shift.values - shift.usual).sum() + (monitored.value - verdicts.expected)[others].sum()
-            )
-            periods = len(np.union1d(flagged, np.intersect1d(shift.periods, span)))
+            shifted = set(shift.periods.tolist())
+            others = [period for period in flagged if period not in shifted]
+            size = float((shift.values - shift.usual).sum() + departures[others].sum())
+            periods = len(shifted.intersection(span.tolist()).union(flagged))
     if periods > 1:
         length, on = (
             duration(incident.ended + 1 - incident.started, freq),

@@ -76,8 +76,10 @@ def link_incidents(
 def _gaps(monitored: MonitoredSeries, is_missing: Bools) -> list[Incident]:
     """A value ends a run of missing periods. A gap that was not due does not."""
     missing = np.flatnonzero(is_missing)
+    if not len(missing):
+        return []
     runs = np.split(missing, 1 + np.flatnonzero(np.diff(np.cumsum(monitored.observed)[missing])))
-    return [Incident(0, int(run[0]), int(run[-1]), run.tolist(), int(run[-1])) for run in runs if len(run)]
+    return [Incident(0, int(run[0]), int(run[-1]), run.tolist(), int(run[-1])) for run in runs]
 
 
 class _Linker:
@@ -100,7 +102,7 @@ class _Linker:
         (incident or self._open(sign, period)).flag(period)
 
     def add_shift(self, period: int, shift: Shift, is_outlier: bool) -> None:
-        incident, place = self._latest.get(shift.sign), np.flatnonzero(shift.alarms == period)
+        incident, place = self._latest.get(shift.sign), (shift.alarms == period).nonzero()[0]
         is_alarm = len(place) > 0 and not self._by_votes
         if incident is not None and (incident.frozen or -1) >= shift.onset:
             return

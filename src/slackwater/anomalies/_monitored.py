@@ -1,5 +1,6 @@
 """A group's periods as this stage reads them: which are judged, and which may be learned from."""
 
+import math
 import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -59,7 +60,7 @@ class MonitoredSeries:
     @cached_property
     def clock(self) -> np.ndarray:
         """Local times."""
-        return self.group.series.clock(self.ts).to_numpy()
+        return self.group.series.clock(self.ts).values
 
     @cached_property
     def phase(self) -> Ints:
@@ -132,7 +133,7 @@ class MonitoredSeries:
     def first_judged(self) -> int:
         first = self.last + 1 - self.group.settings.anomalies.eval_periods
         if self.group.judged_through is not None:
-            first = min(first, int(self.ts.searchsorted(self.group.judged_through, side="right")))
+            first = min(first, int(self.ts.values.searchsorted(self.group.judged_through.asm8, side="right")))
         return max(first, self.first_judgeable)
 
     @cached_property
@@ -160,7 +161,9 @@ class MonitoredSeries:
     def aligned(self, column: np.ndarray, beyond: float) -> Floats:
         """A column of the series' calendar on these periods, with `beyond` where the calendar has ended."""
         part = column[self.group.series.first :][: len(self)]
-        return np.append(part, np.full(len(self) - len(part), beyond))
+        return (
+            np.append(part, np.full(len(self) - len(part), beyond)) if len(part) < len(self) else part * 1.0
+        )
 
     def fingerprint(self, stop: int) -> int:
         """A checksum of the values, exclusions, covariates and denominators before index `stop`."""
@@ -170,18 +173,21 @@ class MonitoredSeries:
 
     def slots(self, season: float) -> Ints:
         """Each period's place in a season of that length."""
-        return (self.phase % season).astype(np.int64)
+        return self.phase % int(season) if season % 1 == 0 else (self.phase % season).astype(np.int64)
 
 
 def monitor(group: Group, overdue: int = 0) -> MonitoredSeries:
     """The group's periods, lengthened by `overdue` periods without a value."""
     series = group.series.excluding(group.settings.anomalies.exclude_dates)
-    ts, value = series.ts[series.span], series.value[series.span]
+    value = series.value[series.span]
+    ts = series.ts if len(value) == len(series.ts) else series.ts[series.span]
     last = len(value) - 1
     if overdue:
         ts = ts.append(series.freq.after(ts[-1], overdue))
         value = np.append(value, np.full(overdue, np.nan))
-    return MonitoredSeries(replace(group, series=series), ts, value, period_number(ts[0], series.freq), last)
+    return MonitoredSeries(
+        replace(group, series=series), ts, value, period_number(pd.Timestamp(ts.values[0]), series.freq), last
+    )
 
 
 def period_number(ts: pd.Timestamp, freq: Frequency) -> int:
@@ -192,9 +198,9 @@ def period_number(ts: pd.Timestamp, freq: Frequency) -> int:
     """
     months = freq.seconds / (YEAR / 12)
     month = (ts.year - 1970) * 12 + ts.month - 1
-    if np.isclose(months, 0.5):
+    if math.isclose(months, 0.5, rel_tol=1e-5):
         return 2 * month + int(ts.day > (15 if "E" in freq.alias else 1))
-    if months > 0.9 and np.isclose(months, round(months), rtol=1e-9):
+    if months > 0.9 and math.isclose(months, round(months), rel_tol=1e-8):
         return month // round(months)
     if freq.alias.endswith("B"):
         return int(np.busday_count("1970-01-01", ts.date())) // round(freq.seconds / (1.4 * DAY))

@@ -1,12 +1,12 @@
 """What is wrong with a period, in words."""
 
 import math
+from datetime import datetime
 
 import numpy as np
-import pandas as pd
 
 from slackwater.anomalies._monitored import MonitoredSeries
-from slackwater.calendar import DAY
+from slackwater.calendar import DAY, MONTHS, WEEKDAYS
 
 _LARGEST_MULTIPLE = 20
 """Beyond this, a multiple says more about a small expected value than about the value."""
@@ -40,27 +40,31 @@ def distance(value: float, expected: float, is_signed: bool = False) -> str:
 
 def moment(monitored: MonitoredSeries, period: int) -> str:
     """A period's label by the local clock: "5 October", "5 October 14:30" or "October 2024"."""
-    clock, seconds = pd.Timestamp(monitored.clock[period]), monitored.freq.seconds
+    clock, seconds = _local_time(monitored, period), monitored.freq.seconds
     if seconds > 27 * DAY:
-        return f"{clock.month_name()} {clock.year}"
-    return f"{clock.day} {clock.month_name()}" + (f" {clock:%H:%M}" if seconds < DAY else "")
+        return f"{MONTHS[clock.month - 1]} {clock.year}"
+    return f"{clock.day} {MONTHS[clock.month - 1]}" + (f" {clock:%H:%M}" if seconds < DAY else "")
+
+
+def _local_time(monitored: MonitoredSeries, period: int) -> datetime:
+    return monitored.clock[period].astype("datetime64[us]").item()
 
 
 def occasion(monitored: MonitoredSeries, period: int, event: str) -> str:
     """What the expectation took into account: " for a Saturday at this ad_spend", or " at month end"."""
-    clock, seconds = pd.Timestamp(monitored.clock[period]), monitored.freq.seconds
+    clock, seconds = _local_time(monitored, period), monitored.freq.seconds
     if seconds < 2 * DAY:
-        words = f" {'at' if event.endswith(' end') else 'for'} {event or f'a {clock.day_name()}'}"
+        words = f" {'at' if event.endswith(' end') else 'for'} {event or f'a {WEEKDAYS[clock.weekday()]}'}"
         words += f" at {clock:%H:%M}" if seconds < DAY else ""
     elif 27 * DAY < seconds < 32 * DAY:
-        words = f" for {clock.month_name()}" + (f" with {event}" if event else "")
+        words = f" for {MONTHS[clock.month - 1]}" + (f" with {event}" if event else "")
     elif event:
         words = f" for a {'week' if seconds == 7 * DAY else 'period'} with {event}"
     else:
         words = " for this time of year" if seconds < 360 * DAY else ""
     series = monitored.group.series
     driver, index = next(iter(series.covariates), ""), series.first + period
-    if driver and index < len(series.ts) and not np.isnan(series.covariates[driver][index]):
+    if driver and index < len(series.ts) and not math.isnan(series.covariates[driver][index]):
         words += f" at this {driver}"
     if monitored.trials is not None and not np.isnan(monitored.trials[period]):
         name = monitored.group.settings.source.denominator or "trials"

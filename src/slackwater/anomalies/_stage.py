@@ -75,7 +75,7 @@ def _judge(assessor: Assessor, tally: Tally) -> tuple[Verdicts, tuple[Model, ...
 
 def _anomaly_rows(monitored: MonitoredSeries, verdicts: Verdicts, tally: Tally) -> Columns:
     return {
-        "ts": monitored.ts,
+        "ts": monitored.ts.values,
         "value": monitored.value,
         "expected": verdicts.expected,
         "expected_level": verdicts.expected - verdicts.parts.sum(axis=1),
@@ -112,7 +112,7 @@ def _summary(
         "past_anomaly_rate": float(verdicts.is_anomaly[monitored.observed & ~monitored.judged].mean()),
         "threshold": verdicts.threshold,
         "n_detectors": int(tally.voters[monitored.last]),
-        "fitted_through": monitored.ts[[model.origin - monitored.start - 1]],
+        "fitted_through": monitored.ts.values[[model.origin - monitored.start - 1]],
     }
 
 

@@ -2,6 +2,8 @@ from ._choosing import Placement as Placement
 from ._choosing import distinct as distinct
 from ._choosing import place_groups as place_groups
 from ._coverage import partial_ends as partial_ends
+from ._days import MONTHS as MONTHS
+from ._days import WEEKDAYS as WEEKDAYS
 from ._event_pool import Contribution as Contribution
 from ._event_pool import contribution as contribution
 from ._event_pool import pool_events as pool_events

@@ -51,7 +51,9 @@ class Features:
         return len(self._rows)
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Features":
-        arrays = {name: part[rows].copy() for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+        arrays = {
+            name: part[rows].copy() for name, part in vars(self).items() if isinstance(part, np.ndarray)
+        }
         return Features(**vars(self) | arrays | {"blocks": tuple([block[rows] for block in self.blocks])})
 
     @property

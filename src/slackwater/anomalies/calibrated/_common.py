@@ -43,13 +43,15 @@ class CommonMove:
             realigned(each, self.start, start, len(is_holiday)) for each in (self.median, self.healthy)
         )
         move = np.where(is_holiday, median, healthy)
-        return move, np.sign(np.nan_to_num(median - move))
+        return move, (median > move) * 1.0 - (median < move)
 
 
 def realigned(column: Floats, own_start: int, start: int, n: int) -> Floats:
     """A column that begins at the period `own_start`, on `n` periods from `start`. NaN beyond its ends."""
-    index = np.arange(n) + start - own_start
-    return np.where((index >= 0) & (index < len(column)), column.take(index, mode="clip"), np.nan)
+    moved, lead = np.full(n, np.nan), own_start - start
+    part = column[max(-lead, 0) : max(n - lead, 0)]
+    moved[max(lead, 0) :][: len(part)] = part
+    return moved
 
 
 def common_moves(errors: Floats, start: int, known: int) -> tuple[CommonMove, list[CommonMove]]:

@@ -64,7 +64,7 @@ def errors_beside_others(
     """
     alone, is_holiday = own_errors(adjusted, fitted), adjusted.features.is_holiday[: len(common)]
     outage = _outages(common, np.where(is_holiday, _WIDEST_FOR_OUTAGE, adjusted.widening))
-    is_outage, common = outage != 0, np.nan_to_num(common)
+    is_outage, common = outage != 0, np.where(np.isnan(common), 0.0, common)
     outage = np.where(is_outage, outage, fault)
     own = alone.standardised(adjusted.values)
     rows = np.flatnonzero((adjusted.is_scored & (common != 0) & (outage == 0))[:known])
@@ -87,9 +87,7 @@ def _outages(common: Floats, widening: Floats) -> Floats:
     # A holiday that the models get wrong is wrong for all groups at once.
     usual *= widening.clip(1.0, _WIDEST_FOR_OUTAGE)
     is_outage = size > np.fmax(_OUTAGE * usual, _SMALLEST_OUTAGE)
-    return np.where(
-        is_outage, np.sign(common) / np.nan_to_num(usual, nan=1.0).clip(1 / _OUTAGE_WEIGHT, 1), 0.0
-    )
+    return np.where(is_outage, np.sign(common) / np.maximum(np.fmin(usual, 1), 1 / _OUTAGE_WEIGHT), 0.0)
 
 
 def _loading(own: Floats, common: Floats) -> tuple[float, float]:
@@ -99,10 +97,10 @@ def _loading(own: Floats, common: Floats) -> tuple[float, float]:
     clipped = own.clip(-_kernels.BREACH, _kernels.BREACH)
     slope = float(clipped @ common / (common @ common))
     variance = float(np.var(clipped - slope * common) / (common @ common))
-    if slope <= 2 * np.sqrt(variance) or not robust_scale(own):
+    if slope <= 2 * np.sqrt(variance) or not (scale := robust_scale(own)):
         return 0.0, 1.0
     slope -= variance / slope
-    return slope, min(max(robust_scale(own - slope * common) / robust_scale(own), 0.2), 1.0)
+    return slope, min(max(robust_scale(own - slope * common) / scale, 0.2), 1.0)
 
 
 def _run(adjusted: Adjusted, fitted: Filter, move: Floats, outage: Floats) -> Errors:

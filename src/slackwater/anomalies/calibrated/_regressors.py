@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dtbtrs
 
 from slackwater.anomalies._monitored import MonitoredSeries
 from slackwater.anomalies.calibrated._power import untransformed
-from slackwater.calendar import Features
+from slackwater.calendar import Features, shared_by_groups
 from slackwater.core import Bools, Floats, Ints
 from slackwater.stats import Transform, box_cox, fit_ridge, fourier, robust_scale
 
@@ -31,7 +31,7 @@ class Covariate:
 
     def columns(self, monitored: MonitoredSeries, stop: int) -> list[Floats]:
         given = monitored.aligned(monitored.group.series.covariates[self.name], np.nan)[:stop]
-        standard = np.nan_to_num(self.transform.forward(given))
+        standard = np.where(np.isnan(given), 0.0, self.transform.forward(given))
         # A curve fitted on the usual range says nothing about what lies beyond it.
         return [standard, standard.clip(-3, 3) ** 2]
 
@@ -50,7 +50,7 @@ class Regression:
     def calendar_effect(self, features: Features, stop: int) -> Floats:
         effect = np.zeros(stop)
         for block in features.blocks:
-            effect += block.columns[:stop] @ [self.calendar.get(label, 0.0) for label in block.labels]
+            effect += block.times(np.array([self.calendar.get(label, 0.0) for label in block.labels]))[:stop]
         return effect
 
     def smooth_effects(self, monitored: MonitoredSeries, stop: int) -> tuple[Floats, Floats]:
@@ -131,8 +131,13 @@ def _describe_covariates(monitored: MonitoredSeries, rows: Ints) -> tuple[Covari
 def _smooth_columns(
     monitored: MonitoredSeries, stop: int, covariates: tuple[Covariate, ...], harmonics: int
 ) -> Floats:
-    waves = fourier(monitored.phase[:stop].astype(float), monitored.freq.per_year, harmonics)
+    waves = _waves(monitored.phase[:stop], monitored.freq.per_year, harmonics)
     return np.column_stack([*(c for each in covariates for c in each.columns(monitored, stop)), waves])
+
+
+@shared_by_groups(4)
+def _waves(phase: Ints, per_year: float, harmonics: int) -> Floats:
+    return fourier(phase.astype(float), per_year, harmonics)
 
 
 def _innovations(levels: Floats, gain: float, slots: Ints) -> Floats:
@@ -142,4 +147,6 @@ def _innovations(levels: Floats, gain: float, slots: Ints) -> Floats:
         # The recursion e[t] = change[t] + (1 - gain) * e[t - 1] is a bidiagonal system.
         changes = dtbtrs(np.full((2, len(changes)), gain - 1, order="F"), changes, uplo="L", diag="U")[0]
     counts = np.maximum(np.bincount(slots), 1)
-    return changes - (np.array([np.bincount(slots, column) for column in changes.T]) / counts).T[slots]
+    return changes - (np.array([np.bincount(slots, column) for column in changes.T]) / counts).T.take(
+        slots, 0
+    )

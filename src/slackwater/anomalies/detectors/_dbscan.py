@@ -68,4 +68,4 @@ def _neighbour_search(training: Floats, k: int) -> Callable[[Floats], tuple[Floa
     return partial(KDTree(training, balanced_tree=False, compact_nodes=False).query, k=range(1, k + 1))
 
 
-detect = Learner(fit, vote)
+detect = Learner(fit, vote, keeps_scores=True)

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from slackwater.anomalies.detectors._order_statistics import expanding_statistics
+from slackwater.anomalies.detectors._rolling import rolling_moments
 from slackwater.core import Bools, Floats, Ints
 from slackwater.settings import AnomalySettings
 
@@ -54,9 +54,12 @@ class History:
     def order_statistics(self, *shares: float) -> Floats:
         """A row for each quantile of the known values, and a last for their median absolute deviation."""
         first, last = int(self.known[0]), int(self.known[-1])
-        ordered = self.past[:last].copy()
-        ordered[:first].sort()
-        return expanding_statistics(ordered, first, np.array(shares))[:, self.known - first]
+        ordered = np.concatenate([self._sorted_training, self.past[first:last]])
+        return expanding_statistics(ordered, first, np.array(shares)).take(self.known - first, 1)
+
+    @cached_property
+    def _sorted_training(self) -> Floats:
+        return np.sort(self.past[: self.known[0]])
 
     @cached_property
     def features(self) -> Floats:
@@ -64,13 +67,13 @@ class History:
         lags, window = self.settings.feature_lags, self.settings.feature_window
         padding = max((*lags, window))
         padded = np.concatenate([np.full(padding, self.past[0]), self.past])
-        recent = sliding_window_view(padded, window)[self.before + padding - window]
+        mean, squares = (each[self.before + padding - 1] for each in rolling_moments(padded, window))
         lagged = [padded[self.before + padding - lag] for lag in lags]
-        return np.column_stack([self.value, *lagged, recent.mean(axis=1), recent.std(axis=1)])
+        return np.column_stack([self.value, *lagged, mean, np.sqrt(squares / window)])
 
     def training_features(self, stop: int) -> Floats:
         """The features of the learnable values before the index `stop`."""
-        return self.features[:stop][self.learnable[:stop]]
+        return self.features[:stop].compress(self.learnable[:stop], axis=0)
 
 
 @dataclass(frozen=True)
@@ -112,9 +115,12 @@ def vote_by_limits(
 
 
 def vote_by_score(centre: float, score: Floats) -> Vote:
-    """The vote of a detector that has a score but no limits in the value's units."""
-    nothing = np.full(len(score), np.nan)
-    return Vote(np.full(len(score), centre), nothing, nothing, np.minimum(score, _HIGHEST_SCORE))
+    """The vote of a detector that has a score but no limits in the value's units.
+
+    The score is rounded to single precision, in which it is kept from night to night.
+    """
+    nothing, rounded = np.full(len(score), np.nan), np.minimum(score, _HIGHEST_SCORE).astype(np.float32)
+    return Vote(np.full(len(score), centre), nothing, nothing, rounded.astype(float))
 
 
 @dataclass(frozen=True)
@@ -125,6 +131,9 @@ class Learner:
     """Fit on the values before an index, and vote on those. May raise `Skipped`."""
     vote: Callable[[History, Any, slice], Vote]
     """Vote on later values with that fit."""
+    keeps_scores: bool = False
+    """Whether its votes are too costly to cast again each night. They are then those of `vote_by_score`, and
+    its fit has their `centre`."""
 
 
 Detector = Callable[[History], Vote] | Learner

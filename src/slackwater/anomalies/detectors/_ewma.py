@@ -5,17 +5,19 @@ one-step forecast, and the limits come from a rolling standard deviation of its 
 """
 
 import numpy as np
-import pandas as pd
 
 from slackwater.anomalies.detectors._detector import History, Vote, vote_by_limits
+from slackwater.anomalies.detectors._rolling import exponential_means, rolling_moments
 
 
 def detect(history: History) -> Vote:
     settings, past = history.settings.ewma, history.past
-    smoothed = pd.Series(past).ewm(alpha=settings.alpha, adjust=False).mean().to_numpy()
+    smoothed = exponential_means(past, settings.alpha)
     forecast = np.concatenate([past[:1], smoothed])
-    errors = np.concatenate([[np.nan, np.nan], past[1:] - smoothed[:-1]])
-    deviation = pd.Series(errors).rolling(settings.window, min_periods=2).std().to_numpy(copy=True)
+    squares = rolling_moments(past[1:] - smoothed[:-1], settings.window)[1][1:]
+    deviation = np.append(
+        np.full(3, np.nan), np.sqrt(squares / np.minimum(np.arange(1, len(squares) + 1), settings.window - 1))
+    )
     # The first values, which are never judged, have no errors before them and borrow the first full window.
     deviation[:3] = deviation[min(settings.window + 1, history.known[0])]
     centre, half_width = forecast[history.before], settings.width * deviation[history.before]

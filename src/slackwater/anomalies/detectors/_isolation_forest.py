@@ -6,6 +6,7 @@ from the seed, so a fit keeps only its cut-off.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -41,15 +42,21 @@ def isolation_scores(history: History, stop: int, rows: slice) -> Floats:
     settings, training = history.settings.isolation_forest, history.training_features(stop)
     size = min(settings.samples, len(training))
     depth = int(np.ceil(np.log2(size)))
-    draws = np.random.default_rng(history.settings.seed).random((settings.trees, 3, 2**depth))
-    counts = np.arange(3.0, size + 1)
-    # The mean depth of an unsuccessful search among so many points stands for the subtree not grown.
-    average_path = np.concatenate(
-        [[0, 0, 1], 2 * (np.log(counts - 1) + np.euler_gamma) - 2 * (counts - 1) / counts]
-    )
+    draws, average_path = _draws(history.settings.seed, settings.trees, depth), _average_paths(size)
     return 2 ** -(
         mean_depths(training, history.features[rows], draws, average_path, depth) / average_path[size]
     )
+
+
+@lru_cache(maxsize=2)
+def _draws(seed: int, trees: int, depth: int) -> Floats:
+    return np.random.default_rng(seed).random((trees, 3, 2**depth))
+
+
+def _average_paths(size: int) -> Floats:
+    """The mean depth of an unsuccessful search among 0 to `size` points, for a subtree that is not grown."""
+    counts = np.arange(3.0, size + 1)
+    return np.concatenate([[0, 0, 1], 2 * (np.log(counts - 1) + np.euler_gamma) - 2 * (counts - 1) / counts])
 
 
 @compiled()
@@ -58,59 +65,61 @@ def mean_depths(training: Floats, points: Floats, draws: Floats, average_path: F
 
     A tree is an array of full depth, in which node k has the children 2k and 2k + 1. Below a leaf, every
     point goes left and keeps the leaf's path length. `average_path[m]` is added for a leaf of m training
-    points.
+    points. Where the points are few, only the nodes that they reach are grown.
     """
     n, width = training.shape
     size, inner = len(average_path) - 1, 1 << depth
     total, cut, length = np.zeros(len(points)), np.zeros(inner), np.zeros(2 * inner)
     # Unsigned indices spare the check for negative ones.
-    order, feature = np.zeros(n, np.uint64), np.zeros(inner, np.uint64)
-    begin, end, node_of = (
-        np.zeros(2 * inner, np.int64),
-        np.zeros(2 * inner, np.int64),
-        np.zeros(len(points), np.uint64),
-    )
+    order, sample, feature = np.zeros(n, np.uint64), np.zeros(size, np.uint64), np.zeros(inner, np.uint64)
+    begin, end = np.zeros(2 * inner, np.int64), np.zeros(2 * inner, np.int64)
+    node_of, reached_by = np.zeros(len(points), np.uint64), np.zeros(inner, np.int64)
+    are_few = len(points) < inner
     for i in range(n):
         order[i] = i
     for tree in range(len(draws)):
         for i in range(size):
             j = i + int(draws[tree, 0, i] * (n - i))
             order[i], order[j] = order[j], order[i]
+            sample[i] = order[i]
         begin[1], end[1], length[1] = 0, size, 0.0
-        for node in range(1, inner):
-            first, stop = begin[node], end[node]
-            cut[node], middle, grown = np.inf, stop, 0.0
-            for attempt in range(width if stop - first > 1 else 0):
-                k = (int(draws[tree, 1, node] * width) + attempt) % width
-                low, high = np.inf, -np.inf
-                for i in range(first, stop):
-                    low, high = min(low, training[order[i], k]), max(high, training[order[i], k])
-                if high > low:
-                    feature[node], cut[node] = k, low + draws[tree, 2, node] * (high - low)
-                    middle, grown = first, 1.0
-                    for i in range(first, stop):
-                        row = order[i]
-                        order[i], order[middle] = order[middle], row
-                        middle += training[row, k] <= cut[node]
-                    break
-            begin[2 * node], end[2 * node], begin[2 * node + 1], end[2 * node + 1] = (
-                first,
-                middle,
-                middle,
-                stop,
-            )
-            length[2 * node] = length[2 * node + 1] = length[node] + grown
-        for node in range(inner, 2 * inner):
-            length[node] += average_path[end[node] - begin[node]]
         for i in range(len(points)):
             node_of[i] = 1
-        for _ in range(depth):
+        for level in range(depth):
+            for i in range(len(points) if are_few else 0):
+                reached_by[node_of[i]] = tree + 1
+            for node in range(1 << level, 2 << level):
+                if are_few and reached_by[node] != tree + 1:
+                    continue
+                first, stop = begin[node], end[node]
+                cut[node], middle, grown = np.inf, stop, 0.0
+                for attempt in range(width if stop - first > 1 else 0):
+                    k = np.uint64((int(draws[tree, 1, node] * width) + attempt) % width)
+                    low, high = np.inf, -np.inf
+                    for i in range(first, stop):
+                        low, high = min(low, training[sample[i], k]), max(high, training[sample[i], k])
+                    if high > low:
+                        feature[node], cut[node] = k, low + draws[tree, 2, node] * (high - low)
+                        middle, grown = first, 1.0
+                        for i in range(first, stop):
+                            row = sample[i]
+                            sample[i], sample[middle] = sample[middle], row
+                            middle += training[row, k] <= cut[node]
+                        break
+                begin[2 * node], end[2 * node] = first, middle
+                begin[2 * node + 1], end[2 * node + 1] = middle, stop
+                for child in (2 * node, 2 * node + 1):
+                    length[child] = length[node] + grown
+                    if child >= inner:
+                        length[child] += average_path[end[child] - begin[child]]
             for i in range(len(points)):
                 at = node_of[i]
                 node_of[i] = at + at + np.uint64(points[i, feature[at]] > cut[at])
         for i in range(len(points)):
-            total[i] += length[node_of[i]] / len(draws)
+            total[i] += length[node_of[i]]
+    for i in range(len(points)):
+        total[i] /= len(draws)
     return total
 
 
-detect = Learner(fit, vote)
+detect = Learner(fit, vote, keeps_scores=True)

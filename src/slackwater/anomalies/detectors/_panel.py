@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ from slackwater.anomalies._monitored import MonitoredSeries
 from slackwater.anomalies.detectors._detector import History, Learner, Vote
 from slackwater.anomalies.detectors._refitting import Memory, walk_forward
 from slackwater.anomalies.detectors._registry import DETECTORS
+from slackwater.calendar import DAY_MICROS
 from slackwater.core import Bools, Columns, Floats, Ints
 
 
@@ -68,18 +69,20 @@ class Panel:
         """The group's rows of the table `detector_votes`."""
         centre, lower, upper, score = (column.ravel() for column in self._stacked)
         n, k = len(self.history.value), len(self.votes)
-        detector, flag, abstains = np.repeat(np.arange(k), n), score > 1, np.isnan(score)
+        flag, abstains = score > 1, np.isnan(score)
         is_high = (np.tile(self.history.value, k) >= centre).astype(np.int8)
         return {
             "ts": np.tile(self.monitored.ts.values[self.monitored.observed], k),
-            "detector": _words(list(self.votes), detector, None),
+            "detector": _repeated(tuple(self.votes), n),
             "centre": centre,
             "lower": lower,
             "upper": upper,
             "score": score,
-            "flag": pa.array(flag, mask=abstains),
-            "direction": _words(["low", "high"], is_high, ~flag),
-            "reason": _words([vote.reason for vote in self.votes.values()], detector, ~abstains),
+            "flag": pa.array(flag, mask=abstains) if abstains.any() else flag,
+            "direction": _words(["low", "high"], is_high[flag], flag),
+            "reason": _words(
+                [vote.reason for vote in self.votes.values()], abstains.nonzero()[0] // n, abstains
+            ),
         }
 
 
@@ -88,7 +91,7 @@ def convene(monitored: MonitoredSeries, remembered: Mapping[str, Memory]) -> Pan
     settings, observed = monitored.group.settings.anomalies, monitored.observed
     history = History(
         value=monitored.value[observed],
-        days=(monitored.clock[observed] - np.datetime64(0, "us")) / np.timedelta64(1, "D"),
+        days=np.asarray(monitored.clock[observed], "datetime64[us]").view(np.int64) / DAY_MICROS,
         learnable=monitored.learnable[observed],
         floor=monitored.floor[observed],
         first_judged=int(observed[: monitored.first_judged].sum()),
@@ -105,6 +108,22 @@ def convene(monitored: MonitoredSeries, remembered: Mapping[str, Memory]) -> Pan
     return Panel(monitored, history, votes, memories)
 
 
-def _words(vocabulary: list[str], codes: np.ndarray, is_null: Bools | None) -> pa.Array:
-    """Text from codes, many times faster than from Python strings."""
-    return pa.array(vocabulary, pa.string()).take(pa.array(codes, mask=is_null))
+@lru_cache(maxsize=2)
+def _repeated(names: tuple[str, ...], n: int) -> pa.Array:
+    return pa.array(names, pa.string()).take(np.repeat(np.arange(len(names)), n))
+
+
+def _words(vocabulary: list[str], codes: np.ndarray, is_given: Bools) -> pa.Array:
+    """A column that holds the words with these codes where `is_given`, and null elsewhere.
+
+    It is put together from its buffers, which is many times faster than any conversion.
+    """
+    words = [word.encode() for word in vocabulary]
+    offsets = np.zeros(len(is_given) + 1, np.int32)
+    offsets[1:][is_given] = np.array([len(word) for word in words], np.int32)[codes]
+    text, validity = (
+        b"".join([words[code] for code in codes.tolist()]),
+        np.packbits(is_given, bitorder="little"),
+    )
+    buffers = [pa.py_buffer(part) for part in (validity, offsets.cumsum(dtype=np.int32), text)]
+    return pa.Array.from_buffers(pa.string(), len(is_given), buffers)

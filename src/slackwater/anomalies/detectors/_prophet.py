@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from slackwater.anomalies.detectors._detector import History, Learner, Vote, vote_by_limits
+from slackwater.calendar import shared_by_groups
 from slackwater.core import Floats
 from slackwater.stats import fourier, normal_limit, solve_ridge
 
@@ -36,10 +37,16 @@ class Basis:
 
     def design(self, days: Floats) -> Floats:
         """A row for each term: the changes of slope, the slope, the intercept, and the seasons."""
-        t = (days - self.start) / self.span
-        rows = [np.maximum(t - self.changepoints[:, None], 0), t[None], np.ones((1, len(t)))]
-        rows += [fourier(days % length, length, order).T for length, order in self.seasons]
-        return np.concatenate(rows)
+        return _design(days, self.start, self.span, self.changepoints, self.seasons)
+
+
+@shared_by_groups(4)
+def _design(
+    days: Floats, start: float, span: float, changepoints: Floats, seasons: tuple[tuple[float, int], ...]
+) -> Floats:
+    t = (days - start) / span
+    rows = [np.maximum(t - changepoints[:, None], 0), t[None], np.ones((1, len(t)))]
+    return np.concatenate(rows + [fourier(days % length, length, order).T for length, order in seasons])
 
 
 @dataclass(frozen=True)
