@@ -155,6 +155,31 @@ def test_a_run_given_its_own_choices_repeats_itself_and_keeps_them(pooling):
             assert pickle.dumps(again.pool.shared["D"].moves) == pickle.dumps(done.pool.shared["D"].moves)
 
 
+@pytest.mark.parametrize("pooling", [False, True])
+def test_a_night_with_the_remembered_models_gives_the_rows_of_a_first_run(pooling):
+    values, drivers = world(4)
+    values *= np.where(make_series(values[0]).ts.day == 15, 1.6, 1.0)
+    first = run(listed(values[:, :-2], drivers[:, :-2]), pooling)
+    assert any(result.choices.models[-1].specification.recurring for result in first.results.values())
+    night, fresh = (run(listed(values, drivers), pooling, earlier=earlier) for earlier in (first, None))
+    for key, result in fresh.results.items():
+        assert night.results[key].choices.models[-1] is first.results[key].choices.models[-1]
+        for name, rows in frames(result).items():
+            pd.testing.assert_frame_equal(rows, night.table(key, name), check_exact=True)
+
+
+@pytest.mark.parametrize("detector", ["prophet", "isolation_forest", "dbscan"])
+def test_a_night_keeps_a_detector_s_earlier_votes_unless_history_is_restated(detector):
+    value, options = sales(200), {"pooling": False, "detectors": [detector], "eval_periods": 3}
+    first = run([make_series(value[:198])], **options)
+    night = run([make_series(value)], earlier=first, **options).table("a", "detector_votes")
+    pd.testing.assert_frame_equal(night[:198], first.table("a", "detector_votes"), check_exact=True)
+    assert night.score[198:].notna().all()
+    value[50] *= 3
+    restated, fresh = (run([make_series(value)], earlier=earlier, **options) for earlier in (first, None))
+    pd.testing.assert_frame_equal(*(done.table("a", "detector_votes") for done in (restated, fresh)))
+
+
 def test_a_pool_s_model_is_not_used_once_the_group_s_history_is_restated():
     values, drivers = world(3)
     first = run(listed(values, drivers))

@@ -31,7 +31,9 @@ def test_a_night_measures_the_remembered_events_as_a_first_run_does_without_sear
         assert decode(encode(later.carry)).features().name[-6] == "month end"
     assert later.choices is choices
     for name, rows in frames(night(730, value)).items():
-        pd.testing.assert_frame_equal(frames(later)[name], rows, check_exact=True)
+        # The size that the search saw is remembered too, and sets the event's prior.
+        pd.testing.assert_frame_equal(frames(later)[name], rows, rtol=1e-5)
+        assert frames(night(730, value, choices))[name].equals(frames(later)[name])
 
 
 def test_remembered_events_serve_no_earlier_period_and_no_other_values():
@@ -49,8 +51,8 @@ def test_restated_history_is_searched_again():
 
 @pytest.mark.parametrize(("since", "is_kept"), [(725, False), (700, True)])
 def test_events_are_searched_again_on_the_night_when_the_other_groups_lend_new_ones(since, is_kept):
-    shared = (PooledEvents("D", TS[since], (RecurringEvent("the 15th of the month", 0, 0, 0.03),)),)
-    value = VALUE * np.where(TS.day == 15, 1.03, 1.0)
+    shared = (PooledEvents("D", TS[since], (RecurringEvent("the 15th of the month", 0, 0, 0.05),)),)
+    value = VALUE * np.where(TS.day == 15, 1.05, 1.0)
     first = night(720, value, shared=shared)
     later = night(730, value, first.choices, shared)
     assert (later.choices is first.choices) == is_kept

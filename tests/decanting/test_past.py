@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from builders import frames, make_group, make_series
 from decant_cases import decant, noise, rms, sales
@@ -11,7 +12,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pydantic import ValidationError
 
+from slackwater.calendar import DeclaredEvent
 from slackwater.config import Settings
+from slackwater.core import decode, encode
 from slackwater.decanting._past import effect_as_of
 from slackwater.decanting._stage import decant_group
 
@@ -87,6 +90,35 @@ def test_remembered_choices_give_identical_rows(preset):
     again = decant_group(replace(group, choices=first.choices))
     assert again.choices is first.choices
     assert all(table.equals(frames(again)[name]) for name, table in frames(first).items())
+
+
+def on_a_night(value, spend, n, choices=None, declared=()):
+    series = make_series(value[:n], spend=spend[:n])
+    series = replace(series, rules=replace(series.rules, declared=declared))
+    return decant_group(replace(make_group(series), choices=choices and decode(encode(choices))))
+
+
+def test_a_night_gives_the_rows_of_a_first_run_that_makes_the_same_choices():
+    value, spend = sales(541)
+    is_payday = make_series(value).ts.day == 1
+    value, spend = value * (1 + is_payday), spend * (1 + is_payday)
+    first, fresh = on_a_night(value, spend, 538), on_a_night(value, spend, 541)
+    assert len(first.choices.selection.events)
+    # The checkpoint at 540 samples is new, and the remembered choices lack it.
+    night = on_a_night(value, spend, 541, replace(fresh.choices, checkpoints=first.choices.checkpoints))
+    assert all(table.equals(frames(night)[name]) for name, table in frames(fresh).items())
+    later = frames(on_a_night(value, spend, 541, first.choices))["decanted"]
+    assert_allclose(later.decanted, frames(fresh)["decanted"].decanted, rtol=0.01)
+
+
+def test_an_event_that_first_comes_after_the_choices_were_made_is_controlled_for():
+    value, spend = sales(403)
+    value[400:] *= 3
+    ts = make_series(value).ts
+    declared = (DeclaredEvent("sale", ts[400], ts[402] + pd.Timedelta(days=1)),)
+    choices = on_a_night(value, spend, 400, declared=declared).choices
+    rows = frames(on_a_night(value, spend, 403, choices, declared))["decanted"]
+    assert_allclose(rows.fitted[400:], value[400:], rtol=0.3)
 
 
 def test_choices_are_kept_until_errors_drift():

@@ -54,7 +54,7 @@ class Features:
         arrays = {
             name: part[rows].copy() for name, part in vars(self).items() if isinstance(part, np.ndarray)
         }
-        return Features(**vars(self) | arrays | {"blocks": tuple([block[rows] for block in self.blocks])})
+        return Features(**vars(self) | arrays | {"blocks": tuple([block[rows] for block in self.blocks])})  # type: ignore[arg-type]
 
     @property
     def is_day_off(self) -> Bools:

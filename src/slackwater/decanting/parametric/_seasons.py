@@ -77,7 +77,7 @@ def _bumps_by_year(t: Floats, count: int) -> tuple[Ints, Floats, Floats]:
     node = place.astype(np.int64)
     share, size = place - node, (int(node[-1]) // count + 2) * count
     nodes, heights = np.append(node, node + 1), np.append(1 - share, share)
-    return nodes, heights, np.bincount(nodes, heights**2, size).reshape(-1, count)
+    return nodes, heights, np.bincount(nodes, heights**2, size).astype(float).reshape(-1, count)
 
 
 def _repetition(data: TrainingData, residuals: Floats) -> tuple[float, float, Floats]:

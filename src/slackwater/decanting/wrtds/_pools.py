@@ -99,8 +99,8 @@ class PoolMaker:
         share, size = self.level.share[periods], self.n_keys * self.n_levels
 
         def table(amount: Floats | float) -> Floats:
-            sums = np.bincount(cell, amount * (1 - share), size) + np.bincount(cell + 1, amount * share, size)
-            sums = sums.reshape(self.n_keys, -1).astype(float)
+            both = np.bincount(cell, amount * (1 - share), size) + np.bincount(cell + 1, amount * share, size)
+            sums = both.reshape(self.n_keys, -1).astype(float)
             if not self.side_days:
                 return sums
             return sum(
