@@ -1,9 +1,11 @@
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from builders import frames, make_group, make_series
 
+from slackwater.breaks import _reading
 from slackwater.core._errors import Skipped
 from slackwater.forecasting._stage import forecast_group
 from slackwater.forecasting.ensemble._pooling import pool_forecasts
@@ -73,6 +75,26 @@ def test_work_done_in_the_pool_changes_no_row_and_is_checked_against_the_data():
         alone, helped = forecast_group(group), forecast_group(replace(group, own=pool.by_group["g0"]))
         for name, rows in frames(alone).items():
             pd.testing.assert_frame_equal(frames(helped)[name], rows, check_exact=True)
+
+
+def test_the_pool_and_the_stage_search_a_group_for_breaks_once():
+    noise = np.random.default_rng(3).normal(0, 0.05, (3, 800))
+    shifted = 100 * np.exp(noise) * np.where(np.arange(800) < 700, 1, 2)
+    # The young group borrows the year, and so is validated after the others.
+    groups = [
+        make_group(make_series(y[-n:], key=f"g{i}"))
+        for i, (y, n) in enumerate(zip(shifted, (800, 800, 300), strict=True))
+    ]
+    with mock.patch.object(_reading, "_find", wraps=_reading._find) as search:
+        pool = pooled(groups)
+        helped = [
+            forecast_group(replace(g, shared=pool.shared, own=pool.by_group[g.series.key])) for g in groups
+        ]
+    assert search.call_count == pool.shared["D"].n_groups == 3
+    for group, result in zip(groups, helped, strict=True):
+        assert list(frames(result)["breaks"]["kind"]) == ["level_shift"]
+        for name, rows in frames(forecast_group(replace(group, shared=pool.shared))).items():
+            pd.testing.assert_frame_equal(frames(result)[name], rows, check_exact=True)
 
 
 def test_frequencies_are_pooled_apart_and_short_groups_passed_over():

@@ -83,7 +83,8 @@ def _seasonal_part(detrended: Floats, slots: Ints, length: int) -> Floats:
     firsts = np.arange(cycles - window, -1, -3)
     shapes = _nanmedian(sliding_window_view(departures, window, axis=0)[firsts])
     # Inside a long gap, the shape is that of the whole history.
-    shapes = np.where(np.isnan(shapes), np.nan_to_num(_nanmedian(departures.T)), shapes)
+    if np.isnan(shapes).any():
+        shapes = np.where(np.isnan(shapes), np.nan_to_num(_nanmedian(departures.T)), shapes)
     nearest = np.round((firsts[0] + window // 2 - np.arange(cycles)) / 3).astype(np.int64)
     return shapes[nearest.clip(0, len(firsts) - 1)].ravel()[slots]
 

@@ -10,7 +10,7 @@ from slackwater.breaks._adjusting import Adjusted
 from slackwater.breaks._history import Break
 from slackwater.calendar import DAY, Frequency, fill_gaps
 from slackwater.core import Bools, Floats, Ints
-from slackwater.stats import Change, find_changes, find_runs, robust_scale
+from slackwater.stats import Change, find_changes, find_runs, median, robust_scale
 
 _GROSS_FACTOR = 5.0
 """A lone value that is off by this factor is taken for a mistake, such as a wrong unit."""
@@ -27,6 +27,8 @@ _SHORTEST_SUBDAILY = 2 * DAY
 """In hourly data a rainy day is no break: the like will come again, and the intervals must allow for it."""
 _LONGEST_SHOCK_YEARS = 1.5
 _LONGEST_OUTLIER = 2
+_CYCLES = np.array([-3, -2, -1, 1, 2, 3])
+"""The cycles before and after a change in which its like is looked for."""
 
 
 def find_wrong_values(adjusted: Adjusted, is_event: Bools, effect: Floats, freq: Frequency) -> list[Break]:
@@ -74,9 +76,12 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
     periods = np.flatnonzero(judged)
     level, recurrence = adjusted.level[periods], _Recurrence(adjusted, periods, freq)
     longest = int(max(_LONGEST_SHOCK_YEARS * freq.per_year, 4))
+    usual_move = robust_scale(np.diff((adjusted.level + adjusted.pattern)[periods]), 0.5)
 
     def is_explained(change: Change) -> bool:
-        return abs(change.size) < _least_size(change, adjusted, periods, freq) or recurrence.explains(change)
+        return abs(change.size) < _least_size(
+            change, adjusted, periods, usual_move, freq
+        ) or recurrence.explains(change)
 
     breaks = []
     for change in find_changes(level, _widest(freq), longest, is_explained):
@@ -99,12 +104,14 @@ def is_brief_outage(found: Break, freq: Frequency, known: int) -> bool:
     return freq.is_subdaily and found.kind == "shock" and not found.factor and is_brief and is_old
 
 
-def _least_size(change: Change, adjusted: Adjusted, periods: Ints, freq: Frequency) -> float:
+def _least_size(
+    change: Change, adjusted: Adjusted, periods: Ints, usual_move: float, freq: Frequency
+) -> float:
     """The size below which a change of this length and age is part of the series' ordinary variation."""
     length, age = (change.stop or len(periods)) - change.start, len(periods) - change.start
     if freq.is_subdaily and length * freq.seconds < _SHORTEST_SUBDAILY:
         return 2 * _gross_size(adjusted)
-    least = _NEGLIGIBLE * robust_scale(np.diff((adjusted.level + adjusted.pattern)[periods]), 0.5)
+    least = _NEGLIGIBLE * usual_move
     if not adjusted.transform.is_linear:
         # A mild outlier long ago misleads no forecast, and tells it how heavy the tails are.
         is_old_outlier = length <= _LONGEST_OUTLIER and age > _RECENT_PERIODS
@@ -167,7 +174,7 @@ class _Recurrence:
             return abs(change.size) < _gross_size(self.adjusted)
         others = [self._repeats(change, season, 0) for season in shorter if season > self.adjusted.season]
         others += [self._swells(change, year)] if leeway > 1 else []
-        return any(np.median(shares) >= _RECURRING_SHARE for shares in (years, *others) if shares)
+        return any(median(np.array(shares)) >= _RECURRING_SHARE for shares in (years, *others) if shares)
 
     def _swells(self, change: Change, year: float) -> list[float]:
         """The same stretch of each other year against the month before it, as a share of this year's.
@@ -176,7 +183,7 @@ class _Recurrence:
         """
         start, last = self.periods[change.start], self.periods[(change.stop or len(self.periods)) - 1]
         width, before, sums = int(min(last + 1 - start, year / 6)), round(year / 12), self._sums
-        at = start + np.round(year * np.array([0, -3, -2, -1, 1, 2, 3])).astype(np.int64)
+        at = start + np.round(year * np.append(0, _CYCLES)).astype(np.int64)
         at = at[(at - before >= self.periods[0]) & (at + width <= self.periods[-1] + 1)]
         if not len(at) or at[0] != start:
             return []
@@ -187,11 +194,14 @@ class _Recurrence:
         """The largest like step about the same time in each neighbouring cycle, as a share of this one."""
         start, last = self.periods[change.start], self.periods[(change.stop or len(self.periods)) - 1]
         width = int(min(last + 1 - start, _widest(self.freq) // 4))
-        before, sums, shares = max(2 * width, 3), self._sums, []
-        for cycle in (-3, -2, -1, 1, 2, 3):
-            at = start + round(cycle * season) + np.arange(-leeway, leeway + 1)
-            at = at[(at - before >= self.periods[0]) & (at + width <= self.periods[-1] + 1)]
-            if len(at) > leeway:
-                steps = (sums[at + width] - sums[at]) / width - (sums[at] - sums[at - before]) / before
-                shares.append(float((steps / change.size).max()))
-        return shares
+        before, sums = max(2 * width, 3), self._sums
+        at = start + np.round(season * _CYCLES).astype(np.int64)[:, None] + np.arange(-leeway, leeway + 1)
+        is_inside = (at - before >= self.periods[0]) & (at + width <= self.periods[-1] + 1)
+        is_enough = is_inside.sum(axis=1) > leeway
+        if not is_enough.any():
+            return []
+        at, steps = at[is_inside], np.full(at.shape, -np.inf)
+        steps[is_inside] = (
+            (sums[at + width] - sums[at]) / width - (sums[at] - sums[at - before]) / before
+        ) / change.size
+        return steps[is_enough].max(axis=1).tolist()

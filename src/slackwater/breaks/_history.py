@@ -48,6 +48,18 @@ class Alternative:
 
 
 @dataclass(frozen=True)
+class Findings:
+    """The result of the search for breaks, which need not be repeated on the same data."""
+
+    fingerprint: str
+    """Of what was searched."""
+    breaks: tuple[Break, ...]
+    """Before the user's settings and labels have overruled any."""
+    density: float
+    """The share of the other values that are not 0."""
+
+
+@dataclass(frozen=True)
 class History:
     """A series' breaks, and the series without them. Each array has a cell for every period that was read."""
 
@@ -61,6 +73,7 @@ class History:
     """The values moved to the latest level. Where a period is not usable, a value that would be usual."""
     alternative: Alternative | None = None
     """Where the latest break may yet pass, or may yet last."""
+    findings: Findings | None = None
 
 
 def dip_survival(ratio: Floats) -> Floats:

@@ -12,11 +12,11 @@ from slackwater.breaks._finding import (
     find_wrong_values,
     is_brief_outage,
 )
-from slackwater.breaks._history import Alternative, Break, History
+from slackwater.breaks._history import Alternative, Break, Findings, History
 from slackwater.breaks._persistence import judge_latest
 from slackwater.breaks._zeros import improbable_zero_runs
 from slackwater.calendar import DAY, Features, GroupSeries
-from slackwater.core import Bools, Floats
+from slackwater.core import Bools, Floats, digest
 from slackwater.group import Group
 from slackwater.stats import robust_scale
 
@@ -29,10 +29,13 @@ _LATEST_ALERT = 14
 """An alert that starts within this many periods of a break is taken to be about it."""
 
 
-def read_history(group: Group, known: int | None = None, values: Floats | None = None) -> History:
+def read_history(
+    group: Group, known: int | None = None, values: Floats | None = None, earlier: Findings | None = None
+) -> History:
     """Find the breaks in the first `known` periods (by default, up to the last value), from those alone.
 
-    `values` stands in for the series' own, for a caller that has taken the driver's effect out.
+    `values` stands in for the series' own, for a caller that has taken the driver's effect out. The
+    `earlier` findings are used if they are of these very values.
     """
     series = group.series
     n = series.last + 1 if known is None else known
@@ -43,10 +46,15 @@ def read_history(group: Group, known: int | None = None, values: Floats | None =
     if not learnable.any():
         return History((), 0, learnable, values)
     breaks: list[Break] = []
-    alternative = None
+    alternative = findings = None
     if group.settings.calendar.find_breaks:
-        found, density = _find(series, features, np.where(learnable, values, np.nan))
-        breaks, alternative = _judged(group, found, density, n)
+        read = np.where(learnable, values, np.nan)
+        given = (read, features.is_holiday, features.is_event, *series.covariates.values())
+        fingerprint, findings = digest(*(array[:n].tobytes() for array in given)), earlier
+        if findings is None or findings.fingerprint != fingerprint:
+            found, density = _find(series, features, read)
+            findings = Findings(fingerprint, tuple(found), density)
+        breaks, alternative = _judged(group, list(findings.breaks), findings.density, n)
     usable, moved = _without(
         breaks, learnable, values, _thinning(group, values[learnable]) if breaks else None
     )
@@ -56,7 +64,7 @@ def read_history(group: Group, known: int | None = None, values: Floats | None =
             features = features.measured_on(np.where(usable, moved, np.nan))
         usual = _usual(series, np.where(usable, (moved - features.offset) / features.factor, np.nan))
         moved = np.where(usable, moved, usual * features.factor + features.offset)
-    return History(tuple(breaks), start, usable, moved, alternative)
+    return History(tuple(breaks), start, usable, moved, alternative, findings)
 
 
 def _find(series: GroupSeries, features: Features, values: Floats) -> tuple[list[Break], float]:

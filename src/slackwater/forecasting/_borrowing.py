@@ -87,6 +87,11 @@ def share_seasons(lenders: Sequence[dict[str, OwnSeason]]) -> dict[str, SharedSe
     return shared
 
 
+def may_borrow(problem: Problem) -> bool:
+    """Whether the group is too young to know some season, which others might lend."""
+    return any(len(problem.y) < _MATURE * length for length in _lengths(problem).values())
+
+
 def borrowed_seasons(problem: Problem) -> dict[str, float]:
     """The seasons that the group is too young to know and that others lend, with their lengths in periods."""
     if problem.shared is None or problem.y.min() < 0:

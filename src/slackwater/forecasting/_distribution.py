@@ -10,6 +10,9 @@ from scipy.special import ndtr, ndtri, stdtrit
 from slackwater.core import Floats
 from slackwater.forecasting._model import Prediction, Problem
 
+_LONGEST_PRODUCT = 128
+"""Up to this horizon a convolution is faster as a matrix product than by Fourier transform."""
+
 
 def even_levels(n: int) -> Floats:
     """The middles of n equally likely slices.
@@ -32,9 +35,13 @@ def quantile_function(prediction: Prediction, bounds: tuple[float, float]) -> Ca
     """From rising levels to a (level, step) array, in order and within the bounds."""
     exact = prediction.quantiles
     if exact is not None:
-        return lambda levels: np.maximum.accumulate(exact(levels), axis=0).clip(*bounds)
+        return lambda levels: _in_order(exact(levels)).clip(*bounds)
     ordered = np.sort(prediction.paths, axis=0)
     return lambda levels: sorted_quantiles(ordered, levels).clip(*bounds)
+
+
+def _in_order(quantiles: Floats) -> Floats:
+    return quantiles if (quantiles[1:] >= quantiles[:-1]).all() else np.maximum.accumulate(quantiles, axis=0)
 
 
 def quantiles_of(prediction: Prediction, levels: Floats, bounds: tuple[float, float]) -> Floats:
@@ -60,8 +67,12 @@ def from_marginals(
     The steps move together as they would if every shock left `response[k]` of itself k steps later.
     """
     shocks = np.random.default_rng(problem.seed).standard_normal((problem.n_paths, problem.horizon))
-    size = 2 * problem.horizon
-    moves = np.fft.irfft(np.fft.rfft(shocks, size) * np.fft.rfft(response, size))[:, : problem.horizon]
+    if problem.horizon <= _LONGEST_PRODUCT:
+        lags = np.arange(problem.horizon) - np.arange(problem.horizon)[:, None]
+        moves = shocks @ (response[lags] * (lags >= 0))
+    else:
+        size = 2 * problem.horizon
+        moves = np.fft.irfft(np.fft.rfft(shocks, size) * np.fft.rfft(response, size))[:, : problem.horizon]
     return Prediction(reorder_like(quantiles(even_levels(problem.n_paths)), moves), quantiles, choices)
 
 

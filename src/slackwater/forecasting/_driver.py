@@ -1,20 +1,25 @@
 """Put the driver's effect back into a forecast of the adjusted values."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from slackwater.calendar import fill_gaps
 from slackwater.core import Bools, Floats, Skipped
+from slackwater.forecasting._adjustment import Forecaster
 from slackwater.forecasting._distribution import quantile_function, sorted_quantiles
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._problem import known_steps
-from slackwater.forecasting._registry import forecaster
 from slackwater.group import DriverEffect, Group
+
+Regression = Callable[[str, Problem], Prediction]
+"""The forecaster `regression`, given a name under which its estimates for this series may be remembered."""
 
 
 def restore_effect(
-    prediction: Prediction, problem: Problem, group: Group, effect: DriverEffect
+    prediction: Prediction, problem: Problem, group: Group, effect: DriverEffect, regression: Regression
 ) -> Prediction:
     """Apply the known effect where the driver's future is given, and a forecast of the effect beyond."""
     series = group.series
@@ -25,13 +30,16 @@ def restore_effect(
     if effect.carry_over and effect.response:
         # What the past carries over is known, so it is the driver that is forecast, and not its effect.
         ahead = effect.response.ahead(
-            series, future_paths(series.covariates[driver][stretch], given, problem)
+            series,
+            future_paths(series.covariates[driver][stretch], given, problem, partial(regression, "driver")),
         )
         factor, offset = ahead.factor, ahead.offset
         known = min(known + effect.carry_over.delay, problem.horizon)
     else:
-        factor = np.exp(future_paths(np.log(effect.factor[stretch]), given, problem))
-        offset = future_paths(effect.offset[stretch], given, problem)
+        factor = np.exp(
+            future_paths(np.log(effect.factor[stretch]), given, problem, partial(regression, "factor"))
+        )
+        offset = future_paths(effect.offset[stretch], given, problem, partial(regression, "offset"))
     paths = prediction.paths * factor + offset
     adjusted, ordered = quantile_function(prediction, problem.bounds), np.sort(paths[:, known:], axis=0)
 
@@ -42,7 +50,7 @@ def restore_effect(
     return replace(prediction, paths=paths, quantiles=quantiles)
 
 
-def future_paths(values: Floats, given: Bools, problem: Problem) -> Floats:
+def future_paths(values: Floats, given: Bools, problem: Problem, regression: Forecaster) -> Floats:
     """Paths of a covariate or of its effect over the horizon: known steps, then draws in its past range."""
     n = len(problem.y)
     unknown = n + problem.horizon - len(values)
@@ -63,7 +71,7 @@ def future_paths(values: Floats, given: Bools, problem: Problem) -> Floats:
             weight=None,
         )
         try:
-            drawn = forecaster("regression")(alone).paths
+            drawn = regression(alone).paths
         except Skipped:
             drawn = np.random.default_rng(alone.seed).choice(filled, (problem.n_paths, unknown))
         paths[:, -unknown:] = drawn.clip(filled.min(), filled.max())

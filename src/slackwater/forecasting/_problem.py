@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from slackwater.breaks import History, read_history
+from slackwater.breaks import Findings, History, read_history
 from slackwater.calendar import DAY, Features, Frequency, GroupSeries, fill_gaps
 from slackwater.core import Floats, Skipped
 from slackwater.forecasting._model import Problem
@@ -94,7 +94,8 @@ class Prepared:
     """The series in the units of the published forecasts: a running total as it came."""
 
 
-def prepare(group: Group) -> Prepared:
+def prepare(group: Group, findings: Findings | None = None) -> Prepared:
+    """Read the group's history. `findings` are those of an earlier reading, which may save the search."""
     series, calendar = group.series, group.settings.calendar
     if (count := int(series.observed.sum())) < MIN_VALUES:
         raise Skipped(f"needs {MIN_VALUES} values; has {count}")
@@ -114,7 +115,7 @@ def prepare(group: Group) -> Prepared:
     _features(group, group.series.last, _horizon(group))
     effect = usable_effect(group)
     adjusted = None if effect is None else effect.remove(group.series.value)
-    return Prepared(group, effect, read_history(group, values=adjusted), total, published)
+    return Prepared(group, effect, read_history(group, values=adjusted, earlier=findings), total, published)
 
 
 def make_problem(group: Group, horizon: int = 0) -> Problem:

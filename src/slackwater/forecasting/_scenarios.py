@@ -15,6 +15,7 @@ from slackwater.forecasting._distribution import quantile_function
 from slackwater.forecasting._driver import future_paths
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._problem import Prepared, known_steps, problem_of
+from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._rows import summary_rows
 from slackwater.forecasting._silence import lengthened
 from slackwater.settings import CovariateChange
@@ -71,7 +72,7 @@ def _usual_future(series: GroupSeries, name: str, problem: Problem) -> np.ndarra
         return np.append(given, [""] * problem.horizon)[: problem.horizon]
     stop = series.last + 1 + min(known_steps(series, name), problem.horizon)
     column = series.covariates[name][series.last + 1 - len(problem.y) : stop]
-    paths = future_paths(np.nan_to_num(column), ~np.isnan(column), problem)
+    paths = future_paths(np.nan_to_num(column), ~np.isnan(column), problem, forecaster("regression"))
     return np.where(np.ptp(paths, axis=0) > 0, paths.mean(axis=0), paths[0])
 
 

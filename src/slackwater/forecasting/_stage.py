@@ -10,7 +10,7 @@ import numpy as np
 from slackwater.breaks import break_rows
 from slackwater.core import Floats, Skipped, StageResult
 from slackwater.forecasting._distribution import quantile_function, reorder_like, uniform_ranks
-from slackwater.forecasting._driver import restore_effect
+from slackwater.forecasting._driver import Regression, restore_effect
 from slackwater.forecasting._model import Prediction, Problem
 from slackwater.forecasting._outlook import NEGLIGIBLE, allow_for_new_events, mix_alternative
 from slackwater.forecasting._problem import Prepared, known_steps, new_event_factor, prepare, problem_of
@@ -25,7 +25,7 @@ from slackwater.group import Group
 @dataclass(frozen=True)
 class ForecastChoices:
     by_problem: dict[str, Any]
-    """A forecaster's choices, by its name and the covariates that it was given."""
+    """A forecaster's choices, by its name and the covariates that it was given; and those for the driver."""
 
 
 def forecast_group(group: Group) -> StageResult:
@@ -33,7 +33,7 @@ def forecast_group(group: Group) -> StageResult:
 
     Where the chosen model cannot run, auto or else seasonal naive answers under its own name.
     """
-    prepared = prepare(group)
+    prepared = prepare(group, group.own and group.own.findings)
     problem = problem_of(prepared)
     notes = _outside_bounds(prepared.group, problem)
     if prepared.total is not None:
@@ -72,10 +72,16 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
             choices = choices_from_pool(group.own, part)
         prediction = forecaster(model)(replace(part, choices=choices, precomputed=precomputed))
         if prediction.choices is not None:
-            made[key] = prediction.choices
+            # The base forecast comes first, and no scenario may change what it remembers.
+            made.setdefault(key, prediction.choices)
         return prediction
 
-    forecast = partial(_distribution, predict, is_constant=model == "constant")
+    def regression(key: str, part: Problem) -> Prediction:
+        prediction = forecaster("regression")(replace(part, choices=made.get(key, remembered.get(key))))
+        made.setdefault(key, prediction.choices)
+        return prediction
+
+    forecast = partial(_distribution, predict, regression, is_constant=model == "constant")
     prediction = forecast(prepared, problem)
     distribution, quantiles = published(problem, prediction, model, prepared.total)
     tables = {**distribution_rows(distribution, problem.settings, quantiles), **prediction.tables}
@@ -97,7 +103,11 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
 
 
 def _distribution(
-    predict: Callable[[Problem], Prediction], prepared: Prepared, problem: Problem, is_constant: bool
+    predict: Callable[[Problem], Prediction],
+    regression: Regression,
+    prepared: Prepared,
+    problem: Problem,
+    is_constant: bool,
 ) -> Prediction:
     """A forecaster's prediction, with all that was taken out of the history put back."""
     group, effect = prepared.group, prepared.effect
@@ -108,7 +118,7 @@ def _distribution(
         if 0 < steps < problem.horizon:
             prediction = _splice(predict(problem_of(prepared, steps)), prediction, problem)
     if effect is not None and not is_constant:
-        prediction = restore_effect(prediction, problem, group, effect)
+        prediction = restore_effect(prediction, problem, group, effect, regression)
     if prepared.history.alternative is not None:
         prediction = mix_alternative(prediction, problem, prepared.history.alternative)
     if not is_constant:

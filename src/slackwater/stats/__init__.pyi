@@ -7,6 +7,7 @@ from ._ridge import fit_ridge as fit_ridge
 from ._ridge import solve_ridge as solve_ridge
 from ._ridge import update_penalties as update_penalties
 from ._robust import Loss as Loss
+from ._robust import median as median
 from ._robust import normal_limit as normal_limit
 from ._robust import robust_scale as robust_scale
 from ._robust import robust_weights as robust_weights

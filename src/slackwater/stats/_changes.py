@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from slackwater.core import Bools, Floats
-from slackwater.stats._robust import robust_scale
+from slackwater.core import Bools, Floats, Ints
+from slackwater.stats._robust import median, robust_scale
 
 MIN_LENGTH = 16
 
@@ -57,8 +57,8 @@ def find_changes(
     if n < MIN_LENGTH or not np.ptp(x):
         return []
     lag, extent = n // 8, max(float(np.ptp(x)), 1e-3 * float(np.abs(x).max()), 1e-100)
-    x = x - np.median(x[lag:] - x[:-lag]) / lag * np.arange(n)
-    floor = max(0.01 * robust_scale(x - np.median(x)), 1e-6 * extent)
+    x = x - median(x[lag:] - x[:-lag]) / lag * np.arange(n)
+    floor = max(0.01 * robust_scale(x - median(x)), 1e-6 * extent)
     noise = max(robust_scale(np.diff(x)) / np.sqrt(2), floor)
     # Where the series is locally much noisier than usual, every limit rises in proportion.
     local = median_filter(np.abs(np.diff(x, prepend=x[1])), min(31, n | 1), mode="mirror") / 0.954
@@ -138,6 +138,7 @@ class _StepSearch:
         self.level, self.noise, self.limits = level.copy(), noise, limits
         self.longest = min(longest, len(level) // 2)
         self.sensitivity = 1 / volatility
+        self._measured = self._measure()
 
     def run(self, is_explained: Callable[[Change], bool]) -> list[Change]:
         found: list[Change] = []
@@ -158,21 +159,26 @@ class _StepSearch:
                 self._remove(change, width)  # or it would pass for the level before the next change
         return found
 
-    def _clearest(self) -> tuple[float, int, int, float]:
-        """The step that is furthest past its limit: by what factor, its index, its width and its size."""
+    def _measure(self) -> tuple[Floats, dict[int, Floats], Ints, Floats]:
+        """The level's cumulative sum, its steps by width, and the ages and scores of steps up to the end."""
         n, sums = len(self.level), _cumulative(self.level)
-        candidates = []
-        for width, limit in self.limits.items():
-            if width >= 4:
-                steps = _steps(sums, width)
-                scores = np.abs(steps) * self.sensitivity / limit
-                at = int(scores.argmax())
-                candidates.append((float(scores[at]), at, width, float(steps[at])))
+        by_width = {width: _steps(sums, width) for width in self.limits if width >= 4}
         ages = np.arange(1, min(2 * max(self.limits), n // 3))
-        starts, before = n - ages, np.maximum(2 * ages, 2)
+        starts, before = n - ages, 2 * ages
         steps = (sums[n] - sums[starts]) / ages - (sums[starts] - sums[starts - before]) / before
         limits = np.interp(np.log(ages), np.log(list(self.limits)), list(self.limits.values()))
-        scores = np.abs(steps) * self.sensitivity[starts] / (np.where(ages < 4, 1.0, _END_DISCOUNT) * limits)
+        return sums, by_width, ages, np.abs(steps) / (np.where(ages < 4, 1.0, _END_DISCOUNT) * limits)
+
+    def _clearest(self) -> tuple[float, int, int, float]:
+        """The step that is furthest past its limit: by what factor, its index, its width and its size."""
+        n, candidates = len(self.level), []
+        sums, by_width, ages, at_end = self._measured
+        for width, steps in by_width.items():
+            scores = np.abs(steps) * self.sensitivity / self.limits[width]
+            at = int(scores.argmax())
+            candidates.append((float(scores[at]), at, width, float(steps[at])))
+        starts, before = n - ages, 2 * ages
+        scores = at_end * self.sensitivity[starts]
         best = int(scores.argmax())
         # A lower limit may favour a wider step than the one that fits best.
         base = (sums[starts[best]] - sums[starts[best] - before[best]]) / before[best]
@@ -188,7 +194,7 @@ class _StepSearch:
     def _follow(self, at: int, width: int, size: float) -> Change | None:
         """The change of which the step near `at` is the start or the end. None if it is gradual."""
         x, n = self.level, len(self.level)
-        base = float(np.median(x[max(at - 2 * width - 4, 0) : at]))
+        base = median(x[max(at - 2 * width - 4, 0) : at])
         # The likeliest point of change is where the cumulative sum about the halfway level turns.
         low, high = max(at - width, 1), min(at + width // 2 + 1, n)
         at = low + int(_cumulative(np.sign(size) * (x[low : high - 1] - base - size / 2)).argmin())
@@ -196,15 +202,15 @@ class _StepSearch:
         if (x[at : at + near].mean() - x[max(at - near, 0) : at].mean()) / size < 0.5:
             return None
         length = self._duration(x[at:] - base, size, width, gradual=True)
-        after = float(np.median(x[at : at + min(width, length or width)]))
+        after = median(x[at : at + min(width, length or width)])
         earlier = self._duration(x[:at][::-1] - after, -size, width, gradual=False)
         if earlier is not None and at - earlier < max(width, 4):
             earlier = None  # too little precedes that stretch to call it the exception
         if earlier is not None:
             # The step may end a change or begin one: the side that is further from usual is the change.
             margin = 2 * (earlier + (length or 0))
-            usual = np.median(x[max(at - earlier - margin, 0) : at + (length or 0) + margin])
-            ended = Change(at - earlier, at, float(np.median(x[at - earlier : at])) - after)
+            usual = median(x[max(at - earlier - margin, 0) : at + (length or 0) + margin])
+            ended = Change(at - earlier, at, median(x[at - earlier : at]) - after)
             if abs(base - usual) > abs(after - usual) and self._stands_out(ended):
                 return ended
         if length is not None:
@@ -220,7 +226,7 @@ class _StepSearch:
         x, start, far = self.level, change.start, 3 * max(self.limits)
         length = far if change.stop is None else -((start - change.stop) // 2)
         before = min(far, 8 * length)
-        step = np.median(x[start : start + length]) - np.median(x[max(start - before, 0) : start])
+        step = median(x[start : start + length]) - median(x[max(start - before, 0) : start])
         return bool(step * change.size > 0.5 * change.size**2)
 
     def _duration(self, departure: Floats, size: float, width: int, gradual: bool) -> int | None:
@@ -230,8 +236,8 @@ class _StepSearch:
         if length is None or len(departure) - length < length / _RETURN_RATIO:
             return None
         window = max(width, 4)
-        rest = float(np.median(departure[length : length + window]))
-        is_abrupt = np.median(departure[max(length - window, 0) : length]) - rest > 0.5 * size
+        rest = median(departure[length : length + window])
+        is_abrupt = median(departure[max(length - window, 0) : length]) - rest > 0.5 * size
         if abs(rest) < 0.3 * size and is_abrupt:
             return length
         if not gradual or rest < -0.3 * size:
@@ -260,17 +266,18 @@ class _StepSearch:
         return float(np.sqrt(max(moves**2 - 2.5 * self.noise**2, 0.0)))
 
     def _mean(self, values: Floats) -> float:
-        middle = np.median(values)
+        middle = median(values)
         return float(values.clip(middle - 3 * self.noise, middle + 3 * self.noise).mean())
 
     def _remove(self, change: Change, width: int) -> None:
         x, start, stop = self.level, change.start, change.stop
         if stop is None:
             x[:start] += change.size
-            return
-        window = max(width, 4)
-        ends = np.median(x[max(start - window, 0) : start]), np.median(x[stop : stop + window])
-        x[start:stop] = np.linspace(*ends, stop - start)
+        else:
+            window = max(width, 4)
+            ends = median(x[max(start - window, 0) : start]), median(x[stop : stop + window])
+            x[start:stop] = np.linspace(*ends, stop - start)
+        self._measured = self._measure()
 
     def _merged(self, found: list[Change], new: Change) -> list[Change]:
         """`found` and `new`. Temporary changes that touch are one, and so are two shifts that cancel."""

@@ -21,6 +21,17 @@ def normal_limit(rate: float) -> float:
     return -NormalDist().inv_cdf(rate / 2)
 
 
+def median(values: Floats) -> float:
+    """The median of one or more values without NaN, at a fifth of what `np.median` costs on a short array.
+
+    >>> median(np.array([3.0, 1.0, 9.0])), median(np.array([3.0, 1.0]))
+    (3.0, 2.0)
+    """
+    ordered, n = values.copy(), len(values)
+    ordered.sort()
+    return float(ordered[(n - 1) // 2] + ordered[n // 2]) / 2
+
+
 def robust_scale(errors: Floats, quantile: float = 0.8, *, lower: bool = False) -> float:
     """The standard deviation of the normal law whose absolute values have the same `quantile` as `errors`.
 

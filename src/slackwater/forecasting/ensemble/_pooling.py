@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from slackwater.breaks import Findings
 from slackwater.calendar import Frequency
 from slackwater.core import Pool, Skipped
 from slackwater.forecasting._adjustment import without_events
-from slackwater.forecasting._borrowing import OwnSeason, own_seasons, share_seasons
+from slackwater.forecasting._borrowing import OwnSeason, may_borrow, own_seasons, share_seasons
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting._pooled import MIN_GROUPS, Windows, fit_pooled, make_windows
-from slackwater.forecasting._problem import make_problem
+from slackwater.forecasting._problem import prepare, problem_of
 from slackwater.forecasting._window import precisions
 from slackwater.forecasting.ensemble._auto import AutoChoices
 from slackwater.forecasting.ensemble._batching import Precomputed, precompute, reader
@@ -38,6 +39,8 @@ class GroupWork:
     validation: Validation | None = None
     """With the fingerprint of the problem on which it was done."""
     precomputed: Precomputed | None = None
+    findings: Findings | None = None
+    """Its breaks."""
 
 
 @dataclass(frozen=True)
@@ -67,20 +70,19 @@ def pool_forecasts(groups: Groups, settings: Settings, remembered: Any) -> Pool:
     """Learn from a sample of the groups, for each frequency apart. `shared` maps its alias to a `Shared`."""
     model = settings.forecast.model
     learns = remembered is None and model in ("auto", "pooled") and len(groups.keys) > 1
-    shared = _fit_models(groups) if learns else remembered
-    precomputed = precompute(groups, settings, shared or {})
-    by_group = {key: GroupWork(precomputed=own) for key, own in precomputed.items()}
-    if learns and model == "auto":
-        by_freq: dict[str, list[Validation]] = defaultdict(list)
-        keys = _sample(groups.keys, _VALIDATED_GROUPS)
-        sampled = {key: precomputed[key] for key in keys if key in precomputed}
-        for key, (alias, fingerprint, validation) in groups.map(_validate, shared, sampled, keys=keys):
-            by_group[key] = GroupWork(fingerprint, validation, sampled.get(key))
-            if validation.n_origins:
-                by_freq[alias].append(validation)
-        for alias, validations in by_freq.items():
-            if len(validations) > 1:
-                shared[alias] = _with_validations(shared.get(alias, Shared()), validations)
+    compared = _sample(groups.keys, _VALIDATED_GROUPS) if learns and model == "auto" else []
+    shared, aliases, by_group = _fit_models(groups, compared) if learns else (remembered, {}, {})
+    for key, own in precompute(groups, settings, shared or {}).items():
+        by_group[key] = replace(by_group.get(key, GroupWork()), precomputed=own)
+    if waiting := {key: by_group[key] for key in compared if key in aliases and not by_group[key].validation}:
+        by_group.update(groups.map(_validate, shared, waiting, keys=list(waiting)))
+    by_freq: dict[str, list[Validation]] = defaultdict(list)
+    for key, alias in aliases.items():
+        if (validation := by_group[key].validation) and validation.n_origins:
+            by_freq[alias].append(validation)
+    for alias, validations in by_freq.items():
+        if len(validations) > 1:
+            shared[alias] = _with_validations(shared[alias], validations)
     return Pool(shared=shared, by_group=by_group, choices=shared)
 
 
@@ -89,21 +91,35 @@ def _sample(keys: Sequence[str], count: int) -> list[str]:
     return sorted(sorted(keys, key=lambda key: zlib.crc32(key.encode()[::-1]))[:count])
 
 
-def _fit_models(groups: Groups) -> dict[str, Shared]:
+def _fit_models(
+    groups: Groups, compared: list[str]
+) -> tuple[dict[str, Shared], dict[str, str], dict[str, GroupWork]]:
+    """The models by frequency; and for each sampled group, its frequency and the work done for it."""
     by_freq: dict[str, list[_Contribution]] = defaultdict(list)
-    for _, (alias, contribution) in groups.map(_contribute, keys=_sample(groups.keys, _FITTED_GROUPS)):
+    aliases, by_group = {}, {}
+    sample = _sample(groups.keys, _FITTED_GROUPS)
+    for key, (alias, contribution, work) in groups.map(_contribute, frozenset(compared), keys=sample):
         by_freq[alias].append(contribution)
-    return {alias: _fit_frequency(parts, Frequency(alias)) for alias, parts in by_freq.items()}
+        aliases[key], by_group[key] = alias, work
+    shared = {alias: _fit_frequency(parts, Frequency(alias)) for alias, parts in by_freq.items()}
+    return shared, aliases, by_group
 
 
-def _contribute(group: Group) -> tuple[str, _Contribution]:
-    problem, windows = make_problem(group), None
-    if problem.settings.model == "pooled" or "pooled" in prior_weights(problem):
+def _contribute(group: Group, compared: frozenset[str]) -> tuple[str, _Contribution, GroupWork]:
+    """A group whose members need nothing from the others is validated at once, to save reading it again."""
+    prepared = prepare(group)
+    problem, windows, work = problem_of(prepared), None, GroupWork(findings=prepared.history.findings)
+    is_pooled = problem.settings.model == "pooled" or "pooled" in prior_weights(problem)
+    if is_pooled:
         with suppress(Skipped):
             windows = make_windows(without_events(problem))
     if problem.settings.model == "pooled":
-        return problem.freq.alias, _Contribution(windows, [], {})
-    return problem.freq.alias, _Contribution(windows, offsets(problem), own_seasons(problem))
+        return problem.freq.alias, _Contribution(windows, [], {}), work
+    if group.series.key in compared and not (
+        is_pooled or may_borrow(problem) or problem.settings.uses_chronos
+    ):
+        work = _validated(work, problem)
+    return problem.freq.alias, _Contribution(windows, offsets(problem), own_seasons(problem)), work
 
 
 def _fit_frequency(parts: list[_Contribution], freq: Frequency) -> Shared:
@@ -122,12 +138,14 @@ def _fit_frequency(parts: list[_Contribution], freq: Frequency) -> Shared:
     return Shared(fit_pooled([windows for windows, _ in usable], freq), earlier, seasons)
 
 
-def _validate(
-    group: Group, shared: dict[str, Shared], precomputed: dict[str, Precomputed]
-) -> tuple[str, int, Validation]:
-    problem = make_problem(replace(group, shared=shared))
-    problem = replace(problem, precomputed=reader(precomputed.get(group.series.key)))
-    return problem.freq.alias, _fingerprint(problem), cross_validate(problem)
+def _validate(group: Group, shared: dict[str, Shared], by_group: dict[str, GroupWork]) -> GroupWork:
+    work = by_group[group.series.key]
+    problem = problem_of(prepare(replace(group, shared=shared), work.findings))
+    return _validated(work, replace(problem, precomputed=reader(work.precomputed)))
+
+
+def _validated(work: GroupWork, problem: Problem) -> GroupWork:
+    return replace(work, fingerprint=_fingerprint(problem), validation=cross_validate(problem))
 
 
 def _with_validations(shared: Shared, validations: list[Validation]) -> Shared:

@@ -27,7 +27,6 @@ class _HierarchicalPrior:
 
     def __init__(self, terms: Terms) -> None:
         blocks = terms.blocks
-        self.columns = np.hstack([np.ones((len(terms.periods), 1)), *(block.columns for block in blocks)])
         widths = [1, *(block.columns.shape[1] for block in blocks)]
         self._block = np.repeat(np.arange(len(widths)), widths)
         priors = (np.broadcast_to(block.prior, block.columns.shape[1]) for block in blocks)
@@ -45,20 +44,20 @@ class _HierarchicalPrior:
         return fit
 
     def without_level(self, fit: RidgeFit) -> Floats:
-        """The fit of every past and future row, less the piecewise linear level."""
-        return self.columns @ np.where(self._block == 1, 0.0, fit.coefficients)
+        """The coefficients, with 0 for those of the piecewise linear level."""
+        return np.where(self._block == 1, 0.0, fit.coefficients)
 
 
 @dataclass(frozen=True)
 class RobustFit:
-    """Its arrays begin with the recent window."""
+    """The estimates of the regression on the terms."""
 
-    calendar: Floats
-    """The part of each past and future period that is due to seasons, events and covariates."""
+    coefficients: Floats
+    """Of `Terms.columns`. The level's are 0, so they give the part due to seasons, events and covariates."""
     leave_one_out: Floats
-    """What to add to each value's residual to get the one that it would have if left out of the fit."""
+    """From the recent window on: what to add to a residual to get the one of a fit without that value."""
     noise: Floats
-    """The relative noise of each past and future period."""
+    """The relative noise of each kind of period."""
     autocorrelation: float
     """Of the residuals, at lag 1."""
 
@@ -68,32 +67,39 @@ def fit_robust(z: Floats, precision: Floats, terms: Terms) -> RobustFit:
 
     Both arrays have an entry for each of `terms.past`. `precision` is each value's relative weight.
     """
-    n, prior, counted = len(z), _HierarchicalPrior(terms), precision * terms.discounts()
-    x, observed, gaps = prior.columns[:n], precision > 0, np.diff(terms.past, prepend=terms.past[0] - 1)
+    n, prior, discounts = len(z), _HierarchicalPrior(terms), terms.discounts()
+    x, observed, gaps = terms.columns[:n], precision > 0, np.diff(terms.past, prepend=terms.past[0] - 1)
     recent = slice(terms.n_older, n)
+    counted = precision * discounts
     rho, weight = 0.3, counted / 0.05
+    design = np.empty_like(x)
     for _ in range(_ROUNDS):
         # Across a gap between sampled rows less of an error lasts, and more innovations add up.
-        lagged = rho**gaps * np.append(False, observed[:-1])
-        widening = np.sqrt((1 - rho ** (2 * gaps)) / (1 - rho**2))
+        lasting = rho**gaps if terms.n_older else rho
+        lagged = lasting * np.append(False, observed[:-1])
+        widening = np.sqrt((1 - lasting**2) / (1 - rho**2))
         root = np.sqrt(weight) / widening
-        design = x * root[:, None]
-        design[1:] -= x[:-1] * (root * lagged)[1:, None]
+        np.multiply(x[:-1], -lagged[1:, None], out=design[1:])
+        design[0] = 0.0
+        design += x
+        design *= root[:, None]
         fit = prior.solve(design, (z - lagged * np.roll(z, 1)) * root)
         residual = z - x @ fit.coefficients
         shock = (residual - lagged * np.roll(residual, 1)) / widening
         even = shock * np.sqrt(precision)
         spent = min(fit.freedom.sum() / observed.sum(), 0.8)
-        noise = _noise_by_kind(even, observed * terms.discounts(), terms.kinds) / np.sqrt(1 - spent)
-        noise = np.maximum(noise, 1e-4)
+        by_kind = np.maximum(
+            _noise_by_kind(even, observed * discounts, terms.kinds) / np.sqrt(1 - spent), 1e-4
+        )
+        noise = by_kind[terms.kinds[:n]]
         # A mean absolute error is about 0.9 of the scale of such a t.
-        weight = 0.8 * counted * robust_weights(even, noise[:n], "student", _ERROR_FREEDOM) / noise[:n] ** 2
-        rho = _autocorrelation((np.sqrt(precision) * residual / noise[:n])[recent])
+        weight = 0.8 * counted * robust_weights(even, noise, "student", _ERROR_FREEDOM) / noise**2
+        rho = _autocorrelation((np.sqrt(precision) * residual / noise)[recent])
     leverage = fit.leverage(design[recent]).clip(0, 0.8)
     return RobustFit(
-        prior.without_level(fit)[terms.n_older :],
+        prior.without_level(fit),
         shock[recent] * leverage / (1 - leverage),
-        noise[terms.n_older :] / noise[recent].mean(),
+        by_kind / noise[recent].mean(),
         rho,
     )
 
@@ -104,7 +110,7 @@ def fit_poisson(y: Floats, precision: Floats, terms: Terms) -> Floats:
     The arguments are as for `fit_robust`. The result runs from the recent window to the last step.
     """
     n, prior, counted = len(y), _HierarchicalPrior(terms), precision * terms.discounts()
-    x, average = prior.columns[:n], np.average(y, weights=counted)
+    x, average = terms.columns[:n], np.average(y, weights=counted)
     log_ratio = np.log((y + average) / (2 * average))
     dispersion = max(np.average(np.diff(y) ** 2, weights=counted[1:] + 1e-12) / (4 * average), 0.5)
     for _ in range(2 * _ROUNDS):
@@ -114,17 +120,17 @@ def fit_poisson(y: Floats, precision: Floats, terms: Terms) -> Floats:
         log_ratio = (x @ fit.coefficients).clip(-8, 8)
         mean = average * np.exp(log_ratio)
         spent = min(fit.freedom.sum() / np.count_nonzero(precision), 0.8)
-        dispersion = max(counted @ (y - mean) ** 2 / (counted @ mean) / (1 - spent), 0.05)
-    factor = np.exp(prior.without_level(fit).clip(-8, 8))
+        dispersion = max(float(counted @ (y - mean) ** 2 / (counted @ mean)) / (1 - spent), 0.05)
+    factor = np.exp((terms.columns @ prior.without_level(fit)).clip(-8, 8))
     return factor[terms.n_older :] / np.average(factor[terms.n_older : n], weights=counted[terms.n_older :])
 
 
 def _noise_by_kind(errors: Floats, weight: Floats, kinds: Ints) -> Floats:
-    """The mean absolute error of each period's kind, shrunk toward that of all kinds."""
+    """The mean absolute error of each kind of period, shrunk toward that of all kinds."""
     past, count = kinds[: len(errors)], kinds.max() + 1
     size = weight * np.abs(errors)
     total = np.bincount(past, size, count) + _KIND_PRIOR * size.sum() / weight.sum()
-    return (total / (np.bincount(past, weight, count) + _KIND_PRIOR))[kinds]
+    return total / (np.bincount(past, weight, count) + _KIND_PRIOR)
 
 
 def _autocorrelation(errors: Floats) -> float:

@@ -1,6 +1,7 @@
 """Forecast what the regression leaves, with a direct autoregression for each step."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from slackwater.core import Floats, Ints
 from slackwater.forecasting._running import running_means
 from slackwater.forecasting.regression._fit import RobustFit
 from slackwater.forecasting.regression._terms import Terms
-from slackwater.stats import robust_weights, solve_ridge
+from slackwater.stats import median, robust_weights, solve_ridge
 
 _BASE_RATE = 0.1
 """The smoothing rate of the level toward which the forecast is shrunk."""
@@ -36,71 +37,106 @@ class StepErrors:
     errors: Floats
 
 
-@dataclass(frozen=True)
 class Remainder:
-    centre: Floats
-    """The median forecast of each step, with the regression's part."""
-    fitted: tuple[StepErrors, ...]
-    """For step 1 and a few later ones."""
-    interpolation: Floats
-    """A row for each step of the horizon: the weights with which it lies between the fitted steps."""
-    deviation: Floats
-    """How far each value stood from its recent level."""
-    n_coefficients: int
+    """What the regression and a straight line leave of the recent window, and the running means of that."""
+
+    def __init__(self, z: Floats, precision: Floats, fit: RobustFit, terms: Terms) -> None:
+        n, calendar = len(z), terms.columns[terms.n_older :] @ fit.coefficients
+        steps = np.arange(1, len(calendar) - n + 1)
+        slope = _slope(z - calendar[:n])
+        known = calendar + slope * np.concatenate([np.arange(1 - n, 1), _SLOPE_KEPT * steps])
+        self.z, self.precision, self.noise = z, precision, fit.noise[terms.kinds[terms.n_older :]]
+        self.rest = rest = z - known[:n]
+        weight = precision / np.maximum(self.noise[:n], 0.5) ** 2
+        self.base = base = running_means(rest, weight, _BASE_RATE, limit=_LIMIT)[:, 0]
+        # How far each value stood from its recent level.
+        self.deviation = (rest - base) * np.minimum(weight, 1.0)
+        self._future = known[n:] + base[-1]
+        lagged = [np.concatenate([base[:lag], (base + self.deviation)[: n - lag]]) for lag in range(_LAGS)]
+        means = [running_means(rest, weight, rate, limit=_LIMIT)[:, 0] for rate in _OTHER_RATES]
+        self._common = np.array([*lagged, *means]) - base
+        self._alike = [
+            (running_means(rest - base, weight, _PHASE_RATE, one, _LIMIT, 2.0), one) for one in terms.phases
+        ]
+
+    def regressors(self, origins: Ints, step: Ints | int) -> Floats:
+        """The last values, means over several spans, those of like periods, and a constant."""
+        own = [by_label[origins, labels[origins + step]] for by_label, labels in self._alike]
+        return np.vstack([self._common.take(origins, axis=1), *own, np.ones(len(origins))]).T
+
+    def origins(self, first: int, step: int) -> Ints:
+        """The latest origins from `first` on whose outcome was observed, `step` periods later."""
+        return first + np.flatnonzero(self.precision[first + step :])[-_MAX_ORIGINS:]
+
+    def centre(self, model: "Autoregressions") -> Floats:
+        """The median forecast of each step, with the regression's part."""
+        steps = np.arange(1, len(self._future) + 1)
+        regressors = self.regressors(np.full(len(steps), len(self.z) - 1), steps)
+        return self._future + (regressors * (model.interpolation(len(steps)) @ model.coefficients)).sum(
+            axis=1
+        )
+
+    def one_step_errors(self, model: "Autoregressions", leave_one_out: Floats) -> StepErrors:
+        origins = self.origins(model.first, 1)
+        target = (self.rest + leave_one_out)[origins + 1] - self.base[origins]
+        return StepErrors(1, origins, target - self.regressors(origins, 1) @ model.coefficients[0])
 
 
-def forecast_remainder(z: Floats, precision: Floats, fit: RobustFit, terms: Terms) -> Remainder:
-    """Median regressions on the last values, on means over several spans, and on those of like periods.
+@dataclass(frozen=True)
+class Autoregressions:
+    """The coefficients of `Remainder.regressors`, for step 1 and a few later ones."""
 
-    The arrays cover the recent window. Only a few steps are fitted, each shrunk toward the one before, since
-    neighbouring steps differ little.
+    steps: tuple[int, ...]
+    coefficients: Floats
+    first: int
+    """The earliest origin that counts, by which the running means have settled."""
+
+    def interpolation(self, horizon: int) -> Floats:
+        """A row for each step of the horizon: the weights with which it lies between the fitted steps."""
+        return _interpolation(self.steps, horizon)
+
+
+@lru_cache(maxsize=16)
+def _interpolation(fitted: tuple[int, ...], horizon: int) -> Floats:
+    steps = np.log(np.arange(1, horizon + 1))
+    return np.column_stack([np.interp(steps, np.log(fitted), unit) for unit in np.eye(len(fitted))])
+
+
+def fit_autoregressions(
+    remainder: Remainder, leave_one_out: Floats, terms: Terms
+) -> tuple[Autoregressions, list[StepErrors]]:
+    """Median regressions of the remainder on its own past, and their errors.
+
+    Only a few steps are fitted, each shrunk toward the one before, since neighbouring steps differ little.
     """
-    n = len(z)
-    steps = np.arange(1, len(fit.calendar) - n + 1)
-    known = fit.calendar + _trend(z - fit.calendar[:n], len(steps))
-    rest = z - known[:n]
-    weight = precision / np.maximum(fit.noise[:n], 0.5) ** 2
-    base = running_means(rest, weight, _BASE_RATE, limit=_LIMIT)[:, 0]
-    deviation = (rest - base) * np.minimum(weight, 1.0)
-    lagged = [np.concatenate([base[:lag], (base + deviation)[: n - lag]]) for lag in range(_LAGS)]
-    means = [running_means(rest, weight, rate, limit=_LIMIT)[:, 0] for rate in _OTHER_RATES]
-    common = np.column_stack([*lagged, *means]) - base[:, None]
-    alike = [(running_means(rest - base, weight, _PHASE_RATE, one, _LIMIT, 2.0), one) for one in terms.phases]
-
-    def regressors(origins: Ints, step: Ints | int) -> Floats:
-        own = [by_label[origins, labels[origins + step]] for by_label, labels in alike]
-        return np.column_stack([common[origins], *own, np.ones(len(origins))])
-
+    n, precision = len(remainder.z), remainder.precision
     # Each fitted step needs some origins whose outcome was observed.
-    first = min(n // 8, 30, np.flatnonzero(precision)[-_FEWEST_OUTCOMES] // 2)
-    furthest = min(len(steps), n // 3, np.flatnonzero(precision)[-_FEWEST_OUTCOMES] - first)
-    grid = np.unique(np.geomspace(1, furthest, 2 + int(1.5 * np.log(furthest))).round().astype(np.int64))
-    outcome = rest + fit.leave_one_out
-    counted = np.sqrt(precision) * terms.discounts()[terms.n_older :] / fit.noise[:n]
-    coefficients, fitted = [np.zeros(common.shape[1] + len(alike) + 1)], []
+    latest = int(np.flatnonzero(precision)[-_FEWEST_OUTCOMES])
+    first = min(n // 8, 30, latest // 2)
+    furthest = min(len(terms.periods) - terms.n_past, n // 3, latest - first)
+    grid = sorted({round(step) for step in np.geomspace(1, furthest, 2 + int(1.5 * np.log(furthest)))})
+    outcome = remainder.rest + leave_one_out
+    counted = np.sqrt(precision) * terms.discounts()[terms.n_older :] / remainder.noise[:n]
+    coefficients: list[Floats] = []
+    fitted = []
     for step in grid:
-        origins = np.arange(first, n - step)
-        origins = origins[precision[origins + step] > 0][-_MAX_ORIGINS:]
-        x, target = regressors(origins, step), outcome[origins + step] - base[origins]
-        change, errors = _median_fit(x, target - x @ coefficients[-1], counted[origins + step], step)
-        coefficients.append(coefficients[-1] + change)
-        fitted.append(StepErrors(int(step), origins, errors))
-    between = np.column_stack([np.interp(np.log(steps), np.log(grid), unit) for unit in np.eye(len(grid))])
-    parts = regressors(np.full(len(steps), n - 1), steps) * (between @ np.array(coefficients[1:]))
-    centre = known[n:] + base[-1] + parts.sum(axis=1)
-    return Remainder(centre, tuple(fitted), between, deviation, len(coefficients[0]))
+        origins = remainder.origins(first, step)
+        x, target = remainder.regressors(origins, step), outcome[origins + step] - remainder.base[origins]
+        before = coefficients[-1] if coefficients else np.zeros(x.shape[1])
+        change, errors = _median_fit(x, target - x @ before, counted[origins + step], step)
+        coefficients.append(before + change)
+        fitted.append(StepErrors(step, origins, errors))
+    return Autoregressions(tuple(grid), np.array(coefficients), first), fitted
 
 
-def _trend(rest: Floats, horizon: int) -> Floats:
-    """A straight line, whose slope is shrunk as far as the segments of the history disagree on it.
+def _slope(rest: Floats) -> float:
+    """The slope of a straight line, shrunk as far as the segments of the history disagree on it.
 
     Without it the slow means would trail ever further behind a growing series, and be mistaken for a signal.
     """
-    n = len(rest)
-    rises = np.diff([np.median(segment) for segment in np.array_split(rest, _TREND_SEGMENTS)])
+    rises = np.diff([median(segment) for segment in np.array_split(rest, _TREND_SEGMENTS)])
     relative_variance = rises.var(ddof=1) / len(rises) / (rises.mean() ** 2 + 1e-24)
-    slope = rises.mean() * _TREND_SEGMENTS / n * max(1 - 2 * relative_variance, 0.0)
-    return slope * np.concatenate([np.arange(1 - n, 1), _SLOPE_KEPT * np.arange(1, horizon + 1)])
+    return float(rises.mean() * _TREND_SEGMENTS / len(rest) * max(1 - 2 * relative_variance, 0.0))
 
 
 def _median_fit(x: Floats, target: Floats, weight: Floats, step: int) -> tuple[Floats, Floats]:
@@ -113,7 +149,7 @@ def _median_fit(x: Floats, target: Floats, weight: Floats, step: int) -> tuple[F
     penalty[-1] = 5.0 * step / size
     errors = target
     for _ in range(3):
-        corner = 0.5 * np.abs(errors).mean() + 1e-3 * size
+        corner = 0.5 * np.abs(errors).sum() / len(errors) + 1e-3 * size
         weighted = x.T * (weight * robust_weights(errors, corner, "huber", 1.0))
         beta = solve_ridge(weighted @ x, weighted @ target, corner * penalty).coefficients
         errors = target - x @ beta

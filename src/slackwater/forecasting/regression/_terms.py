@@ -1,6 +1,7 @@
 """The columns of a regression on the seasons, the calendar's events and the covariates."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -59,6 +60,19 @@ class Terms:
     def recent(self) -> Ints:
         return self.periods[self.n_older : self.n_past]
 
+    @property
+    def widths(self) -> tuple[int, ...]:
+        """The number of columns in each block, of kinds, of ways to label, and of variance terms."""
+        others = int(self.kinds.max()) + 1, len(self.phases), self.variance_terms.shape[1]
+        return *(block.columns.shape[1] for block in self.blocks), *others
+
+    @cached_property
+    def columns(self) -> Floats:
+        """A constant, and then the blocks side by side."""
+        columns = np.ones((1 + sum(self.widths[: len(self.blocks)]), len(self.periods)))
+        np.concatenate([block.columns.T for block in self.blocks], out=columns[1:])
+        return columns.T
+
     def discounts(self) -> Floats:
         """A weight for each past row. It halves over the recent window, and again over the older rows."""
         ages = np.linspace(2, 1, self.n_older), np.linspace(1, 0, self.n_past - self.n_older)
@@ -73,19 +87,22 @@ class _Cycle:
     phase: Floats
 
 
-def make_terms(problem: Problem, is_linear: bool = False) -> Terms:
+def make_terms(problem: Problem, is_linear: bool = False, known: int | None = None) -> Terms:
     """The design of the whole history, at a cost that hardly grows with its length.
 
-    `is_linear` says that the values are not transformed, so that the terms add.
+    `is_linear` says that the values are not transformed, so that the terms add. Knots, centres and scales
+    are set by the first `known` periods, by default all, so that coefficients fitted to those still apply.
     """
-    start = len(problem.y) - recent_length(problem)
+    known = known or len(problem.y)
+    start = max(known - recent_length(problem), 0)
     is_special = problem.features.is_holiday | problem.features.is_event
     older = sample_older(problem.observed[:start], is_special[:start])
     periods = np.concatenate([older, np.arange(start, len(problem.ts))])
-    n, features = len(periods) - problem.horizon, problem.features[periods]
+    n, n_past = len(older) + known - start, len(periods) - problem.horizon
+    features = problem.features[periods] if start else problem.features
     cycles = _cycles(problem, periods)
     seasons, variance_terms, hours = _seasons(problem, cycles, features.weekday, features.is_day_off, n)
-    events = _events(features, n, _weekly_sizes(problem)[periods] if is_linear else np.ones(len(periods)))
+    events = _events(features, n_past, _weekly_sizes(problem, known)[periods] if is_linear else None)
     blocks = [_level(periods, start, n, problem.freq.per_year), *events, *seasons]
     for column in problem.covariates.T:
         if np.ptp(column[periods[:n]]):
@@ -99,7 +116,7 @@ def make_terms(problem: Problem, is_linear: bool = False) -> Terms:
     return Terms(
         periods,
         len(older),
-        n,
+        n_past,
         tuple(block for block in blocks if block.columns.size),
         kinds,
         tuple(labels[len(older) :] for labels in phases),
@@ -107,20 +124,22 @@ def make_terms(problem: Problem, is_linear: bool = False) -> Terms:
     )
 
 
-def _events(features: Features, n: int, sizes: Floats) -> list[Block]:
+def _events(features: Features, n: int, sizes: Floats | None) -> list[Block]:
     """The calendar's blocks times each row's size, without the terms that none of the n past rows holds."""
-    return [
-        Block(own.columns[:, own.columns[:n].any(axis=0)] * sizes[:, None], own.prior)
-        for own in features.blocks
-    ]
+    blocks = []
+    for own in features.blocks:
+        is_seen = own.columns[:n].any(axis=0)
+        columns = own.columns if is_seen.all() else own.columns[:, is_seen]
+        blocks.append(Block(columns if sizes is None else columns * sizes[:, None], own.prior))
+    return blocks
 
 
-def _weekly_sizes(problem: Problem) -> Floats:
+def _weekly_sizes(problem: Problem, known: int) -> Floats:
     """For daily values that are never negative: each weekday's mean over that of all days. Otherwise 1.
 
     An event takes a share of the day's value even where the noise adds, so it is larger on a busy weekday.
     """
-    y, weekday = problem.y, problem.features.weekday
+    y, weekday = problem.y[:known], problem.features.weekday
     if problem.freq.alias != "D" or y.min() < 0 or len(y) < 28:
         return np.ones(len(weekday))
     means = np.bincount(weekday[: len(y)], y) / np.bincount(weekday[: len(y)])
@@ -154,7 +173,7 @@ def _seasons(
     blocks, variance_terms, hours = [], [], None
     for cycle in cycles:
         if cycle.span == _WEEK:
-            weekdays = np.eye(7)[weekday]
+            weekdays = (np.arange(7)[:, None] == weekday).T.astype(np.float64)
             blocks.append(Block(weekdays))
             if hours is not None:
                 blocks.append(_crossed(weekdays, hours.columns[:, : 2 * _WEEKDAY_HARMONICS]))
@@ -206,7 +225,7 @@ def _level(periods: Ints, start: int, n: int, per_year: float) -> Block:
     older = np.linspace(0, start, min(int(np.ceil(3 * start / per_year)), _OLDER_KNOTS), endpoint=False)
     knots = np.concatenate([older, recent])
     lengths = np.diff(knots)
-    ramps = ((periods[:, None] - knots[:-1]) / lengths).clip(0, 1)
+    ramps = ((periods - knots[:-1, None]) / lengths[:, None]).clip(0, 1).T
     return Block(ramps - ramps[:n].mean(axis=0), 0.1 * lengths / lengths[-1])
 
 
