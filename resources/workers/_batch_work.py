@@ -88,7 +88,8 @@ def _compute(parcel: Parcel, stage: str, common: Common) -> tuple[Outcome, Index
     outcome = attempt(stage, common.settings, group)
     if outcome.choices is None:
         return outcome, replace(entry, choice_id=entry.context, chosen_through=None)
-    return outcome, entry if outcome.choices is group.choices else _chosen_now(entry, group.series)
+    is_kept = outcome.choices is group.choices or outcome.keeps_date
+    return outcome, entry if is_kept else _chosen_now(entry, group.series)
 
 
 def _compute_calendar(parcel: Parcel, raw: RawGroup, settings: Settings) -> tuple[Outcome, IndexEntry]:

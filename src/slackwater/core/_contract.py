@@ -30,6 +30,8 @@ class StageResult:
     """Shown in `stage_status`."""
     skipped: bool = False
     """For a stage that has rows to publish although it could not do its work."""
+    keeps_date: bool = False
+    """Whether `choices` are those of `Group.choices` with fresher estimates, and so are not made anew."""
 
 
 @dataclass(frozen=True)

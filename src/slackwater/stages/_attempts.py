@@ -37,6 +37,7 @@ class Outcome:
     tables: dict[str, pa.Table] = field(default_factory=dict)
     carry: Any = None
     choices: Any = None
+    keeps_date: bool = False
 
 
 def attempt(stage: str, settings: Settings, *arguments: Any) -> Outcome:
@@ -55,7 +56,8 @@ def attempt(stage: str, settings: Settings, *arguments: Any) -> Outcome:
     except Exception as error:  # noqa: BLE001
         _log.debug("%s failed", stage, exc_info=True)
         return Outcome("failed", describe(error))
-    return Outcome("skipped" if result.skipped else "ok", result.reason, tables, result.carry, result.choices)
+    status: Status = "skipped" if result.skipped else "ok"
+    return Outcome(status, result.reason, tables, result.carry, result.choices, result.keeps_date)
 
 
 def attempt_calendar(raw: RawGroup, settings: Settings, answers: Sequence[Answer] = ()) -> Outcome:
