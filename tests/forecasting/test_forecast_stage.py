@@ -210,6 +210,7 @@ def test_choices_last_until_the_series_changes():
         # Read as breaks, the erratic values would be kept from the members.
         group = make_group(make_series(later), calendar={"find_breaks": False})
         result = forecast_group(replace(group, choices=choices))
+        assert result.keeps_date == (result.choices is choices)
         return frames(result)["forecast_weights"]["chosen_at"][0], result.choices is choices
 
     assert chosen_at(values) == (pd.Timestamp("2020-07-18"), True)

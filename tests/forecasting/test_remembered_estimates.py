@@ -60,10 +60,11 @@ def test_ordinary_nights_seldom_estimate_and_forecast_as_a_first_run_does(choice
     counts = []
     for n in range(KNOWN, KNOWN + 16):
         result, fits = night(SALES[:n], choices)
-        assert encode(result.choices) == encode(choices)
+        assert (encode(result.choices) == encode(choices)) == (fits == 0)
+        assert result.keeps_date
         if n % 5 == 0:
             assert_alike(result, night(SALES[:n])[0], within=0.04)
-        counts.append(fits)
+        choices, counts = result.choices, [*counts, fits]
     # Each night has two regressions, for the value and for the driver. A run of errors may come by chance.
     assert counts[0] == 0
     assert sum(counts) <= len(counts) / 2
@@ -74,7 +75,9 @@ def test_ordinary_nights_seldom_estimate_and_forecast_as_a_first_run_does(choice
 def test_running_a_night_again_gives_the_same_rows(choices, factors):
     values = SALES[: KNOWN + len(factors) + 1] * np.r_[np.ones(KNOWN), factors, 1.0]
     result = night(values, choices)[0]
-    assert_same_rows(night(values, result.choices)[0], result)
+    again, fits = night(values, result.choices)
+    assert fits == 0
+    assert_same_rows(again, result)
 
 
 @pytest.mark.parametrize(

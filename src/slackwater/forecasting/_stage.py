@@ -17,8 +17,10 @@ from slackwater.forecasting._problem import Prepared, known_steps, new_event_fac
 from slackwater.forecasting._registry import forecaster
 from slackwater.forecasting._rows import distribution_rows, published
 from slackwater.forecasting._scenarios import scenario_rows
+from slackwater.forecasting.ensemble._auto import AutoChoices
 from slackwater.forecasting.ensemble._batching import reader
 from slackwater.forecasting.ensemble._pooling import choices_from_pool
+from slackwater.forecasting.regression._forecaster import Estimates
 from slackwater.group import Group
 
 
@@ -93,13 +95,21 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
         notes = notes + warnings
     is_kept = made.keys() == remembered.keys() and all(made[key] is remembered[key] for key in made)
     choices = group.choices if is_kept else ForecastChoices(made)
+    keeps_date = bool(remembered) and all(_is_same_choice(made[key], remembered.get(key)) for key in made)
     # Reconciliation needs the paths, and single precision halves what they take on disk.
     carry = (
         replace(distribution, paths=distribution.paths.astype(np.float32))
         if group.settings.source.totals
         else None
     )
-    return StageResult(tables, carry, choices=choices, reason="; ".join(notes))
+    return StageResult(tables, carry, choices=choices, reason="; ".join(notes), keeps_date=keeps_date)
+
+
+def _is_same_choice(new: Any, old: Any) -> bool:
+    """Whether a forecaster chose as before, although it may have estimated its coefficients again."""
+    if isinstance(new, AutoChoices):
+        return old is not None and new.validation is old.validation
+    return new is old or isinstance(new, Estimates)
 
 
 def _distribution(

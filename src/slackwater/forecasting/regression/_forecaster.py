@@ -102,8 +102,7 @@ def forecast(problem: Problem) -> Prediction:
     def quantiles(levels: Floats) -> Floats:
         return estimates.transform.inverse(centre + spread.quantiles(levels))
 
-    # Estimates that were made for tonight alone are not remembered, so choices keep their date.
-    return from_marginals(problem, quantiles, spread.response, problem.choices or estimates)
+    return from_marginals(problem, quantiles, spread.response, estimates)
 
 
 def _estimate(problem: Problem, window: Problem) -> _Fitted:
