@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from slackwater.anomalies.calibrated import _kernels
 from slackwater.anomalies.calibrated._common import medians
 from slackwater.anomalies.calibrated._filter import Filter, Inputs, Layer
+from slackwater.anomalies.calibrated._novelty import _share_of_limit
 from slackwater.anomalies.detectors._isolation_forest import mean_depths
 from slackwater.anomalies.detectors._order_statistics import expanding_statistics
 from slackwater.anomalies.detectors._prophet import solve_lasso
@@ -147,3 +148,14 @@ def test_medians_leave_each_group_out(seed):
     overall, others = medians(errors)
     np.testing.assert_allclose(overall, plain(errors))
     np.testing.assert_allclose(others, [plain(np.delete(errors, k, axis=0)) for k in range(6)])
+
+
+def test_a_rolling_mean_that_creeps_on_beyond_its_limit_is_flagged_once_and_again_when_it_leaps():
+    value = np.append(np.random.default_rng(0).normal(0, 1, 1000), np.zeros(100))
+    value[1040:1046] += 10
+    value[1046:1060] = 0.1
+    value[1060] = 40
+    shares = _share_of_limit(value, np.ones(1100, bool), 24, 1000, 3.0, 0.2)
+    flagged = np.flatnonzero(shares > 1)
+    assert flagged[0] <= 1043
+    assert flagged[flagged > 1045].tolist() == [1060]

@@ -168,7 +168,12 @@ def _share_of_limit(
     share = np.nan_to_num((mean - centre) / np.where(mean > centre, above, below))
     # A mean stays high for a whole window after one spike. Only the values that take it further are to blame.
     is_growing = (window == 1) | (np.diff(mean, prepend=np.nan) * share > 0)
-    return np.where(is_growing & (np.cumsum(~np.isnan(learned)) >= needed), share, 0.0)
+    share = np.where(is_growing & (np.cumsum(~np.isnan(learned)) >= needed), share, 0.0)
+    if window == 1:
+        return share
+    # Means that overlap tell of one episode. Once it is flagged, a mean must be worse by the margin.
+    reached = np.where(share > 0, *(_record(side * share, 1, window) for side in (1, -1)))
+    return np.where((reached > 1) & (np.abs(share) <= (1 + _MARGIN) * reached), 0.0, share)
 
 
 def _discord_shares(
