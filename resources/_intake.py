@@ -1,28 +1,27 @@
 """Read the source into the store, and note which groups changed."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import asdict, replace
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from slackwater.calendar import RawGroup
 from slackwater.core import InputError, code_version, digest, encode
 from slackwater.hierarchy import with_totals
-from slackwater.ingest import Observations
+from slackwater.ingest import Groups, Observations, Spool
 from slackwater.resources._retiring import retired_groups
 from slackwater.resources._workspace import Workspace
 from slackwater.resources.sources import read_with_signature
 from slackwater.resources.store import (
     INGEST,
-    SOURCE_ROWS,
     WHOLE,
     IndexEntry,
     State,
     find_vanished,
+    in_batches,
     pack,
-    rows_table,
+    pack_rows,
     save_vanished,
 )
-from slackwater.resources.workers import batches
 from slackwater.settings import Settings
 from slackwater.stages import GroupFacts
 from slackwater.tables import TABLES
@@ -43,18 +42,20 @@ def ingest(workspace: Workspace) -> None:
     settings, store = workspace.settings, workspace.store
     store.set_notes(seconds={}, started_at=datetime.now(UTC).replace(tzinfo=None).isoformat())
     with workspace.timing(INGEST):
-        observations, signature = read_with_signature(settings)
+        spool = Spool(workspace.folder.scratch)
+        observations, signature = read_with_signature(settings, spool)
         has_shrunk = _has_shrunk(observations, workspace)
         meaning = _meaning(settings)
-        groups = {raw.key: raw for raw in observations.groups}
-        vanished = find_vanished(workspace.folder, store, groups)
+        groups = {group.key: group for group in observations.groups.outlines}
+        vanished = find_vanished(workspace.folder, store, groups, spool)
         if not has_shrunk:
-            groups |= {key: raw for key, (raw, read_for) in vanished.items() if read_for == meaning}
+            groups |= {key: group for key, (group, read_for) in vanished.items() if read_for == meaning}
         retired = retired_groups(groups, observations.latest, workspace)
-        groups = {key: raw for key, raw in groups.items() if key not in retired}
+        groups = {key: group for key, group in groups.items() if key not in retired}
         kept = vanished.keys() & groups.keys()
-        observations = with_totals(replace(observations, groups=tuple(groups.values())), settings)
-        groups = {raw.key: raw for raw in observations.groups if raw.key not in settings.run.retired}
+        observations = with_totals(replace(observations, groups=Groups(groups.values())), settings, spool)
+        listed = set(settings.run.retired)
+        active = Groups(group for group in observations.groups.outlines if group.key not in listed)
         notes = list(observations.notes)
         for keys, remark in (
             (kept, "No longer in the source, and kept until listed in run.retired"),
@@ -66,7 +67,7 @@ def ingest(workspace: Workspace) -> None:
                 notes.append(f"{remark}: {', '.join(sorted(keys)[:5])}{more}.")
         save_vanished(workspace.folder, {key: vanished[key] for key in sorted(kept)})
         earlier = store.entries[INGEST]
-        entries = _store_groups(groups, kept, workspace)
+        entries = _store_groups(active, kept, workspace)
         details = {
             "n_groups": len(entries),
             "n_rejected": observations.n_rejected,
@@ -110,7 +111,7 @@ def _has_shrunk(observations: Observations, workspace: Workspace) -> bool:
 
 
 def _store_groups(
-    groups: Mapping[str, RawGroup], vanished: Collection[str], workspace: Workspace
+    groups: Iterable[RawGroup], vanished: Collection[str], workspace: Workspace
 ) -> dict[str, IndexEntry]:
     """An index entry for each group. Only those that changed are written."""
     meaning, store = _meaning(workspace.settings), workspace.store
@@ -118,17 +119,18 @@ def _store_groups(
     # These decide which periods are closed, and so a group's share of gaps.
     closures = repr((calendar.closed, calendar.holidays, calendar.exclude_dates, calendar.ignore_events))
     entries: dict[str, IndexEntry] = {}
-    changed: dict[str, int] = {}
-    for key, raw in groups.items():
-        fingerprint = digest(encode(raw), meaning, closures, code_version())
-        old, in_source = store.entries[INGEST].get(key), key not in vanished
-        if old and old.fingerprint == fingerprint and old.details["in_source"] == in_source:
-            entries[key] = old
-        else:
-            facts = asdict(replace(GroupFacts.of(raw, calendar), in_source=in_source))
-            entries[key] = IndexEntry(fingerprint, context=meaning, n_rows=len(raw.period), details=facts)
-            changed[key] = len(raw.period)
-    for keys in batches(changed, 1):
-        files = pack({SOURCE_ROWS: rows_table([groups[key] for key in keys])}, {})
-        entries |= store.write(INGEST, files, {key: entries[key] for key in keys})
+
+    def changed() -> Iterator[RawGroup]:
+        for raw in groups:
+            fingerprint = digest(encode(raw), meaning, closures, code_version())
+            old, in_source = store.entries[INGEST].get(raw.key), raw.key not in vanished
+            if old and old.fingerprint == fingerprint and old.details["in_source"] == in_source:
+                entries[raw.key] = old
+                continue
+            facts = vars(GroupFacts.of(raw, calendar)) | {"in_source": in_source}
+            entries[raw.key] = IndexEntry(fingerprint, context=meaning, n_rows=len(raw.period), details=facts)
+            yield raw
+
+    for batch in in_batches(changed()):
+        entries.update(store.write(INGEST, pack_rows(batch), {raw.key: entries[raw.key] for raw in batch}))
     return entries

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from slackwater.calendar import RawGroup
 from slackwater.core import InputError
+from slackwater.ingest import Outline
 from slackwater.resources._workspace import Workspace
 from slackwater.resources.store import INGEST, WHOLE
 
 
 def retired_groups(
-    groups: Mapping[str, RawGroup], latest: pd.Timestamp | None, workspace: Workspace
+    groups: Mapping[str, Outline], latest: pd.Timestamp | None, workspace: Workspace
 ) -> set[str]:
     """The keys in `run.retired`, and the groups that lag `run.retire_after_days` behind `latest`.
 

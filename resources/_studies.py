@@ -9,6 +9,7 @@ import pyarrow as pa
 from slackwater.core import InputError, encode
 from slackwater.group import Answer
 from slackwater.hierarchy import with_totals
+from slackwater.ingest import Groups
 from slackwater.resources._stored_groups import WorkerGroups
 from slackwater.resources._workspace import Observer, Workspace, start_backend
 from slackwater.resources.sources import read_source
@@ -34,7 +35,7 @@ def open_study(
 ) -> Iterator[Study]:
     """Read the source afresh. The store is not touched, so other settings do not upset the nightly run."""
     observations = read_source(settings)
-    active = tuple(raw for raw in observations.groups if raw.key not in settings.run.retired)
+    active = Groups(one for one in observations.groups.outlines if one.key not in settings.run.retired)
     observations = with_totals(replace(observations, groups=active), settings)
     outcomes, loaded = complete_all(observations, settings, answers)
     series = {key: loaded.groups[key].series for key in loaded.keys if key not in settings.run.retired}

@@ -63,7 +63,9 @@ def content(observations):
     def exact(field):
         if isinstance(field, dict):
             return {name: exact(cells) for name, cells in field.items()}
-        return (field.dtype.str, field.tobytes()) if isinstance(field, np.ndarray) else repr(field)
+        if isinstance(field, np.ndarray):
+            return field.tolist() if field.dtype == object else (field.dtype.str, field.tobytes())
+        return repr(field)
 
     return [[exact(field) for field in astuple(group)] for group in observations.groups]
 

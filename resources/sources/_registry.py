@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import reduce
+from pathlib import Path
+from tempfile import gettempdir
 
 from slackwater.core import InputError, is_url
-from slackwater.ingest import Guess, Observations, guess_tables, observe_tables, with_events, without
+from slackwater.ingest import Guess, Observations, Spool, guess_tables, observe_tables, with_events, without
 from slackwater.resources.sources import _database, _files, _remote
 from slackwater.resources.sources._kind import OpenSource, SourceKind, TransientSourceError
 from slackwater.resources.sources._secrets import raise_alone
@@ -19,10 +21,15 @@ def read_source(settings: Settings) -> Observations:
     return read_with_signature(settings)[0]
 
 
-def read_with_signature(settings: Settings) -> tuple[Observations, str]:
-    """The source's rows, and the `source_signature` of what was read, with a query executed only once."""
+def read_with_signature(settings: Settings, spool: Spool | None = None) -> tuple[Observations, str]:
+    """The source's rows, and the `source_signature` of what was read, with a query executed only once.
+
+    The rows are kept in `spool`, or else in memory.
+    """
     with _opened(settings) as source, _opened(_joined(settings)) as joined, _events(settings) as events:
-        observations = observe_tables(without(events.tables, source.tables), joined.tables, settings)
+        observations = observe_tables(
+            without(events.tables, source.tables), joined.tables, settings, spool or Spool()
+        )
         observations = with_events(observations, events.tables, settings)
         opened = (source, joined, events)
         return reduce(_in_users_terms, opened, observations), "".join(one.signature() for one in opened)
@@ -51,7 +58,9 @@ def guess_source(path: str, settings: Settings) -> Guess:
 
 def _guess(settings: Settings) -> Guess:
     with _opened(settings) as source, _opened(_joined(settings)) as joined, _events(settings) as events:
-        found = guess_tables(without(events.tables, source.tables), joined.tables, settings)
+        # There may be no output folder yet.
+        spool = Spool(Path(gettempdir()))
+        found = guess_tables(without(events.tables, source.tables), joined.tables, settings, spool)
         notes = (joined.in_users_terms(source.in_users_terms(note)) for note in found.notes)
         return replace(found, notes=tuple(notes))
 

@@ -22,8 +22,8 @@ from ._segments import Segment as Segment
 from ._segments import Segments as Segments
 from ._segments import State as State
 from ._segments import pack as pack
-from ._source_rows import SOURCE_ROWS as SOURCE_ROWS
-from ._source_rows import rows_table as rows_table
+from ._source_rows import in_batches as in_batches
+from ._source_rows import pack_rows as pack_rows
 from ._sql import Connection as Connection
 from ._sql import attach_for_writing as attach_for_writing
 from ._sql import columns_by_table as columns_by_table

@@ -4,12 +4,13 @@ A table has one row for each group, whose observations are lists. The columns ar
 (docs/storage.md): one may be added, and none renamed.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from slackwater.calendar import DeclaredEvent, RawGroup, Total
 
@@ -45,6 +46,47 @@ SCHEMA = pa.schema(
         ),
     }
 )
+
+_BATCH_ROWS = 100_000
+"""About so many observations are written together, and are read together whenever one group is."""
+_GROUP_ROWS = 100
+"""What a group weighs without its observations."""
+
+
+def in_batches(groups: Iterable[RawGroup]) -> Iterator[list[RawGroup]]:
+    """The groups, as many at a time as are stored together."""
+    batch: list[RawGroup] = []
+    weight = 0
+    for raw in groups:
+        batch.append(raw)
+        weight += len(raw.period) + _GROUP_ROWS
+        if weight >= _BATCH_ROWS:
+            yield batch
+            batch, weight = [], 0
+    if batch:
+        yield batch
+
+
+def rows_writer(sink: Any, schema: pa.Schema = SCHEMA, **options: Any) -> pq.ParquetWriter:
+    """Writes tables of `SCHEMA` compactly: consecutive periods take next to no room as differences."""
+    return pq.ParquetWriter(
+        sink,
+        schema,
+        compression="zstd",
+        use_dictionary=["categories.list.element.cells.list.element"],
+        column_encoding={"period.list.element": "DELTA_BINARY_PACKED"},
+        write_statistics=False,
+        store_schema=False,
+        **options,
+    )
+
+
+def pack_rows(groups: Sequence[RawGroup]) -> dict[str, bytes]:
+    """The files of a segment that holds these groups."""
+    sink = pa.BufferOutputStream()
+    with rows_writer(sink) as writer:
+        writer.write_table(rows_table(groups))
+    return {SOURCE_ROWS: sink.getvalue().to_pybytes()}
 
 
 def rows_table(groups: Sequence[RawGroup]) -> pa.Table:

@@ -14,8 +14,7 @@ import pandas as pd
 from slackwater.calendar import RawGroup
 from slackwater.core import code_version
 from slackwater.resources.store._folder import Folder
-from slackwater.resources.store._segments import pack
-from slackwater.resources.store._source_rows import SOURCE_ROWS, rows_table
+from slackwater.resources.store._source_rows import SOURCE_ROWS, pack_rows
 from slackwater.resources.store._store import INGEST, WHOLE, Store
 from slackwater.resources.store._vanished import find_vanished, save_vanished
 
@@ -46,8 +45,7 @@ def _convert_source_rows(store: Store) -> None:
     for keys in by_segment.values():
         groups = [_read_format_1(store.state(INGEST, key).carry or b"") for key in keys]
         entries = {key: store.entries[INGEST][key] for key in keys}
-        files = pack({SOURCE_ROWS: rows_table(groups)}, {})
-        store.commit({INGEST: store.write(INGEST, files, entries)})
+        store.commit({INGEST: store.write(INGEST, pack_rows(groups), entries)})
 
 
 def _read_format_1(data: bytes) -> RawGroup:

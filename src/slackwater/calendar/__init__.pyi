@@ -1,6 +1,7 @@
 from ._choosing import Placement as Placement
+from ._choosing import choose_spacings as choose_spacings
 from ._choosing import distinct as distinct
-from ._choosing import place_groups as place_groups
+from ._choosing import place_rows as place_rows
 from ._coverage import partial_ends as partial_ends
 from ._days import MONTHS as MONTHS
 from ._days import WEEKDAYS as WEEKDAYS
@@ -27,7 +28,8 @@ from ._inference import infer_dates as infer_dates
 from ._inference import is_subdaily as is_subdaily
 from ._inference import occupancy as occupancy
 from ._memo import shared_by_groups as shared_by_groups
-from ._midnights import restore_midnights as restore_midnights
+from ._midnights import find_midnights as find_midnights
+from ._midnights import on_dates as on_dates
 from ._ranges import DateEntries as DateEntries
 from ._ranges import DateRange as DateRange
 from ._ranges import date_range as date_range

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from slackwater.calendar._frequency import Frequency
 from slackwater.calendar._grid import DAY, NO_STAMP, Grid, grid_for
@@ -39,18 +40,23 @@ class Placement:
         return self.grid.period(self.stamps[self.order])
 
 
-def place_groups(clocks: Sequence[Clock], settings: CalendarSettings, keep_dates: bool) -> list[Placement]:
-    """With `keep_dates`, irregular samples stay on their own days however far apart they are."""
+def choose_spacings(
+    clocks: Sequence[Clock], n_groups: Sequence[int], settings: CalendarSettings, keep_dates: bool
+) -> list[Spacing]:
+    """The spacing of each of a source's distinct clocks, which so many groups share.
+
+    With `keep_dates`, irregular samples stay on their own days however far apart they are.
+    """
     # Where absence means zero, scattered dates are the days with sales, and not a sampling plan.
     approximate = not keep_dates and settings.fill != "zero"
-    spacings = {clock: _infer(clock, approximate) for clock in dict.fromkeys(clocks)}
-    unsure = {clock: own for clock, own in spacings.items() if not own.sure}
+    spacings = [_infer(clock, approximate) for clock in clocks]
+    unsure = [at for at, own in enumerate(spacings) if not own.sure]
     if unsure and len(spacings) > 1:
-        others = _shared_grids(list(spacings), [spacings[clock] for clock in clocks], approximate)
-        for clock, own in unsure.items():
-            spacings[clock] = next((other for other in others if _fits_grid_of(other, own, clock)), own)
-    placements = {clock: _place(clock, spacing, settings) for clock, spacing in spacings.items()}
-    return [placements[clock] for clock in clocks]
+        others = _proven_grids(spacings, n_groups) or _common_grid(clocks, approximate)
+        for at in unsure:
+            own, clock = spacings[at], clocks[at]
+            spacings[at] = next((other for other in others if _fits_grid_of(other, own, clock)), own)
+    return spacings
 
 
 def distinct(stamps: Ints) -> Ints:
@@ -70,12 +76,24 @@ def _infer(clock: Clock, approximate: bool) -> Spacing:
     return infer_times(moments, clock.shift) or Spacing(binned(grid_for(alias), clock.shift), False, False)
 
 
-def _shared_grids(clocks: Sequence[Clock], spacings: Sequence[Spacing], approximate: bool) -> list[Spacing]:
-    """The grids that other groups prove, commonest first; failing any, that of all their times together."""
-    proven = Counter(spacing for spacing in spacings if spacing.sure)
-    if proven:
-        return sorted(proven, key=lambda spacing: (-proven[spacing], repr(spacing)))[:8]
-    local, utc = (np.concatenate([getattr(clock, side) for clock in clocks]) for side in ("local", "utc"))
+def _proven_grids(spacings: Sequence[Spacing], n_groups: Sequence[int]) -> list[Spacing]:
+    """The grids that some groups prove, commonest first."""
+    proven: Counter[Spacing] = Counter()
+    for spacing, n in zip(spacings, n_groups, strict=True):
+        proven[spacing] += n * spacing.sure
+    return sorted(+proven, key=lambda spacing: (-proven[spacing], repr(spacing)))[:8]
+
+
+def _common_grid(clocks: Sequence[Clock], approximate: bool) -> list[Spacing]:
+    """The grid of all groups' times together, if they prove one."""
+    pairs, n_waiting = [np.empty((2, 0), np.int64)], 0
+    for clock in clocks:
+        pairs.append(np.array([clock.local, clock.utc]))
+        n_waiting += len(clock.local)
+        # Only the distinct times count, and a large source has far fewer of them than rows.
+        if n_waiting > max(pairs[0].shape[1], 1_000_000):
+            pairs, n_waiting = [pd.DataFrame(np.hstack(pairs).T).drop_duplicates().to_numpy().T], 0
+    local, utc = np.hstack(pairs)
     together = _infer(Clock(local, utc, clocks[0].zone), approximate)
     return [together] if together.sure else []
 
@@ -93,7 +111,7 @@ def _fits_grid_of(other: Spacing, own: Spacing, clock: Clock) -> bool:
     return not other.regular or grid.alias == "D" or bool((stamps // DAY == labels // DAY).all())
 
 
-def _place(clock: Clock, native: Spacing, settings: CalendarSettings) -> Placement:
+def place_rows(clock: Clock, native: Spacing, settings: CalendarSettings) -> Placement:
     """The grid of `calendar.freq`, or else the inferred one, `native`, with the stamps that go on it."""
     own = clock.utc if native.grid.is_subdaily else clock.local
     # Scattered samples that got a plain grid of weeks or months lie anywhere within their periods.

@@ -16,41 +16,44 @@ _EARLIEST = 10 * HOUR
 _UTC = ("UTC", "Etc/UTC")
 
 
-def restore_midnights(clocks: Sequence[Clock], has_offsets: bool, zone: str) -> tuple[list[Clock], str]:
-    """The clocks with such times put back on their dates, and a sentence on what was done or left open.
+def find_midnights(clocks: Sequence[Clock], has_offsets: bool, zone: str) -> tuple[list[int], str]:
+    """The positions of the distinct clocks that show such times, and a sentence on what is done or left open.
 
     Times are moved only on proof: they follow a zone's change to summer time, or they are marked as UTC and
     stand for the first of each month. `zone` is the user's, under which marked times are right already.
     """
     if zone and (has_offsets or zone in _UTC):
-        return list(clocks), ""
-    suspects = [
-        clock
-        for clock in dict.fromkeys(clocks)
+        return [], ""
+    suspects = {
+        at: _proven_zone(np.unique(clock.local), has_offsets)
+        for at, clock in enumerate(clocks)
         if (clock.zone in _UTC or not has_offsets) and _may_be_midnights(clock.local)
-    ]
-    proven = {
-        clock: found for clock in suspects if (found := _proven_zone(np.unique(clock.local), has_offsets))
     }
-    zones = sorted(set(proven.values()))
-    moved, unproven = {}, []
-    for clock in suspects:
-        if clock in proven or any(_are_midnights_in(one, clock.local) for one in zones):
-            dates = -(-clock.local // DAY) * DAY
-            moved[clock] = Clock(dates, dates, "")
-        elif not zone and (has_offsets or clock.local[0] % DAY >= 21 * HOUR):
-            unproven.append(clock)
+    zones = sorted(set(suspects.values()) - {""})
+    moved, unproven = [], []
+    for at, proven in suspects.items():
+        local = clocks[at].local
+        if proven or any(_are_midnights_in(one, local) for one in zones):
+            moved.append(at)
+        elif not zone and (has_offsets or local[0] % DAY >= 21 * HOUR):
+            unproven.append(int(local[0]))
     notes = [
         f"The times are the midnights of {one} in UTC, and are read as those dates." for one in zones[:1]
     ]
     if unproven:
-        hour, minute = divmod(int(unproven[0].local[0]) % DAY // MINUTE, 60)
+        hour, minute = divmod(unproven[0] % DAY // MINUTE, 60)
         remedy = "set calendar.timezone" if has_offsets else "mark them as UTC and set calendar.timezone"
         notes.append(
             f"Times such as {hour}:{minute:02} are read as the date that they show. If they are local "
             f"midnights given in UTC, that is a day early: {remedy}."
         )
-    return [moved.get(clock, clock) for clock in clocks], " ".join(notes)
+    return moved, " ".join(notes)
+
+
+def on_dates(clock: Clock) -> Clock:
+    """The clock with its times put back on the dates whose midnights they are."""
+    dates = -(-clock.local // DAY) * DAY
+    return Clock(dates, dates, "")
 
 
 def _may_be_midnights(stamps: Ints) -> bool:

@@ -1,7 +1,7 @@
 """The covariates and the declared events of a total, from those of its parts."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -43,11 +43,15 @@ def _guess(name: str, parts: Sequence[Part]) -> str:
         return "mean"
     if _SUMMED.search(name):
         return "sum"
-    cells = [(own[~np.isnan(own)], part) for part in parts for own in [part.raw.covariates[name]]]
-    pairs = np.array([(own.mean(), np.abs(part.amount).max()) for own, part in cells if len(own)]).reshape(
-        -1, 2
-    )
-    if len(pairs) < 3 or (pairs <= 0).any() or any((own < 0).any() for own, _ in cells):
+    sizes = []
+    for part in parts:
+        cells = part.raw.covariates[name]
+        if (cells < 0).any():
+            return "mean"
+        if len(known := cells[~np.isnan(cells)]):
+            sizes.append((known.mean(), np.abs(part.amount).max()))
+    pairs = np.array(sizes)
+    if len(pairs) < 3 or (pairs <= 0).any():
         return "mean"
     covariate, size = (np.log(pairs) - np.log(pairs).mean(axis=0)).T
     return "sum" if covariate @ size > 0.5 * (size @ size) > 0 else "mean"
@@ -74,22 +78,24 @@ def total_covariate(parts: Sequence[Part], name: str, is_summed: bool, n: int) -
 
 def total_category(parts: Sequence[Part], name: str, n: int) -> NDArray[np.object_]:
     best, most = np.full(n, "", dtype=object), np.full(n, max(_WIDESPREAD * len(parts), 1) - 0.5)
-    periods: dict[str, list[int]] = defaultdict(list)
+    counts: Counter[tuple[str, int]] = Counter()
     for part in parts:
-        cells = part.raw.categories[name]
-        for period, level in zip(part.raw.period[cells != ""].tolist(), cells[cells != ""], strict=True):
-            periods[level].append(period + part.offset)
-    for level in sorted(periods):
-        count = np.bincount(periods[level], minlength=n)[:n]
-        best[count > most], most = level, np.maximum(most, count)
+        cells, period = part.raw.categories[name], part.raw.period + part.offset
+        rows = (cells != "") & (period < n)
+        counts.update(zip(cells[rows], period[rows].tolist(), strict=True))
+    for (level, at), count in sorted(counts.items()):
+        if count > most[at]:
+            best[at], most[at] = level, count
     return best
 
 
 def total_events(parts: Sequence[Part]) -> tuple[DeclaredEvent, ...]:
-    sizes = [np.abs(part.amount).sum() / max(part.is_active.sum(), 1) for part in parts]
+    sizes = []
     weight: dict[DeclaredEvent, float] = defaultdict(float)
-    for part, size in zip(parts, sizes, strict=True):
+    for part in parts:
+        sizes.append(size := np.abs(part.amount).sum() / max(part.is_active.sum(), 1))
         for event in part.raw.events:
             weight[event] += size
-    kept = (event for event, own in weight.items() if own >= _NOTICEABLE * sum(sizes))
+    least = _NOTICEABLE * sum(sizes)
+    kept = (event for event, own in weight.items() if own >= least)
     return tuple(sorted(kept, key=lambda event: (event.start, event.stop, event.name)))

@@ -1,13 +1,15 @@
 """A group as a part of totals: on their common calendar, with estimates for the values that it lacks."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from slackwater.calendar import DAY, CalendarSettings, Frequency, RawGroup, series_of
 from slackwater.core import Bools, Floats, Ints
+from slackwater.ingest import Spool, Spooled
 
 _CYCLES = 4
 """A missing value is estimated from the same weekday in this many weeks, or from this many weekly values."""
@@ -18,7 +20,7 @@ def patience(freq: Frequency) -> int:
     return max(round(28 * DAY / freq.seconds), 3)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Part:
     """Each array has an entry for each period of the totals, up to the latest."""
 
@@ -32,6 +34,11 @@ class Part:
     """From its first value on, but not once it has been silent for longer than `patience`."""
     is_missing: Bools
     """Active, open and without a value. `estimate_missing` then fills `amount` and `trials`."""
+
+    def kept_in(self, spool: Spool) -> Callable[[], "Part"]:
+        """A function that loads the part."""
+        n_columns = 3 + len(self.raw.covariates) + len(self.raw.categories)
+        return spool.keep(self, 8 * (n_columns * len(self.raw.period) + 2 * len(self.amount)))
 
     @property
     def spells(self) -> Ints:
@@ -68,34 +75,48 @@ def place_part(raw: RawGroup, offset: int, ts: pd.DatetimeIndex, calendar: Calen
     )
 
 
-def estimate_missing(parts: Sequence[Part], freq: Frequency) -> None:
+def estimate_missing(parts: Spooled[Part], freq: Frequency, spool: Spool) -> Spooled[Part]:
     """Give each missing value what its part usually has, times the common move of the parts that reported.
 
     This is ratio imputation, and it uses no later period.
     """
-    incomplete = [part for part in parts if part.is_missing.any()]
-    if not incomplete:
-        return
-    periods = np.flatnonzero(np.any([part.is_missing for part in incomplete], axis=0))
+    periods = np.flatnonzero(reduce(np.logical_or, (part.is_missing for part in parts)))
+    if not len(periods):
+        return parts
     if freq.seconds > 20 * DAY:
         lags = np.array([max(round(freq.per_year), 1)])
     else:
         lags = max(round(7 * DAY / freq.seconds), 1) * np.arange(1, _CYCLES + 1)
-    for name in ("amount", "trials") if parts[0].trials is not None else ("amount",):
-        came, usual = np.zeros((2, len(periods)))
-        for part in parts:
-            own = _usual(part, getattr(part, name), periods, lags)
-            counts = part.is_active[periods] & ~part.is_missing[periods] & ~np.isnan(own)
-            came += np.where(counts, getattr(part, name)[periods], 0.0)
-            usual += np.where(counts, own, 0.0)
-        move = np.divide(came, usual, out=np.ones(len(periods)), where=(usual > 0) & (came > 0))
-        for part in incomplete:
-            cells, lacking = getattr(part, name), np.flatnonzero(part.is_missing)
-            estimate = _usual(part, cells, lacking, lags) * move[periods.searchsorted(lacking)]
-            # A part that is younger than a cycle keeps its last value.
-            last = np.maximum.accumulate(np.arange(len(cells)) * (~part.is_missing & (cells != 0)))[lacking]
-            estimate = np.where(np.isnan(estimate), cells[last], estimate)
-            cells[lacking] = estimate if (cells % 1).any() else estimate.round()
+    names = ("amount", "trials") if parts[0].trials is not None else ("amount",)
+    moves = {name: _common_move(parts, name, periods, lags) for name in names}
+
+    def filled(part: Part, name: str) -> Floats:
+        cells, lacking = getattr(part, name).copy(), np.flatnonzero(part.is_missing)
+        estimate = _usual(part, cells, lacking, lags) * moves[name][periods.searchsorted(lacking)]
+        # A part that is younger than a cycle keeps its last value.
+        last = np.maximum.accumulate(np.arange(len(cells)) * (~part.is_missing & (cells != 0)))[lacking]
+        estimate = np.where(np.isnan(estimate), cells[last], estimate)
+        cells[lacking] = estimate if (cells % 1).any() else estimate.round()
+        return cells
+
+    def completed(load: Callable[[], Part]) -> Callable[[], Part]:
+        if not (part := load()).is_missing.any():
+            return load
+        trials = None if part.trials is None else filled(part, "trials")
+        return replace(part, amount=filled(part, "amount"), trials=trials).kept_in(spool)
+
+    return Spooled(map(completed, parts.loaders))
+
+
+def _common_move(parts: Sequence[Part], name: str, periods: Ints, lags: Ints) -> Floats:
+    """For each of `periods`, what the parts that reported had in the field `name`, over what is usual."""
+    came, usual = np.zeros((2, len(periods)))
+    for part in parts:
+        own = _usual(part, getattr(part, name), periods, lags)
+        counts = part.is_active[periods] & ~part.is_missing[periods] & ~np.isnan(own)
+        came += np.where(counts, getattr(part, name)[periods], 0.0)
+        usual += np.where(counts, own, 0.0)
+    return np.divide(came, usual, out=np.ones(len(periods)), where=(usual > 0) & (came > 0))
 
 
 def _usual(part: Part, cells: Floats, periods: Ints, lags: Ints) -> Floats:

@@ -14,7 +14,7 @@ from slackwater.hierarchy._explanatory import summed_covariates, total_category,
 from slackwater.hierarchy._levels import ALL, Level, labels_at, levels_of
 from slackwater.hierarchy._like_for_like import coverage
 from slackwater.hierarchy._parts import Part, estimate_missing, patience, place_part
-from slackwater.ingest import Observations, group_key, names_total
+from slackwater.ingest import Groups, Observations, Outline, Spool, Spooled, group_key, names_total
 from slackwater.settings import Settings
 
 _MOST_ESTIMATED = 0.5
@@ -30,13 +30,16 @@ class _Account:
     adjustments: list[tuple[str, pd.Timestamp, pd.Timestamp | None, str, float]] = field(default_factory=list)
 
 
-def with_totals(observations: Observations, settings: Settings) -> Observations:
-    """The same observations if no totals are asked for. Raises `InputError` for values that do not add up."""
+def with_totals(observations: Observations, settings: Settings, spool: Spool | None = None) -> Observations:
+    """The same observations if no totals are asked for. Raises `InputError` for values that do not add up.
+
+    The totals and their parts are kept in `spool`, or else in memory.
+    """
     source, levels = settings.source, levels_of(settings.source)
     if not levels:
         return observations
-    by_metric: dict[str, list[RawGroup]] = defaultdict(list)
-    for raw in observations.groups:
+    by_metric: dict[str, list[Outline]] = defaultdict(list)
+    for raw in observations.groups.outlines:
         if ALL in raw.labels:
             raise InputError(
                 f"The group {raw.key!r} has the label {ALL}, which is how totals are named. If its rows are "
@@ -44,7 +47,9 @@ def with_totals(observations: Observations, settings: Settings) -> Observations:
             )
         if raw.last is not None:
             by_metric[raw.labels[-1] if source.has_metrics else source.value_name].append(raw)
-    refusals = {metric: why for metric, own in by_metric.items() if (why := _refusal(metric, own, settings))}
+    refusals = {
+        metric: why for metric, own in by_metric.items() if (why := _refusal(metric, Groups(own), settings))
+    }
     if refusals and len(refusals) == len(by_metric):
         raise InputError(" ".join(refusals.values()))
     account = _Account(list(refusals.values()))
@@ -52,7 +57,7 @@ def with_totals(observations: Observations, settings: Settings) -> Observations:
         total
         for metric, own in by_metric.items()
         if metric not in refusals
-        for total in _totals_of(own, levels, observations.latest, settings, account)
+        for total in _totals_of(own, levels, observations.latest, settings, account, spool or Spool())
     ]
     if n_estimated := len({row[0] for row in account.adjustments if row[3] == "estimated"}):
         account.notes.append(
@@ -64,7 +69,7 @@ def with_totals(observations: Observations, settings: Settings) -> Observations:
     }
     return replace(
         observations,
-        groups=tuple(sorted((*observations.groups, *totals), key=lambda raw: raw.key)),
+        groups=Groups((*observations.groups.outlines, *totals)),
         tables={**observations.tables, "total_adjustments": adjustments},
         notes=(*observations.notes, *dict.fromkeys(account.notes)),
     )
@@ -91,12 +96,13 @@ def _refusal(metric: str, groups: Sequence[RawGroup], settings: Settings) -> str
 
 
 def _totals_of(
-    groups: Sequence[RawGroup],
+    groups: Sequence[Outline],
     levels: Sequence[Level],
     latest: pd.Timestamp | None,
     settings: Settings,
     account: _Account,
-) -> list[RawGroup]:
+    spool: Spool,
+) -> list[Outline]:
     """The totals of one metric."""
     groups = _without_own_totals(groups, account)
     [(alias, _)] = Counter(raw.freq for raw in groups).most_common(1)
@@ -114,24 +120,28 @@ def _totals_of(
             f"Left out of the totals, since their periods are not the others' ({alias}): {_some(odd)}. "
             "calendar.freq puts all groups on one calendar."
         )
-    parts = [place_part(raw, offset, ts, settings.calendar) for raw, offset in placed]
-    parts = [part for part in parts if part.is_active.any()]
+    parts: Spooled[Part] = Spooled()
+    part_labels = []
+    for raw, offset in placed:
+        if (part := place_part(raw.load(), offset, ts, settings.calendar)).is_active.any():
+            parts.loaders.append(part.kept_in(spool))
+            part_labels.append(raw.labels)
     if not parts:
         return []
-    estimate_missing(parts, freq)
+    parts = estimate_missing(parts, freq, spool)
     _record_adjustments(parts, ts, account)
     summed = summed_covariates(parts, settings.source)
     for name in parts[0].raw.covariates.keys() - settings.source.total_covariates.keys():
         how = "summed" if name in summed else "averaged"
         account.notes.append(f"In the totals, {name} is {how}; source.total_covariates can say otherwise.")
-    members: dict[tuple[str, ...], list[Part]] = defaultdict(list)
+    members: dict[tuple[str, ...], Spooled[Part]] = defaultdict(Spooled)
     for level in levels:
-        for part in parts:
-            members[labels_at(level, part.raw.labels)].append(part)
-    return [_total(labels, own, ts, freq, summed) for labels, own in members.items()]
+        for labels, load in zip(part_labels, parts.loaders, strict=True):
+            members[labels_at(level, labels)].loaders.append(load)
+    return [Outline.of(_total(labels, own, ts, freq, summed), spool) for labels, own in members.items()]
 
 
-def _without_own_totals(groups: Sequence[RawGroup], account: _Account) -> Sequence[RawGroup]:
+def _without_own_totals(groups: Sequence[Outline], account: _Account) -> Sequence[Outline]:
     """A group that is called a total is taken for one if it is about as large as the groups that it would
     hold."""
 
@@ -153,7 +163,8 @@ def _without_own_totals(groups: Sequence[RawGroup], account: _Account) -> Sequen
     return [raw for raw in groups if raw.key not in own_totals]
 
 
-def _size(raw: RawGroup) -> float:
+def _size(group: Outline) -> float:
+    raw = group.load()
     return abs(float(np.nansum(raw.high if raw.denominator is None else raw.denominator)))
 
 
@@ -165,7 +176,12 @@ def _total(
     summed: tuple[str, ...],
 ) -> RawGroup:
     amount, size, estimated, trials, n_reported = np.zeros((5, len(ts)))
+    keys, ends, openings, first_values = [], [], [], []
     for part in parts:
+        keys.append(part.raw.key)
+        ends.append(part.offset + part.raw.period[-1] + 1)
+        openings.append(part.is_active.argmax())
+        first_values.append(part.amount[openings[-1]])
         amount += part.amount
         weight = np.abs(part.amount) if part.trials is None else part.trials
         size += weight
@@ -176,14 +192,13 @@ def _total(
     has_value = (n_reported > 0) & (estimated <= _MOST_ESTIMATED * size) & ((trials > 0) | (not is_rate))
     value = np.where(has_value, amount / trials.clip(min=1e-300) if is_rate else amount, np.nan)
     # Covariates run on into the future, as far as half of the parts know it.
-    n = max(len(ts), int(np.median([part.offset + part.raw.period[-1] + 1 for part in parts])))
+    n = max(len(ts), int(np.median(ends)))
     value, trials = (np.append(cells, np.full(n - len(ts), np.nan)) for cells in (value, trials))
     covariates = {name: total_covariate(parts, name, name in summed, n) for name in example.covariates}
     categories = {name: total_category(parts, name, n) for name in example.categories}
     is_given = [~np.isnan(cells) for cells in (value, *covariates.values())]
     rows = np.flatnonzero(np.any([*is_given, *(cells != "" for cells in categories.values())], axis=0))
     first = int(rows[0]) if has_value.any() else 0
-    openings = np.array([part.is_active.argmax() for part in parts])
     return RawGroup(
         key=group_key(labels),
         labels=labels,
@@ -200,9 +215,9 @@ def _total(
         events=total_events(parts),
         is_binned=example.is_binned,
         total=Total(
-            parts=tuple(part.raw.key for part in parts),
-            opened=openings - first,
-            first_values=np.array([part.amount[at] for part, at in zip(parts, openings, strict=True)]),
+            parts=tuple(keys),
+            opened=np.array(openings) - first,
+            first_values=np.array(first_values),
             coverage=(np.ones(len(ts)) if is_rate else coverage(parts, amount, patience(freq)))[first:],
             summed=summed,
         ),

@@ -10,13 +10,17 @@ from ._join_guessing import guess_tables as guess_tables
 from ._joining import observe_tables as observe_tables
 from ._joining import without as without
 from ._ledger import Ledger as Ledger
+from ._observations import Groups as Groups
 from ._observations import Observations as Observations
+from ._observations import Outline as Outline
 from ._observations import group_key as group_key
 from ._observations import group_labels as group_labels
 from ._parts import CHUNK_ROWS as CHUNK_ROWS
 from ._parts import Part as Part
 from ._parts import Reader as Reader
 from ._parts import Request as Request
+from ._spool import Spool as Spool
+from ._spool import Spooled as Spooled
 from ._tables import Table as Table
 from ._typed import read_batches as read_batches
 from ._vocabulary import names_total as names_total

@@ -1,6 +1,5 @@
 """Turn a table with one column for each period into one with a row for each group and period."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from slackwater.ingest._ledger import listing, place, quote
 from slackwater.ingest._numbers import is_text
 from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._period_headings import date_part_headings, period_headings
+from slackwater.ingest._source_cells import Parts
 
 _FLAG = r"(\s*[\[(][A-Za-z, ]{1,5}[\])]|\s+[bcdefinprsuvzABDEFPR]{1,3}|[eprEPR]|\s*[*†‡#¹²³]+)"
 _FLAGGED = rf"^(.*?\d%?){_FLAG}+\s*$"
@@ -20,15 +20,16 @@ _WITHHELD = rf"^\s*((:|\.{{2,}}|…|-+){_FLAG}?|[\[(][A-Za-z]{{1,3}}[\])]|[cxzCD
 """The marks for a number that is not available, confidential or too unreliable to publish."""
 
 
-def stack_periods(parts: Sequence[Part], request: Request) -> tuple[list[Part], Request]:
+def stack_periods(parts: Parts, request: Request) -> tuple[Parts, Request]:
     """The long parts, and the request that reads them.
 
     A heading is the time. Where the rows have a time of their own, such as a year, it completes that.
     """
     source = request.source
     update: dict[str, object] = {"time": source.date_columns[0]}
-    stacked = []
-    for part in parts:
+
+    def stack(part: Part) -> Part:
+        nonlocal update
         header = [name for name in part.columns if name not in request.names]
         name, headings = source.date_columns[0], period_headings(header)
         if not headings and name in part.columns:
@@ -43,7 +44,9 @@ def stack_periods(parts: Sequence[Part], request: Request) -> tuple[list[Part], 
             )
         if unused := [heading for at, heading in enumerate(header) if at not in headings]:
             request.ledger.note(f"Columns that are not read as periods: {listing(unused, 8)}.")
-        stacked.append(_stack(part, {header[at]: text for at, text in headings.items()}, name, request))
+        return _stack(part, {header[at]: text for at, text in headings.items()}, name, request)
+
+    stacked = Parts(map(stack, parts), parts.spool)
     return stacked, replace(request, source=source.model_copy(update=update))
 
 

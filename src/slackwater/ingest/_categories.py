@@ -1,7 +1,6 @@
 """Read covariates that hold text, such as the name of a promotion, as categories."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +9,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from slackwater.core import Floats
-from slackwater.ingest._cells import distinct_cells
+from slackwater.ingest._columns import Column
 from slackwater.ingest._headings import tidy
 from slackwater.ingest._ledger import listing, quote
 from slackwater.ingest._numbers import ERROR_CELL, MISSING, TRACE, is_text, read_number
-from slackwater.ingest._parts import Part, Request
+from slackwater.ingest._parts import Request
+from slackwater.ingest._source_cells import Parts
 
 # Both thresholds are judgements, and not tuned on a benchmark.
 _FEW_NUMBERS = 12
@@ -29,7 +29,7 @@ _NUMBER_WITH_UNIT = re.compile(r"[-+<>]?\d[\d.,]*\s*\D{1,8}\d?")
 class Categories:
     """A text covariate, for all rows of the source."""
 
-    codes: Floats
+    codes: Column
     """Each row's position in `names`, or NaN for an empty cell, so that they merge as numbers do."""
     names: NDArray[np.object_]
     """Sorted."""
@@ -42,21 +42,21 @@ class Categories:
         return texts
 
 
-def read_categories(parts: Sequence[Part], name: str, request: Request) -> Categories | None:
+def read_categories(parts: Parts, name: str, request: Request) -> Categories | None:
     """The column as categories, or None if it holds numbers. Spellings that differ in case are one."""
-    chunks = [part.columns[name] for part in parts]
+    chunks = parts.cells(name)
     if not any(map(_may_hold_letters, chunks)) or _starts_with_many_numbers(chunks[0]):
         return None
-    distinct, codes = distinct_cells(chunks)
+    distinct, codes = parts.coded(name)
     cells = [tidy(cell) for cell in distinct.to_pylist()]
-    counts = np.bincount(codes, minlength=len(cells))
+    counts = codes.counts(len(cells))
     absent = MISSING | {cell.strip().lower() for cell in request.source.missing}
     filled = [at for at, cell in enumerate(cells) if counts[at] and cell.lower() not in absent]
     numbers = {at: bounds[1] for at in filled if (bounds := read_number(cells[at], "."))}
     words = [at for at in filled if at not in numbers and not ERROR_CELL.fullmatch(cells[at])]
     if len(numbers) > 2:
         words = [at for at in words if not TRACE.fullmatch(cells[at])]
-    if {cells[at].lower() for at in filled} in ({"yes"}, {"true"}) and counts[filled].sum() < len(codes):
+    if {cells[at].lower() for at in filled} in ({"yes"}, {"true"}) and counts[filled].sum() < counts.sum():
         words, numbers = filled, {}  # A tick on some rows: the others are "no", and not unknown.
     if not words:
         return None
@@ -76,7 +76,7 @@ def read_categories(parts: Sequence[Part], name: str, request: Request) -> Categ
     code_of_cell = np.full(len(cells), np.nan)
     code_of_cell[filled] = [position[cells[at].casefold()] for at in filled]
     request.ledger.note(f"{quote(name)} holds text, and is read as categories: {listing(names, 5)}.")
-    return Categories(code_of_cell[codes], np.array(names, dtype=object))
+    return Categories(codes.recoded(code_of_cell), np.array(names, dtype=object))
 
 
 def _starts_with_many_numbers(cells: pa.Array) -> bool:

@@ -1,6 +1,6 @@
 """Cells as text: the distinct ones of a column, and the spelling of typed ones."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, time, timedelta
 from decimal import Decimal
 
@@ -9,22 +9,61 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from slackwater.ingest._spool import Spool, Spooled
+
 Codes = NDArray[np.integer]
 """For each row, which of some distinct things it has."""
 
 
+_WAITING = 2_000_000
+"""The entries that a `Dictionary` lets gather before it looks them up, which costs a pass over all it has."""
+
+
+class Dictionary:
+    """Numbers the distinct entries of any number of arrays, in the order of their first appearance."""
+
+    def __init__(self, spool: Spool, check: Callable[[int], None] = lambda n: None) -> None:
+        self._spool, self._check = spool, check
+        self._known: list[pa.Array] = []
+        self._waiting: list[pa.Array] = []
+        self._n_waiting = 0
+        self._positions: Spooled[Codes] = Spooled()
+
+    def add(self, entries: pa.Array) -> None:
+        self._waiting.append(entries)
+        self._n_waiting += len(entries)
+        if self._n_waiting > max(_WAITING, sum(map(len, self._known))):
+            self._look_up()
+
+    def finish(self) -> tuple[pa.Array, Spooled[Codes]]:
+        """The distinct entries, and for each array that was added the positions of its own among them."""
+        self._look_up()
+        return self._known[0], self._positions
+
+    def _look_up(self) -> None:
+        merged = pa.concat_arrays([*self._known, *self._waiting]).dictionary_encode()
+        positions, start = merged.indices.to_numpy(), sum(map(len, self._known))
+        for entries in self._waiting:
+            own = positions[start : (start := start + len(entries))]
+            self._positions.loaders.append(self._spool.keep(own, own.nbytes))
+        self._known, self._waiting, self._n_waiting = [merged.dictionary], [], 0
+        self._check(len(merged.dictionary))
+
+
+def with_empty_cell(cells: pa.Array) -> tuple[pa.Array, Codes]:
+    """The distinct cells as text, followed by "", and each row's position among them: -1 if it is empty."""
+    encoded = cells.dictionary_encode()
+    codes = encoded.indices.fill_null(-1) if encoded.null_count else encoded.indices
+    return pa.concat_arrays([encoded.dictionary.cast(pa.string()), pa.array([""])]), codes.to_numpy()
+
+
 def distinct_cells(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Codes]:
-    """The distinct cells of a column as text, and each row's position among them. An empty cell is ""."""
-    encoded = [chunk.dictionary_encode() for chunk in chunks]
-    texts = [pa.concat_arrays([chunk.dictionary.cast(pa.string()), pa.array([""])]) for chunk in encoded]
-    merged = pa.concat_arrays(texts).dictionary_encode()
-    codes = np.split(merged.indices.to_numpy(), np.cumsum([len(text) for text in texts]))
-    rows = np.empty(sum(map(len, chunks)), dtype=np.int32)
-    start = 0
-    for own, chunk in zip(codes, encoded, strict=False):
-        own.take(chunk.indices.fill_null(-1).to_numpy(), out=rows[start : start + len(chunk)], mode="wrap")
-        start += len(chunk)
-    return merged.dictionary, rows
+    """As `Parts.coded`, for cells that are in memory."""
+    dictionary, encoded = Dictionary(Spool()), [with_empty_cell(chunk) for chunk in chunks]
+    for distinct, _ in encoded:
+        dictionary.add(distinct)
+    distinct, positions = dictionary.finish()
+    return distinct, np.concatenate([own[codes] for own, (_, codes) in zip(positions, encoded, strict=True)])
 
 
 def as_text(cell: object) -> str:

@@ -1,6 +1,5 @@
 """Decide how a column's times are written, such as day first or month first, from all of its cells."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +9,10 @@ import pyarrow.compute as pc
 
 from slackwater.calendar import DAY_MICROS, NO_STAMP, grid_for, infer_dates, is_subdaily, occupancy
 from slackwater.core import InputError, Ints
-from slackwater.ingest._cells import Codes
-from slackwater.ingest._ledger import place, quote
-from slackwater.ingest._parts import Part, Request, locate
+from slackwater.ingest._columns import Column, union
+from slackwater.ingest._ledger import quote
+from slackwater.ingest._parts import Request
+from slackwater.ingest._source_cells import Parts
 from slackwater.ingest._spellings import Convention
 
 _MEANINGS: dict[Convention, tuple[str, str]] = {
@@ -35,50 +35,54 @@ class Candidates:
 
 
 def apply_convention(
-    found: Candidates, cells: pa.Array, codes: Codes, parts: Sequence[Part], request: Request
-) -> Ints:
+    found: Candidates, cells: pa.Array, codes: Column, parts: Parts, request: Request
+) -> Column:
     """Each row's stamp. A file that proves its own convention keeps it, and the others follow the source."""
-    written = found.stamps["plain"][codes]
-    stops = np.cumsum([len(part.lines) for part in parts]).tolist()
-    ends = {part.source: stop for part, stop in zip(parts, stops, strict=True)}
+    plain, counted = found.stamps["plain"], found.stamps.get("epoch")
+    stamps = {convention: np.maximum(plain, own) for convention, own in found.stamps.items()}
+    ends = {source: at + 1 for at, source in enumerate(parts.sources)}
+    is_counted = np.zeros(len(cells), dtype=bool)
+    conventions: list[Convention] = []
     overall = None
     for start, stop in zip([0, *ends.values()], ends.values(), strict=False):
-        own = codes[start:stop]
-        contenders = _contenders(found, np.unique(own), margin=0.8)
-        if not contenders:
-            continue
+        own = union(map(codes.chunk, range(start, stop)))
+        contenders = _contenders(found, own, margin=0.8)
         if len(contenders) > 1:
             overall = overall or _decide(found, cells, codes, parts)
-        convention = overall if overall and len(contenders) > 1 else contenders[0]
-        if convention in ("dmy", "mdy"):
-            _check_not_half_converted(written[start:stop], found.stamps[convention][own], parts, start)
-        written[start:stop] = np.maximum(written[start:stop], found.stamps[convention][own])
-        request.ledger.note(f"Times are read as {_MEANINGS[convention][0]}.")
+        convention: Convention = contenders[0] if contenders else "plain"
+        convention = overall if overall and len(contenders) > 1 else convention
+        if convention in ("dmy", "mdy") and _is_half_converted(plain[own], found.stamps[convention][own]):
+            rows = codes.test((plain == plain[own].max()).take).rows()
+            raise InputError(_half_converted(parts.place(int(rows[rows >= parts.chunks.starts[start]][0]))))
+        if contenders:
+            request.ledger.note(f"Times are read as {_MEANINGS[convention][0]}.")
+        if counted is not None:
+            is_counted[own[stamps[convention][own] == counted[own]]] = True
+        conventions += [convention] * (stop - start)
     # Digits such as 2024013112 could be seconds since 1970, and carry that offset only if read so.
-    if "epoch" in found.stamps:
-        counted = found.stamps["epoch"]
-        chosen = np.zeros(len(cells), dtype=bool)
-        chosen[codes[written == counted[codes]]] = True
-        found.offset[(counted != NO_STAMP) & ~chosen] = NO_STAMP
-    return written
+    if counted is not None:
+        found.offset[(counted != NO_STAMP) & ~is_counted] = NO_STAMP
+    return Column(parts.chunks, lambda at: stamps[conventions[at]].take(codes.chunk(at)))
 
 
-def _check_not_half_converted(typed: Ints, text: Ints, parts: Sequence[Part], start: int) -> None:
+def _is_half_converted(typed: Ints, text: Ints) -> bool:
     """A spreadsheet set to the other order swaps the dates that it can read, and leaves the rest as text."""
     converted, left = (
         pd.DatetimeIndex(one[one != NO_STAMP].astype("datetime64[us]")) for one in (typed, text)
     )
-    if (
+    return (
         converted.nunique() >= 6
         and converted.day.max() <= 12 < left.day.min()
         and converted.month.nunique() >= 6
-    ):
-        where = place(*locate(parts, start + int(typed.argmax())))
-        raise InputError(
-            f"Dates up to the 12th are written one way ({where}) and later ones another, as when a "
-            "spreadsheet has swapped day and month in those that it could read. "
-            "Export the dates again. If they are right as they stand, set source.date_format."
-        )
+    )
+
+
+def _half_converted(where: str) -> str:
+    return (
+        f"Dates up to the 12th are written one way ({where}) and later ones another, as when a "
+        "spreadsheet has swapped day and month in those that it could read. "
+        "Export the dates again. If they are right as they stand, set source.date_format."
+    )
 
 
 def _contenders(found: Candidates, cells: Ints, margin: float) -> list[Convention]:
@@ -93,7 +97,7 @@ def _contenders(found: Candidates, cells: Ints, margin: float) -> list[Conventio
     return [convention for convention in ranked if counts[convention] >= margin * best > 0]
 
 
-def _decide(found: Candidates, cells: pa.Array, codes: Codes, parts: Sequence[Part]) -> Convention:
+def _decide(found: Candidates, cells: pa.Array, codes: Column, parts: Parts) -> Convention:
     """The convention that reads the most cells and, among equals, gives the most regular calendar."""
     everything = np.arange(len(cells))
     contenders = _contenders(found, everything, margin=0.8)
@@ -115,8 +119,9 @@ def _decide(found: Candidates, cells: pa.Array, codes: Codes, parts: Sequence[Pa
         both = np.minimum(found.stamps[first], found.stamps[other]) != NO_STAMP
         differ = both & (found.stamps[first] != found.stamps[other])
         if differ.any():
-            row = int(differ[codes].argmax())
-            raise InputError(_ambiguity(cells[codes[row]].as_py(), place(*locate(parts, row)), first, other))
+            row = codes.test(differ.take).first()
+            cell = cells[codes.take(np.array([row]))[0]].as_py()
+            raise InputError(_ambiguity(cell, parts.place(row), first, other))
     return first
 
 

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from slackwater.calendar import DAY_MICROS, HOUR, MINUTE, NO_STAMP
 from slackwater.core import Bools, InputError, Ints
-from slackwater.ingest._cells import distinct_cells
+from slackwater.ingest._columns import Mask
 from slackwater.ingest._ledger import Ledger, listing
-from slackwater.ingest._parts import Part, Request
+from slackwater.ingest._parts import Request
+from slackwater.ingest._source_cells import Parts
 from slackwater.ingest._spellings import month_number
 from slackwater.ingest._times import Times, read_times
 from slackwater.ingest._vocabulary import date_part_named
@@ -30,28 +32,35 @@ _COMBINATIONS = re.compile(
 _UNREAD = -1
 
 
-def read_date_columns(parts: Sequence[Part], request: Request) -> tuple[Times, dict[str, Bools]]:
+def read_date_columns(parts: Parts, request: Request) -> tuple[Times, dict[str, Mask]]:
     """The times, and for each column after the year the rows whose cell in it makes no date."""
     first, *others = request.source.date_columns
     if not others:
         return read_times(parts, first, request), {}
     start = read_times(parts, first, replace(request, ledger=Ledger()))
-    known = start.written != NO_STAMP
-    day = (np.where(known, start.written, 0) // DAY_MICROS).astype("datetime64[D]")
-    clock = np.zeros(len(day), dtype=np.int64)
-    faults = {}
-    for part, name in _roles(others, first).items():
-        distinct, codes = distinct_cells([one.columns[name] for one in parts])
-        n = np.array([read_date_part(cell, part) for cell in distinct.to_pylist()])[codes]
-        is_valid = n != _UNREAD
-        if part in ("hour", "minute"):
-            clock += n * (HOUR if part == "hour" else MINUTE)
-        else:
-            day, exists = _advance(day, part, n)
-            is_valid &= exists
-        faults[name] = known & ~is_valid
-        known &= is_valid
-    return Times(np.where(known, day.astype(np.int64) * DAY_MICROS + clock, NO_STAMP), None), faults
+    roles, numbers = _roles(others, first), []
+    for part, name in roles.items():
+        distinct, codes = parts.coded(name)
+        numbers.append(codes.recoded(np.array([read_date_part(cell, part) for cell in distinct.to_pylist()])))
+    faults: list[list[NDArray[np.uint8]]] = [[] for _ in roles]
+
+    def put_together(years: Ints, *others: Ints) -> Ints:
+        known = years != NO_STAMP
+        day = (np.where(known, years, 0) // DAY_MICROS).astype("datetime64[D]")
+        clock = np.zeros(len(day), dtype=np.int64)
+        for part, n, own_faults in zip(roles, others, faults, strict=True):
+            is_valid = n != _UNREAD
+            if part in ("hour", "minute"):
+                clock += n * (HOUR if part == "hour" else MINUTE)
+            else:
+                day, exists = _advance(day, part, n)
+                is_valid &= exists
+            own_faults.append(np.packbits(known & ~is_valid))
+            known &= is_valid
+        return np.where(known, day.astype(np.int64) * DAY_MICROS + clock, NO_STAMP)
+
+    times = Times(start.written.map(put_together, *numbers).kept(), None)
+    return times, dict(zip(roles.values(), map(parts.chunks.packed_mask, faults), strict=True))
 
 
 def read_date_part(cell: str, part: str) -> int:

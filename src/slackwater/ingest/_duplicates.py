@@ -8,8 +8,7 @@ import numpy as np
 from slackwater.calendar import DAY_MICROS, HOUR
 from slackwater.ingest._grouping import Conflict, Grouping
 from slackwater.ingest._guessing_times import spread_date
-from slackwater.ingest._ledger import listing, place, quote
-from slackwater.ingest._parts import locate
+from slackwater.ingest._ledger import listing, quote
 from slackwater.ingest._rows import Rows
 from slackwater.ingest._sample import Sample
 
@@ -36,7 +35,8 @@ def explain_duplicates(grouping: Grouping, sample: Sample, resolves: Callable[[d
         remedies = []
     if not settings.calendar.timezone and all(_is_clock_change(conflict, rows) for conflict in found):
         remedies.append("If the clocks went back then, set calendar.timezone.")
-    if settings.source.covariates and np.isnan(rows.high).mean() > 0.5 and settings.decant.preset != "egret":
+    is_sparse = 2 * rows.value.is_number.count() < rows.parts.chunks.n_rows
+    if settings.source.covariates and is_sparse and settings.decant.preset != "egret":
         remedies.append('Replicate samples stay apart with decant.preset = "egret".')
     period = (
         "" if settings.calendar.freq or found[0].same_time else ", and calendar.freq to the period wanted"
@@ -58,9 +58,9 @@ def _finer_date_parts(sample: Sample) -> list[str]:
 def _example(conflict: Conflict, rows: Rows, grouped: bool) -> str:
     """Two of the conflicting rows: the extremes of the first column in which they differ."""
     trials = [] if rows.denominator is None else [rows.denominator]
-    numbers = [rows.high, rows.low, *trials, *rows.covariates.values()]
+    numbers = [rows.value.high, rows.value.low, *trials, *rows.covariates.values()]
     texts = list(rows.categories.values())
-    cells = np.array([column[conflict.rows] for column in (*numbers, *(text.codes for text in texts))])
+    cells = np.array([column.take(conflict.rows) for column in (*numbers, *(text.codes for text in texts))])
     differ = np.fmin.reduce(cells, axis=1) < np.fmax.reduce(cells, axis=1)
     which = int(differ.argmax())
     pair = sorted([np.nanargmin(cells[which]), np.nanargmax(cells[which])]) if differ.any() else [0, -1]
@@ -68,12 +68,12 @@ def _example(conflict: Conflict, rows: Rows, grouped: bool) -> str:
         spelled = [f"{cell:.15g}" for cell in cells[which, pair]]
     else:
         spelled = [quote(name) for name in texts[which - len(numbers)].names_of(cells[which, pair])]
-    places = (place(*locate(rows.parts, row)) for row in conflict.rows[pair])
+    places = map(rows.parts.place, conflict.rows[pair])
     shown = (f"{cell} ({where})" for cell, where in zip(spelled, places, strict=True))
     return f"{conflict.period}{f' of {quote(conflict.key)}' * grouped} has {' and '.join(shown)}"
 
 
 def _is_clock_change(conflict: Conflict, rows: Rows) -> bool:
     """Twice the same time, in the small hours of a Sunday."""
-    day, time = divmod(int(rows.times.written[conflict.rows[0]]), DAY_MICROS)
+    day, time = divmod(int(rows.times.written.take(conflict.rows[:1])[0]), DAY_MICROS)
     return conflict.same_time and day % 7 == 3 and HOUR <= time < 4 * HOUR

@@ -15,10 +15,11 @@ from slackwater.ingest._cells import distinct_cells
 from slackwater.ingest._headings import loosely, tidy
 from slackwater.ingest._join_plan import Preview, preview
 from slackwater.ingest._labels import BLANK, read_labels
-from slackwater.ingest._ledger import Ledger, listing, place, quote
-from slackwater.ingest._observations import Observations
-from slackwater.ingest._parts import Part, Request, locate
+from slackwater.ingest._ledger import Ledger, listing, quote
+from slackwater.ingest._observations import Groups, Observations
+from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._rejecting import check_rejected, reject
+from slackwater.ingest._source_cells import Parts
 from slackwater.ingest._tables import Table
 from slackwater.ingest._times import read_times
 from slackwater.settings import Settings
@@ -61,10 +62,11 @@ def with_events(observations: Observations, files: Sequence[Table], settings: Se
         by_labels.setdefault(entry.labels, []).append(entry)
     layouts = {tuple(at for at, _ in labels) for labels in by_labels}
     groups, unused = [], dict(by_labels)
-    for group in observations.groups:
+    for group in observations.groups.outlines:
         matches = [tuple((at, group.labels[at].casefold()) for at in layout) for layout in layouts]
         own = {entry.event for labels in matches for entry in by_labels.get(labels, ())}
-        groups.append(replace(group, events=tuple(sorted(own, key=lambda e: (e.start, e.stop, e.name)))))
+        events = tuple(sorted(own, key=lambda e: (e.start, e.stop, e.name)))
+        groups.append(group.then(partial(replace, events=events)))
         for labels in matches:
             unused.pop(labels, None)
     for labels, lost in unused.items():
@@ -74,7 +76,7 @@ def with_events(observations: Observations, files: Sequence[Table], settings: Se
     rejected = {name: [*cells, *ledger.rejected_rows[name]] for name, cells in rejected.items()}
     return replace(
         observations,
-        groups=tuple(groups),
+        groups=Groups(groups),
         tables={**observations.tables, "rejected_rows": rejected},
         n_rejected=observations.n_rejected + len(ledger.reasons),
         notes=(*observations.notes, *ledger.notes),
@@ -105,7 +107,7 @@ def _read(table: Preview, settings: Settings, ledger: Ledger) -> list[_Entry]:
     texts = tuple(heading for role, heading in roles.items() if role != "start")
     source = table.settings.model_copy(update={"time": roles["start"], "groups": (*labelled, *texts)})
     request = Request(source, Ledger())
-    parts = [part for part in table.table.read(request) if len(part.lines)]
+    parts = Parts(table.table.read(request))
     cells = {role: _texts(parts, heading) for role, heading in roles.items()}
     start, end = _times(parts, roles, request, settings)
     blank = np.full(len(start), "", dtype=object)
@@ -137,7 +139,9 @@ def _read(table: Preview, settings: Settings, ledger: Ledger) -> list[_Entry]:
     ]
     is_good = ~is_empty
     for rows, role, fault in faults:
-        reject(parts, rows & ~is_empty, roles.get(role, ""), fault, request)
+        reject(
+            parts, parts.chunks.mask_of(np.flatnonzero(rows & ~is_empty)), roles.get(role, ""), fault, request
+        )
         is_good &= ~rows
     check_rejected(int(is_good.sum()), request)
     ledger.reasons |= request.ledger.reasons
@@ -148,7 +152,8 @@ def _read(table: Preview, settings: Settings, ledger: Ledger) -> list[_Entry]:
         for at, days in ((start, before), (stop, after))
     )
     only_labels = source.model_copy(update={"groups": labelled, "value": ""})
-    group, labels = read_labels(parts, Request(only_labels, Ledger()))
+    codes, labels = read_labels(parts, Request(only_labels, Ledger()))
+    group = codes.whole()
     places = [settings.source.groups.index(name) for name in labelled]
     return [
         _Entry(
@@ -160,7 +165,7 @@ def _read(table: Preview, settings: Settings, ledger: Ledger) -> list[_Entry]:
                 for at, own in zip(places, labels[group[row]], strict=True)
                 if own != BLANK
             ),
-            place(*locate(parts, row)),
+            parts.place(row),
         )
         for row in np.flatnonzero(is_good).tolist()
     ]
@@ -193,28 +198,28 @@ def _roles(table: Preview, settings: Settings, ledger: Ledger) -> dict[str, str]
     return roles
 
 
-def _texts(parts: Sequence[Part], heading: str) -> np.ndarray:
-    cells, codes = distinct_cells([part.columns[heading] for part in parts])
+def _texts(parts: Parts, heading: str) -> np.ndarray:
+    cells, codes = distinct_cells(parts.cells(heading))
     return np.array([tidy(cell) for cell in cells.to_pylist()], dtype=object)[codes]
 
 
-def _times(
-    parts: Sequence[Part], roles: Mapping[str, str], request: Request, settings: Settings
-) -> tuple[Ints, Ints]:
+def _times(parts: Parts, roles: Mapping[str, str], request: Request, settings: Settings) -> tuple[Ints, Ints]:
     """The starts and ends on the local clock. They are read as one column, and so in one convention."""
     headings = (roles["start"], roles.get("end", roles["start"]))
-    stacked = [replace(part, columns={"": part.columns[heading]}) for heading in headings for part in parts]
+    stacked = Parts(
+        replace(part, columns={"": part.columns[heading]}) for heading in headings for part in parts
+    )
     # The source's format settles day and month, but the list may well be written in another.
     times = read_times(stacked, "", request)
     if request.source.date_format:
         is_given = _texts(stacked, "") != ""
-        if 2 * np.count_nonzero(times.written[is_given] == NO_STAMP) > np.count_nonzero(is_given):
+        if 2 * np.count_nonzero(times.written.whole()[is_given] == NO_STAMP) > np.count_nonzero(is_given):
             times = read_times(
                 stacked, "", replace(request, source=request.source.model_copy(update={"date_format": ""}))
             )
-    local = times.written.copy()
+    local = times.written.whole()
     if times.offset is not None and settings.calendar.timezone:
         has = local != NO_STAMP
-        local[has] = read_clock(local[has], times.offset[has], settings.calendar.timezone).local
+        local[has] = read_clock(local[has], times.offset.whole()[has], settings.calendar.timezone).local
     start, end = np.split(local, 2)
     return start, end

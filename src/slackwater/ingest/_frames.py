@@ -14,6 +14,7 @@ from slackwater.ingest._folders import find_files
 from slackwater.ingest._joining import observe_tables
 from slackwater.ingest._observations import Observations
 from slackwater.ingest._parts import Part, Request
+from slackwater.ingest._spool import Spool
 from slackwater.ingest._tables import Table
 from slackwater.ingest._typed import simplify
 from slackwater.settings import Settings
@@ -27,6 +28,7 @@ def read_frame(frame: pd.DataFrame, settings: Settings) -> Observations:
         [Table(_SOURCE, partial(_parts, frame))],
         _local(settings.source.join.path, "source.join.path"),
         settings,
+        Spool(),
     )
     return with_events(observations, _local(settings.calendar.events_path, "calendar.events"), settings)
 

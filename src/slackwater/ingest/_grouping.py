@@ -1,7 +1,8 @@
 """Sort rows into their groups and periods."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -10,24 +11,20 @@ import numpy as np
 import pandas as pd
 
 from slackwater.calendar import (
-    NO_STAMP,
     Aggregate,
-    Clock,
     Grid,
-    Placement,
     RawGroup,
     distinct,
     partial_ends,
-    place_groups,
-    read_clock,
-    restore_midnights,
 )
-from slackwater.core import InputError, Ints
+from slackwater.core import Floats, InputError, Ints
+from slackwater.ingest._by_group import ByGroup
+from slackwater.ingest._columns import Column, union
 from slackwater.ingest._ledger import Ledger, quote
 from slackwater.ingest._limits import MAX_PERIODS
 from slackwater.ingest._merging import Readings, conflicts, keep_replicates, merge, with_zeros
-from slackwater.ingest._observations import group_key
-from slackwater.ingest._parts import locate
+from slackwater.ingest._observations import Outline, group_key
+from slackwater.ingest._placing import OFFSET, WRITTEN, Placed, Placing
 from slackwater.ingest._rows import Rows
 from slackwater.settings import Settings
 
@@ -58,35 +55,37 @@ class Grouping:
     """The first few."""
     n_conflicts: int = 0
     n_skipped_times: int = 0
-    _clocks: dict[bytes, Clock] = field(default_factory=dict)
     _last_period: dict[Grid, int] = field(default_factory=dict)
     _partial: dict[Grid, tuple[int | None, int | None]] = field(default_factory=dict)
 
-    def build(self) -> list[RawGroup]:
+    def build(self) -> list[Outline]:
         """Sorted by key."""
-        rows, calendar = self.rows, self.settings.calendar
-        keys = [group_key(labels) for labels in rows.labels]
-        members = self._members()
-        live = [code for code, own in enumerate(members) if len(own)]
-        clocks = [self._clock(members[code]) for code in live]
-        clocks, remark = restore_midnights(clocks, rows.times.offset is not None, calendar.timezone)
-        if remark:
-            self.ledger.note(remark)
-        placements = place_groups(clocks, calendar, keep_dates=self._has_replicates)
-        timely = [at for at, code in enumerate(live) if code not in rows.groups_ahead] or range(len(live))
+        rows, spool = self.rows, self.rows.parts.spool
+        times = {WRITTEN: rows.times.written} | ({OFFSET: rows.times.offset} if rows.times.offset else {})
+        cells = self._columns()
+        by_group = ByGroup(rows.group, len(rows.labels), rows.useful, times | cells)
+        placing = Placing(by_group, rows, self.settings.calendar, self._has_replicates, self.ledger)
+        live = np.flatnonzero(by_group.sizes).tolist()
+        ahead = frozenset() if rows.groups_ahead.issuperset(live) else rows.groups_ahead
         if self._how != "none":
-            self._find_ends([members[live[at]] for at in timely], [placements[at] for at in timely])
-        groups = [
-            self._group(keys[code], rows.labels[code], members[code], placement, clock.zone)
-            for code, placement, clock in zip(live, placements, clocks, strict=True)
-        ]
-        self.latest = max(filter(None, (groups[at].last for at in timely)), default=None)
+            self._find_ends(by_group, placing, ahead)
+        groups = []
+        for bucket in by_group.buckets(*cells):
+            skipped = {}
+            for code, placed, own in placing.place(bucket):
+                groups.append(Outline.of(self._group(code, placed, own), spool))
+                if placed.skipped is not None:
+                    skipped[code] = placed
+            self._reject_skipped_times(skipped)
+        timely = (group.last for code, group in zip(live, groups, strict=True) if code not in ahead)
+        self.latest = max(filter(None, timely), default=None)
         # A group with rows but no numbers is shown as excluded. One known only from rejected rows is not.
-        if len(live) < len(keys):
+        if len(live) < len(rows.labels):
             usual = Counter(sorted(group.freq for group in groups) or ["D"]).most_common(1)[0][0]
-            named = np.unique(rows.group[rows.readable & ~rows.useful]).tolist()
+            named = union(rows.group.among(rows.readable & ~rows.useful))
             groups += [
-                self._empty(keys[code], rows.labels[code], usual) for code in named if not len(members[code])
+                Outline.of(self._empty(rows.labels[code], usual), spool)
+                for code in named[by_group.sizes[named] == 0].tolist()
             ]
         return sorted(groups, key=lambda group: group.key)
 
@@ -98,45 +97,40 @@ class Grouping:
     def _has_replicates(self) -> bool:
         return self.settings.decant.preset == "egret" and self._how == "none"
 
-    def _members(self) -> list[Ints]:
-        """The useful rows of each group, in the source's order."""
-        rows, n = self.rows, len(self.rows.labels)
-        # NumPy sorts 16-bit keys in linear time. The other rows go last, as one more group.
-        group = rows.group.astype(np.uint16 if n < 2**16 else np.int32)
-        group[~rows.useful] = n
-        order = np.argsort(group, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(group, minlength=n))[:n])[:n]
+    def _columns(self) -> dict[str, Column]:
+        """The cells that a group is made of, in the order in which `_readings` takes them."""
+        rows = self.rows
+        columns = {"high": rows.value.high}
+        columns |= {f"covariate {name}": cells for name, cells in rows.covariates.items()}
+        columns |= {f"category {name}": column.codes for name, column in rows.categories.items()}
+        columns |= {"low": rows.value.low} if rows.value.low is not rows.value.high else {}
+        return columns | ({"trials": rows.denominator} if rows.denominator else {})
 
-    def _clock(self, members: Ints) -> Clock:
-        times, zone = self.rows.times, self.settings.calendar.timezone
-        written, offset = times.written.take(members), None if times.offset is None else times.offset[members]
-        key = written.tobytes() + (b"" if offset is None else offset.tobytes())
-        if key not in self._clocks:
-            self._clocks[key] = read_clock(written, offset, zone or times.zone)
-        return self._clocks[key]
-
-    def _find_ends(self, members: list[Ints], placements: list[Placement]) -> None:
+    def _find_ends(self, by_group: ByGroup, placing: Placing, ahead: frozenset[int]) -> None:
         """An export is cut at one moment for all groups, which their rows together show best."""
-        by_grid: dict[Grid, list[Ints]] = {}
-        for own, placement in zip(members, placements, strict=True):
-            by_grid.setdefault(placement.grid, []).append(placement.stamps[~np.isnan(self.rows.high[own])])
-        for grid, pieces in by_grid.items():
-            stamps = distinct(np.concatenate(pieces))
+        by_grid: dict[Grid, Ints] = {}
+        for bucket in by_group.buckets("high"):
+            pieces: dict[Grid, list[Ints]] = defaultdict(list)
+            for code, placed, (high,) in placing.place(bucket):
+                if code not in ahead:
+                    pieces[placed.placement.grid].append(placed.placement.stamps[~np.isnan(high)])
+            for grid, own in pieces.items():
+                by_grid[grid] = distinct(np.concatenate([by_grid.get(grid, own[0][:0]), *own]))
+        for grid, stamps in by_grid.items():
             self._partial[grid] = _partial_periods(stamps, grid, only_if_steady=False)
             if len(stamps):
                 self._last_period[grid] = int(grid.period(stamps[-1:])[0]) - (
                     self._partial[grid][1] is not None
                 )
 
-    def _group(
-        self, key: str, labels: tuple[str, ...], members: Ints, placement: Placement, zone: str
-    ) -> RawGroup:
-        grid, calendar = placement.grid, self.settings.calendar
-        readings = self._readings(members, placement, zone)
+    def _group(self, code: int, placed: Placed, cells: list[Floats]) -> RawGroup:
+        labels, placement, calendar = self.rows.labels[code], placed.placement, self.settings.calendar
+        key, grid = group_key(labels), placement.grid
+        readings = self._readings(placed, cells)
         if self._how != "none":
             readings = self._whole_periods(readings, key, grid)
         if not len(readings.row):
-            return self._empty(key, labels, grid.alias)
+            return self._empty(labels, grid.alias)
         first, last = int(readings.period[0]), int(readings.period[-1])
         if self.fills_zeros:
             last = max(last, self._last_period.get(grid, last))
@@ -145,22 +139,23 @@ class Grouping:
             first = max(first, end - calendar.max_records + 1)
             readings = readings.take(readings.period >= first)
         _check_length(key, first, last, grid)
-        if (readings.period[1:] == readings.period[:-1]).any():
-            readings = self._one_a_period(readings, key, grid)
+        if placed.shares_periods and (readings.period[1:] == readings.period[:-1]).any():
+            readings = self._one_a_period(readings, code, key, grid)
         if self.fills_zeros:
             readings = with_zeros(readings, first, last)
         if not placement.regular and readings.valued.sum() >= 4:
             what = "Groups with irregular times, which calendar.freq and calendar.aggregate can even out"
             self.ledger.tally(what, f"{quote(key)}, put on the frequency {grid.alias}")
         valued = readings.period[readings.valued] if math.isnan(readings.high[-1]) else readings.period
+        is_as_placed = readings.period is placement.periods
         return RawGroup(
             key=key,
             labels=labels,
             last=_timestamp(grid, int(valued[-1])) if len(valued) else None,
             freq=grid.alias,
-            timezone=zone if grid.is_subdaily else "",
+            timezone=placed.zone if grid.is_subdaily else "",
             start=_timestamp(grid, int(readings.period[0])),
-            period=readings.period - readings.period[0],
+            period=placed.since_first if is_as_placed else readings.period - readings.period[0],
             low=readings.low,
             high=readings.high,
             covariates=dict(zip(self.rows.covariates, readings.covariates, strict=True)),
@@ -174,19 +169,31 @@ class Grouping:
             is_binned=placement.is_binned,
         )
 
-    def _readings(self, members: Ints, placement: Placement, zone: str) -> Readings:
-        rows, order, periods = self.rows, placement.order, placement.periods
-        if len(periods) < len(members):
-            for row in members[placement.stamps == NO_STAMP].tolist():
-                self.ledger.reject(*locate(rows.parts, row), f"the clocks of {zone} skipped its time")
-            self.n_skipped_times += len(members) - len(periods)
-        members = members[order]
-        high = rows.high.take(members)
-        low = high if rows.low is rows.high else rows.low[members]
-        covariates = tuple(cells.take(members) for cells in rows.covariates.values())
-        categories = tuple(column.codes[members] for column in rows.categories.values())
-        trials = None if rows.denominator is None else rows.denominator[members]
-        return Readings(members, placement.stamps[order], periods, low, high, covariates, categories, trials)
+    def _readings(self, placed: Placed, cells: list[Floats]) -> Readings:
+        rows, order = self.rows, placed.placement.order
+        high, *others = cells if isinstance(order, slice) else (own[order] for own in cells)
+        trials = others.pop() if rows.denominator else None
+        low = high if rows.value.low is rows.value.high else others.pop()
+        covariates, categories = tuple(others[: len(rows.covariates)]), tuple(others[len(rows.covariates) :])
+        periods = placed.placement.periods
+        return Readings(placed.rows, placed.stamps, periods, low, high, covariates, categories, trials)
+
+    def _rows_of(self, codes: Collection[int]) -> Iterator[tuple[int, Ints]]:
+        """Each of these groups, and the positions in the source of its useful rows."""
+        rows, is_wanted = self.rows, np.zeros(len(self.rows.labels), dtype=bool)
+        is_wanted[list(codes)] = True
+        wanted, numbers = rows.useful & rows.group.test(is_wanted.take), rows.parts.chunks.row_numbers
+        for code, (own,) in ByGroup(rows.group, len(is_wanted), wanted, {"row": numbers}).each("row"):
+            yield code, own
+
+    def _reject_skipped_times(self, groups: Mapping[int, Placed]) -> None:
+        for code, rows in self._rows_of(groups) if groups else ():
+            placed = groups[code]
+            for row in rows[placed.skipped].tolist():
+                self.ledger.reject(
+                    *self.rows.parts.locate(row), f"the clocks of {placed.zone} skipped its time"
+                )
+                self.n_skipped_times += 1
 
     def _whole_periods(self, readings: Readings, key: str, grid: Grid) -> Readings:
         """Without the values of a period that is not over, or, for a sum, that began before the rows do."""
@@ -203,13 +210,14 @@ class Grouping:
                 readings = readings.take(~partial)
         return readings
 
-    def _one_a_period(self, readings: Readings, key: str, grid: Grid) -> Readings:
+    def _one_a_period(self, readings: Readings, code: int, key: str, grid: Grid) -> Readings:
         how = self._how
         found = conflicts(readings, self._has_replicates) if how == "none" else []
         self.n_conflicts += len(found)
         for at in found[: 3 - len(self.conflicts)]:
             period, same_time = _show(grid, readings.period[at[0]]), np.ptp(readings.stamp[at]) == 0
-            self.conflicts.append(Conflict(key, grid.alias, period, readings.row[at], bool(same_time)))
+            [(_, rows)] = self._rows_of([code])
+            self.conflicts.append(Conflict(key, grid.alias, period, rows[readings.row[at]], bool(same_time)))
         merged = keep_replicates(readings) if self._has_replicates else merge(readings, how)
         if how != "count":
             self._count_merged(readings, merged, key, grid)
@@ -232,12 +240,12 @@ class Grouping:
                 shared = periods[np.diff(periods).argmin()]
                 self.ledger.tally(what, f"{_show(grid, shared)} of {quote(key)}", int(count))
 
-    def _empty(self, key: str, labels: tuple[str, ...], freq: str) -> RawGroup:
+    def _empty(self, labels: tuple[str, ...], freq: str) -> RawGroup:
         none = np.empty(0)
         covariates = dict.fromkeys(self.rows.covariates, none)
         categories = dict.fromkeys(self.rows.categories, none.astype(object))
         trials = None if self.rows.denominator is None else none
-        period = none.astype(np.int64)
+        key, period = group_key(labels), none.astype(np.int64)
         return RawGroup(key, labels, None, freq, "", None, period, none, none, covariates, categories, trials)
 
 

@@ -14,6 +14,7 @@ from slackwater.ingest._ledger import listing, quote
 from slackwater.ingest._observing import observe
 from slackwater.ingest._parts import Reader, Request
 from slackwater.ingest._sample import Sample
+from slackwater.ingest._spool import Spool
 from slackwater.ingest._vocabulary import DRIVER_WORDS, GROUP_WORDS, LABEL_WORDS, VALUE_WORDS, is_named
 from slackwater.settings import Settings, load_settings
 
@@ -28,7 +29,7 @@ class Guess:
     """What was guessed, and why."""
 
 
-def guess(read: Reader, settings: Settings) -> Guess:
+def guess(read: Reader, settings: Settings, spool: Spool) -> Guess:
     """Fill in what `settings` leaves open, then read the source that way to learn its frequency."""
     given = settings.source
     sample = Sample.of(read, Request.of(settings).source)
@@ -57,7 +58,7 @@ def guess(read: Reader, settings: Settings) -> Guess:
             notes += about_groups
             source |= _series(sample, groups, numbers, notes)
     guessed = load_settings(settings, {"source": source, "calendar": calendar})
-    if freq := _frequency(read, guessed, notes):
+    if freq := _frequency(read, guessed, spool, notes):
         calendar["freq"] = freq
     return Guess({"source": source, "calendar": calendar}, tuple(notes))
 
@@ -181,15 +182,15 @@ def _value(sample: Sample, numbers: list[str], notes: list[str]) -> str:
     return value
 
 
-def _frequency(read: Reader, settings: Settings, notes: list[str]) -> str:
+def _frequency(read: Reader, settings: Settings, spool: Spool, notes: list[str]) -> str:
     """The one that all groups share, if any. What keeps the source from being read becomes a note."""
     try:
-        observations = observe(read, settings)
+        observations = observe(read, settings, spool)
     except InputError as error:
         notes.append(f"Read this way, the source needs attention. {error}")
         return settings.calendar.freq
     notes += observations.notes
-    found = {group.freq for group in observations.groups}
+    found = {group.freq for group in observations.groups.outlines}
     if settings.calendar.freq or len(found) > 1:
         return settings.calendar.freq
     (freq,) = found

@@ -17,11 +17,11 @@ from slackwater.ingest._vocabulary import names_total
 
 def may_hide_totals(rows: Rows) -> bool:
     """Whether, at most of the first times, a group's largest row is the sum of others. It reads nothing."""
-    head = slice(100_000)
-    table = pd.DataFrame(
-        {"group": rows.group[head], "time": rows.times.written[head], "value": rows.high[head]}
-    )
-    table = table[rows.useful[head] & np.isfinite(table.value)]
+    chunks = rows.parts.chunks
+    head = rows.useful & chunks.mask_of(np.arange(min(100_000, chunks.n_rows)))
+    columns = {"group": rows.group, "time": rows.times.written, "value": rows.value.high}
+    table = pd.DataFrame({name: column.whole(head) for name, column in columns.items()})
+    table = table[np.isfinite(table.value)]
     by_time = table.groupby(["group", "time"], sort=False)
     crowded = table[by_time.value.transform("size").between(3, 1000)].groupby(["group", "time"], sort=False)
     found = [_largest_is_a_sum(own.to_numpy()) for _, (_, own) in zip(range(20), crowded.value, strict=False)]

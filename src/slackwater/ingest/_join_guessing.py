@@ -8,6 +8,7 @@ from slackwater.ingest._headings import loosely
 from slackwater.ingest._join_plan import Preview, preview
 from slackwater.ingest._joining import observe_tables, without
 from slackwater.ingest._ledger import listing
+from slackwater.ingest._spool import Spool
 from slackwater.ingest._tables import Table, reader_of
 from slackwater.ingest._vocabulary import DRIVER_WORDS, LABEL_WORDS, VALUE_WORDS, is_named
 from slackwater.settings import Settings, SourceSettings, load_settings
@@ -16,7 +17,7 @@ _FILES_COMPARED = 10
 """From each end of a folder, to see whether its files are of one kind."""
 
 
-def guess_tables(tables: Sequence[Table], joined: Sequence[Table], settings: Settings) -> Guess:
+def guess_tables(tables: Sequence[Table], joined: Sequence[Table], settings: Settings, spool: Spool) -> Guess:
     """As `guess`, with covariates from `joined`, or from those of `tables` that do not hold the value."""
     source = settings.source
     if joined:
@@ -24,10 +25,10 @@ def guess_tables(tables: Sequence[Table], joined: Sequence[Table], settings: Set
     else:
         valued, others = _split(tables, source)
     if not others:
-        return guess(reader_of(tables), settings)
+        return guess(reader_of(tables), settings, spool)
     elsewhere = {name for other in others for name in other.held(source.covariates)}
     own = [name for name in source.covariates if name not in elsewhere]
-    found = guess(reader_of(valued), load_settings(settings, {"source.covariates": own}))
+    found = guess(reader_of(valued), load_settings(settings, {"source.covariates": own}), spool)
     roles = found.settings["source"]
     calendar = found.settings["calendar"] if "aggregate" in found.settings["calendar"] else {}
     # The frequency of the values alone is not that of the joined source.
@@ -42,7 +43,7 @@ def guess_tables(tables: Sequence[Table], joined: Sequence[Table], settings: Set
         notes.append(f"{listing(drivers)} from {others[0].table.name} will explain the value.")
     try:
         notes += observe_tables(
-            tables, joined, load_settings(settings, {"source": roles, "calendar": calendar})
+            tables, joined, load_settings(settings, {"source": roles, "calendar": calendar}), spool
         ).notes
     except InputError as error:
         notes.append(f"Read this way, the source needs attention. {error}")

@@ -13,20 +13,22 @@ from slackwater.calendar import (
     CalendarSettings,
     Frequency,
     RawGroup,
-    distinct,
     infer_dates,
     is_subdaily,
 )
 from slackwater.core import InputError
 from slackwater.ingest._aligning import with_covariates_of, with_empty_covariates
+from slackwater.ingest._columns import union
 from slackwater.ingest._grouping import Grouping
 from slackwater.ingest._headings import MissingColumn
 from slackwater.ingest._join_plan import Join, plan_joins, preview, split_folder
-from slackwater.ingest._ledger import Ledger, listing, place, quote
-from slackwater.ingest._observations import Observations
+from slackwater.ingest._ledger import Ledger, listing, quote
+from slackwater.ingest._observations import Groups, Observations, Outline
 from slackwater.ingest._observing import observe
-from slackwater.ingest._parts import Request, locate
+from slackwater.ingest._parts import Request
 from slackwater.ingest._rows import Rows, read_rows
+from slackwater.ingest._source_cells import Parts
+from slackwater.ingest._spool import Spool
 from slackwater.ingest._tables import Table, reader_of
 from slackwater.settings import DecantSettings, Settings
 
@@ -34,20 +36,22 @@ _NO_VALUE = "\0"
 """The name of the empty value column with which a joined table is read."""
 
 
-def observe_tables(tables: Sequence[Table], joined: Sequence[Table], settings: Settings) -> Observations:
+def observe_tables(
+    tables: Sequence[Table], joined: Sequence[Table], settings: Settings, spool: Spool
+) -> Observations:
     """Read `tables`, with covariates from `joined`, or from those of `tables` that hold nothing else."""
     source = settings.source
     if joined:
         joins = plan_joins(preview(joined, source, source.join.sheet), source)
-        return _observe_joined(without(joined, tables), joins, settings)
+        return _observe_joined(without(joined, tables), joins, settings, spool)
     try:
-        return observe(reader_of(tables), settings)
+        return observe(reader_of(tables), settings, spool)
     except MissingColumn as error:
         if len(tables) < 2 or not source.covariates:
             raise
         if not (split := split_folder(tables, source)):
             raise MissingColumn(f"{error} A file of covariates alone belongs in source.join.path.") from None
-    return _observe_joined(*split, settings)
+    return _observe_joined(*split, settings, spool)
 
 
 def without(joined: Sequence[Table], tables: Sequence[Table]) -> Sequence[Table]:
@@ -61,7 +65,7 @@ class _Covariates:
     """A joined table, read."""
 
     join: Join
-    groups: dict[tuple[str, ...], RawGroup]
+    groups: dict[tuple[str, ...], Outline]
     """By the labels of the group columns that it has."""
 
     @property
@@ -69,37 +73,39 @@ class _Covariates:
         return min(Frequency(group.freq).seconds for group in self.groups.values())
 
 
-def _observe_joined(tables: Sequence[Table], joins: Sequence[Join], settings: Settings) -> Observations:
+def _observe_joined(
+    tables: Sequence[Table], joins: Sequence[Join], settings: Settings, spool: Spool
+) -> Observations:
     source, ledger = settings.source, Ledger()
-    read = [_read_covariates(join, settings, ledger) for join in joins]
+    read = [_read_covariates(join, settings, ledger, spool) for join in joins]
     taken = {name for join in joins for name in join.source.covariates}
     rest = tuple(name for name in source.covariates if name not in taken)
     own = settings.model_copy(update={"source": source.model_copy(update={"covariates": rest})})
     is_daily = min(covariates.period_seconds for covariates in read) <= DAY
     choose_freq = partial(_freq_of_samples, settings, ledger) if is_daily else None
-    observations = observe(reader_of(tables), own, choose_freq)
-    groups = list(observations.groups)
+    observations = observe(reader_of(tables), own, spool, choose_freq)
+    groups = observations.groups.outlines
     for covariates in read:
-        groups = _attach(covariates, groups, settings, ledger)
+        groups = _attach(covariates, groups, settings, ledger, spool)
     rejected = observations.tables["rejected_rows"]
     rejected = {name: [*cells, *ledger.rejected_rows[name]] for name, cells in rejected.items()}
     return replace(
         observations,
-        groups=tuple(_in_order(group, source.covariates) for group in groups),
+        groups=Groups(group.then(partial(_in_order, names=source.covariates)) for group in groups),
         tables={**observations.tables, "rejected_rows": rejected},
         n_rejected=observations.n_rejected + len(ledger.reasons),
         notes=tuple(dict.fromkeys((*observations.notes, *ledger.notes))),
     )
 
 
-def _read_covariates(join: Join, settings: Settings, ledger: Ledger) -> _Covariates:
+def _read_covariates(join: Join, settings: Settings, ledger: Ledger, spool: Spool) -> _Covariates:
     """Read a joined table at its own frequency. Its rejected rows and notes go to `ledger`."""
     own = Ledger()
-    parts = [
+    valueless = (
         replace(part, columns={**part.columns, _NO_VALUE: pa.nulls(len(part.lines), pa.float64())})
         for part in reader_of(join.tables)(Request(join.source, own))
-        if len(part.lines)
-    ]
+    )
+    parts = Parts(valueless, spool)
     source = join.source.model_copy(update={"value": _NO_VALUE})
     rows = read_rows(parts, Request(source, own))[_NO_VALUE] if parts else None
     if rows is None or not rows.useful.any():
@@ -113,7 +119,7 @@ def _read_covariates(join: Join, settings: Settings, ledger: Ledger) -> _Covaria
     grouping = Grouping(rows, settings.model_copy(update=sections), own)
     groups = grouping.build()
     for conflict in grouping.conflicts[:1]:
-        places = " and ".join(place(*locate(parts, row)) for row in conflict.rows[[0, -1]].tolist())
+        places = " and ".join(map(parts.place, conflict.rows[[0, -1]].tolist()))
         lacking = [name for name in settings.source.label_columns if name not in source.groups]
         remedy = (
             f"give it the group column {listing(lacking)}"
@@ -137,42 +143,44 @@ def _freq_of_samples(settings: Settings, ledger: Ledger, rows: Rows) -> str:
 
     Values that come every week, month, quarter or year are taken to be those of whole periods.
     """
-    valued = rows.readable & ~np.isnan(rows.high)
+    valued = rows.readable & rows.value.is_number
     if not valued.any() or settings.calendar.aggregate != "none":
         return ""
-    largest = np.bincount(rows.group[valued]).argmax()
-    stamps = distinct(rows.times.written[valued & (rows.group == largest)])
+    largest = rows.group.counts(len(rows.labels), valued).argmax()
+    stamps = union(rows.times.written.among(valued & rows.group.test(lambda codes: codes == largest)))
     if is_subdaily(stamps):
         return ""
     spacing = infer_dates(stamps, approximate=False)
     if spacing.regular and Frequency(spacing.grid.alias).seconds < 2 * DAY:
         return ""
     is_periodic = spacing.regular and to_offset(spacing.grid.alias).n == 1
-    if is_periodic and settings.decant.preset != "egret" and not (rows.low < rows.high).any():
+    is_censored = rows.value.low.test(np.less, rows.value.high).any()
+    if is_periodic and settings.decant.preset != "egret" and not is_censored:
         return ""
     ledger.note("The values are read as samples, each on its own day; calendar.freq can say otherwise.")
     return "D"
 
 
 def _attach(
-    covariates: _Covariates, groups: Sequence[RawGroup], settings: Settings, ledger: Ledger
-) -> list[RawGroup]:
+    covariates: _Covariates, groups: Sequence[Outline], settings: Settings, ledger: Ledger, spool: Spool
+) -> list[Outline]:
     join = covariates.join
     positions = [settings.source.groups.index(name) for name in join.source.groups]
-    example, used, attached = next(iter(covariates.groups.values())), set(), []
+    example, used, attached = next(iter(covariates.groups.values())).load(), set(), []
     n_covered = 0
-    for group in groups:
+    for group in (outline.load() for outline in groups):
         labels = tuple(group.labels[at] for at in positions)
         if labels not in covariates.groups:
             ledger.tally(f"Groups for which {join.name} has no rows", quote(group.key))
-            attached.append(with_empty_covariates(example, group))
+            attached.append(Outline.of(with_empty_covariates(example, group), spool))
             continue
-        table = covariates.groups[labels]
+        table = covariates.groups[labels].load()
         used.add(labels)
         if Frequency(table.freq).seconds < Frequency(group.freq).seconds / 1.5:
             what = "Groups whose periods are longer than the joined table's, whose numbers are averaged"
             ledger.tally(what, quote(group.key))
-        attached.append(group := with_covariates_of(table, group, settings.calendar))
+        group = with_covariates_of(table, group, settings.calendar)
+        attached.append(Outline.of(group, spool))
         covered = [~np.isnan(group.covariates[name]) for name in table.covariates]
         covered += [group.categories[name] != "" for name in table.categories]
         valued, is_covered = ~np.isnan(group.high), np.logical_or.reduce(covered)

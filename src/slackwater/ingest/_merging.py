@@ -14,7 +14,7 @@ class Readings:
     """Rows of one group, sorted by period."""
 
     row: Ints
-    """Their positions in the source."""
+    """Their positions among the group's rows, in the source's order."""
     stamp: Ints
     period: Ints
     low: Floats

@@ -59,7 +59,10 @@ def read_numbers(cells: pa.Array, decimal: str, missing: tuple[str, ...] = ()) -
 
 
 def is_text(cells: pa.Array) -> bool:
-    kind = cells.type
+    return is_text_type(cells.type)
+
+
+def is_text_type(kind: pa.DataType) -> bool:
     return not (pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind))
 
 

@@ -1,20 +1,53 @@
 """What ingest hands to the rest of the pipeline."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from slackwater.calendar import RawGroup
 from slackwater.core import Columns
+from slackwater.ingest._spool import Spool, Spooled
+
+
+@dataclass(frozen=True, slots=True)
+class Outline:
+    """What is known of a group without loading its rows. The fields are those of `RawGroup`."""
+
+    key: str
+    labels: tuple[str, ...]
+    last: pd.Timestamp | None
+    freq: str
+    timezone: str
+    start: pd.Timestamp | None
+    n_rows: int
+    load: Callable[[], RawGroup]
+
+    @classmethod
+    def of(cls, raw: RawGroup, spool: Spool) -> "Outline":
+        """The outline of a group that is kept in `spool` from now on."""
+        n_rows = len(raw.period)
+        load = spool.keep(raw, 8 * n_rows * (2 + len(raw.covariates) + len(raw.categories)))
+        return cls(raw.key, raw.labels, raw.last, raw.freq, raw.timezone, raw.start, n_rows, load)
+
+    def then(self, change: Callable[[RawGroup], RawGroup]) -> "Outline":
+        """The same group, with `change` made to it each time that it is loaded."""
+        return replace(self, load=lambda: change(self.load()))
+
+
+class Groups(Spooled[RawGroup]):
+    """A source's groups, sorted by key. Each is loaded when it is asked for."""
+
+    def __init__(self, outlines: Iterable[Outline]) -> None:
+        self.outlines = sorted(outlines, key=lambda outline: outline.key)
+        super().__init__(outline.load for outline in self.outlines)
 
 
 @dataclass(frozen=True)
 class Observations:
     """A whole source."""
 
-    groups: tuple[RawGroup, ...]
-    """Sorted by key."""
+    groups: Groups
     n_rows: int
     """Source rows that could be used."""
     tables: Mapping[str, Columns]

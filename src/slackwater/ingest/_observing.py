@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from slackwater.calendar import DAY_MICROS, MIN_VALUES, RawGroup, distinct, infer_dates, is_subdaily
+from slackwater.calendar import DAY_MICROS, MIN_VALUES, infer_dates, is_subdaily
 from slackwater.core import InputError
 from slackwater.ingest._across import stack_periods
+from slackwater.ingest._columns import union
 from slackwater.ingest._duplicates import explain_duplicates
 from slackwater.ingest._grouping import Grouping
 from slackwater.ingest._hidden_totals import columns_naming_totals, may_hide_totals, without_named_totals
 from slackwater.ingest._ledger import Ledger, quote
-from slackwater.ingest._observations import Observations
+from slackwater.ingest._observations import Groups, Observations, Outline
 from slackwater.ingest._parts import Reader, Request
 from slackwater.ingest._rejecting import check_rejected
 from slackwater.ingest._remarks import apply_remarks
 from slackwater.ingest._rows import Rows, read_rows
 from slackwater.ingest._sample import Sample
+from slackwater.ingest._source_cells import Parts
+from slackwater.ingest._spool import Spool
 from slackwater.ingest._wide import lengthen
 from slackwater.settings import Settings
 
@@ -32,24 +35,24 @@ class _Conflicts(InputError):
 
 
 def observe(
-    read: Reader, settings: Settings, choose_freq: Callable[[Rows], str] | None = None
+    read: Reader, settings: Settings, spool: Spool, choose_freq: Callable[[Rows], str] | None = None
 ) -> Observations:
     """Read a whole source, or raise `InputError` with what stands in the way.
 
     Where the settings give no frequency, `choose_freq` may give one in place of inference.
     """
     try:
-        return _observe(read, settings, choose_freq)
+        return _observe(read, settings, spool, choose_freq)
     except _Conflicts as conflicts:
         sample = Sample.of(read, Request.of(settings).source)
-        resolves = partial(_resolves, read, settings)
+        resolves = partial(_resolves, read, settings, spool)
         raise InputError(explain_duplicates(conflicts.grouping, sample, resolves)) from None
 
 
-def _resolves(read: Reader, settings: Settings, changes: dict[str, Any]) -> bool:
+def _resolves(read: Reader, settings: Settings, spool: Spool, changes: dict[str, Any]) -> bool:
     """Whether the source can be read with `changes`, and without falling into groups of a row or two."""
     try:
-        groups = _observe(read, _with(settings, "source", changes)).groups
+        groups = _observe(read, _with(settings, "source", changes), spool).groups
     except InputError:
         return False
     sizes = np.array([np.count_nonzero(~np.isnan(group.high)) for group in groups])
@@ -57,24 +60,24 @@ def _resolves(read: Reader, settings: Settings, changes: dict[str, Any]) -> bool
 
 
 def _observe(
-    read: Reader, settings: Settings, choose_freq: Callable[[Rows], str] | None = None
+    read: Reader, settings: Settings, spool: Spool, choose_freq: Callable[[Rows], str] | None = None
 ) -> Observations:
     source, calendar = settings.source, settings.calendar
     counted = [name for name in source.value_columns or ["rows"] if calendar.aggregate_of(name) == "count"]
     for name, given in (("time", source.time), ("value", source.value or counted)):
         if not given:
             raise InputError(f"source.{name} is not set. Name the column with --{name}, or in the settings.")
-    metrics, ledger = _read(read, settings, counted)
+    metrics, ledger = _read(read, settings, counted, spool)
     summed = next((name for name in metrics if calendar.aggregate_of(name) in ("sum", "mean")), None)
     if summed and not source.wide and not source.periods_across and may_hide_totals(metrics[summed]):
         for column in columns_naming_totals(Sample.of(read, Request.of(settings).source)):
-            fewer, account = _read(without_named_totals(read, column), settings, counted)
+            fewer, account = _read(without_named_totals(read, column), settings, counted, spool)
             # Each level of totals repeats the sum of the rows. A shop that is called Total does not.
-            before, after = (np.nansum(one[summed].high[one[summed].useful]) for one in (metrics, fewer))
+            before, after = _sum(metrics[summed]), _sum(fewer[summed])
             if np.isclose(before, after * np.array([2, 3, 4]), rtol=1e-3).any():
                 metrics, ledger = fewer, account
                 break
-    if not any((rows.useful & ~np.isnan(rows.high)).any() for rows in metrics.values()):
+    if not any((rows.useful & rows.value.is_number).any() for rows in metrics.values()):
         raise InputError(
             f"The source is empty: no row has a time and a number in {quote(source.value_name)}. "
             "Check source.value."
@@ -83,7 +86,7 @@ def _observe(
         settings = _with(settings, "calendar", {"freq": _period_to_count(metrics[counted[0]], ledger)})
     elif choose_freq and not calendar.freq:
         settings = _with(settings, "calendar", {"freq": choose_freq(next(iter(metrics.values())))})
-    groups: list[RawGroup] = []
+    groups: list[Outline] = []
     groupings = []
     for name, rows in metrics.items():
         how = calendar.aggregate_of(name)
@@ -95,8 +98,8 @@ def _observe(
         groupings.append(grouping)
     _describe(groups, bool(calendar.timezone), ledger)
     return Observations(
-        tuple(sorted(groups, key=lambda group: group.key)),
-        max(int(one.rows.readable.sum()) - one.n_skipped_times for one in groupings),
+        Groups(groups),
+        max(one.rows.readable.count() - one.n_skipped_times for one in groupings),
         {"rejected_rows": ledger.rejected_rows},
         len(ledger.reasons),
         ledger.notes,
@@ -104,17 +107,22 @@ def _observe(
     )
 
 
-def _read(read: Reader, settings: Settings, counted: Sequence[str]) -> tuple[dict[str, Rows], Ledger]:
+def _read(
+    read: Reader, settings: Settings, counted: Sequence[str], spool: Spool
+) -> tuple[dict[str, Rows], Ledger]:
     request = Request.of(settings)
-    parts = [part for part in apply_remarks(read(request), request) if len(part.lines)]
+    parts = Parts(apply_remarks(read(request), request), spool)
     if parts and request.source.periods_across:
         parts, request = stack_periods(parts, request)
-    if not any(len(part.lines) for part in parts):
+    if not parts:
         check_rejected(0, request)
         raise InputError("The source is empty: it has no rows of data. Check the export, or source.path.")
-    return read_rows(
-        lengthen(parts, request) if request.source.wide else parts, request, counted
-    ), request.ledger
+    long = lengthen(parts, request) if request.source.wide else parts
+    return read_rows(long, request, counted), request.ledger
+
+
+def _sum(rows: Rows) -> float:
+    return sum(map(np.nansum, rows.value.high.among(rows.useful)))
 
 
 def _with(settings: Settings, section: str, changes: dict[str, Any]) -> Settings:
@@ -123,7 +131,7 @@ def _with(settings: Settings, section: str, changes: dict[str, Any]) -> Settings
 
 def _period_to_count(rows: Rows, ledger: Ledger) -> str:
     """Days; or hours for a log of less than two weeks; or the spacing of dates that are further apart."""
-    stamps = distinct(rows.times.written[rows.readable])
+    stamps = union(rows.times.written.among(rows.readable))
     if is_subdaily(stamps):
         freq = "D" if stamps[-1] - stamps[0] >= 14 * DAY_MICROS else "h"
     else:
@@ -133,7 +141,7 @@ def _period_to_count(rows: Rows, ledger: Ledger) -> str:
     return freq
 
 
-def _describe(groups: Sequence[RawGroup], is_zone_given: bool, ledger: Ledger) -> None:
+def _describe(groups: Sequence[Outline], is_zone_given: bool, ledger: Ledger) -> None:
     spaced = Counter(group.freq for group in groups)
     if len(spaced) > 1:
         counts = ", ".join(f"{freq} ({count:,})" for freq, count in spaced.most_common(8))

@@ -140,12 +140,3 @@ class Request:
 
 
 Reader = Callable[[Request], Generator[Part, None, None]]
-
-
-def locate(parts: Sequence[Part], row: int) -> tuple[str, int]:
-    """The source and line of a row of the parts laid end to end."""
-    for part in parts:
-        if row < len(part.lines):
-            break
-        row -= len(part.lines)
-    return part.source, int(part.lines[row])

@@ -1,41 +1,31 @@
 """Account for the rows that cannot be read, and stop the run if they are too many."""
 
-from collections.abc import Sequence
-
-import numpy as np
-import pyarrow as pa
-
-from slackwater.core import Bools, InputError
+from slackwater.core import InputError
+from slackwater.ingest._columns import Mask
 from slackwater.ingest._ledger import place, quote
-from slackwater.ingest._numbers import Numbers
-from slackwater.ingest._parts import Part, Request
+from slackwater.ingest._parts import Request
 from slackwater.ingest._sheet_xml import UNCALCULATED
+from slackwater.ingest._source_cells import Parts
 
 
-def reject(parts: Sequence[Part], rows: Bools, name: str, fault: str, request: Request) -> None:
+def reject(parts: Parts, rows: Mask, name: str, fault: str, request: Request) -> None:
     """Enter `rows` in the ledger, each with its cell in the column `name` and what is wrong with it."""
     if not rows.any():
         return
-    start = 0
-    for part in parts:
-        own = np.flatnonzero(rows[start : start + len(part.lines)])
-        start += len(part.lines)
-        cells = part.columns[name].take(own).cast(pa.string()).fill_null("").to_pylist()
-        for line, cell in zip(part.lines[own].tolist(), cells, strict=True):
-            reason = f"{quote(cell.strip()) if cell.strip() else 'the empty cell'} in {quote(name)} {fault}"
-            if not cell.strip() and name in request.source.time_columns:
-                reason = "it has no time"
-            elif fault == "is not a time" and not cell.strip()[0].isdigit():
-                reason = f"{quote(cell.strip())} {fault}"
-            request.ledger.reject(part.source, line, reason)
+    cells = (cell.strip() for texts in parts.texts(name, rows) for cell in texts.to_pylist())
+    for (source, line), cell in zip(parts.locate_all(rows), cells, strict=True):
+        reason = f"{quote(cell) if cell else 'the empty cell'} in {quote(name)} {fault}"
+        if not cell and name in request.source.time_columns:
+            reason = "it has no time"
+        elif fault == "is not a time" and not cell[0].isdigit():
+            reason = f"{quote(cell)} {fault}"
+        request.ledger.reject(source, line, reason)
 
 
-def check_lost_values(value: Numbers, request: Request) -> None:
+def check_lost_values(n_lost: int, n_read: int, request: Request) -> None:
     """Values count apart from rows: every sample of a river is a small share of its rows of flow."""
-    lost_values = int(value.unreadable.sum())
-    total = lost_values + int(np.count_nonzero(~np.isnan(value.high)))
-    if _too_many(lost_values, total, request):
-        raise InputError(_too_many_message(lost_values, total, "values", request))
+    if _too_many(n_lost, n_lost + n_read, request):
+        raise InputError(_too_many_message(n_lost, n_lost + n_read, "values", request))
 
 
 def check_rejected(n_readable: int, request: Request) -> None:

@@ -21,6 +21,7 @@ from slackwater.ingest._numbers import ERROR_CELL, MISSING, TRACE, read_number
 from slackwater.ingest._parts import Part, Reader, Request
 from slackwater.ingest._period_headings import date_part_headings, period_headings
 from slackwater.ingest._remark_columns import describes_censoring
+from slackwater.ingest._source_cells import Parts
 from slackwater.ingest._spellings import looks_like_time, read_time_of_day
 from slackwater.ingest._time_of_day import add_time_of_day
 from slackwater.ingest._vocabulary import date_part_named
@@ -84,7 +85,7 @@ class Sample:
     source: SourceSettings
     columns: dict[str, Profile]
     """Those that every file has, in the order of the first."""
-    parts: Sequence[Part]
+    parts: Parts
     is_whole: bool
     """Whether the source has no further rows."""
 
@@ -108,13 +109,13 @@ class Sample:
         return cls(
             source,
             {name: _profile([part.columns[name] for part in parts]) for name in names},
-            parts,
+            Parts(parts),
             cells <= _MOST_CELLS,
         )
 
     @property
     def n_rows(self) -> int:
-        return sum(len(part.lines) for part in self.parts)
+        return self.parts.chunks.n_rows
 
     def stamps(self, when: Sequence[str]) -> Ints:
         """Each row's time, from the columns of dates and times of day in `when`. `NO_STAMP` if unreadable."""
@@ -130,7 +131,7 @@ class Sample:
             )
         except InputError:
             return np.full(self.n_rows, NO_STAMP)
-        return (add_time_of_day(times, self.parts, when[-1])[0] if has_clock else times).written
+        return (add_time_of_day(times, self.parts, when[-1])[0] if has_clock else times).written.whole()
 
     def time_of_day(self, dates: Sequence[str]) -> str:
         """The column, if any, that gives the time of day where the dates in the columns `dates` repeat."""

@@ -1,15 +1,15 @@
 """Join a column of times of day to a column of dates."""
 
 import re
-from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
 
 from slackwater.calendar import DAY_MICROS, NO_STAMP
-from slackwater.core import Bools
-from slackwater.ingest._cells import as_text, distinct_cells
-from slackwater.ingest._parts import Part
+from slackwater.core import Ints
+from slackwater.ingest._cells import as_text
+from slackwater.ingest._columns import Mask
+from slackwater.ingest._source_cells import Parts
 from slackwater.ingest._spellings import Reading, read_time_of_day
 from slackwater.ingest._times import Times
 
@@ -18,9 +18,9 @@ _EXCEL_DAY = re.compile(r"^(1899-12-3[01]|190[04]-01-0[12])(?:[T ](\d\d:\d\d.*))
 """The dates at the start of a spreadsheet's calendar, on which it puts a bare time of day."""
 
 
-def add_time_of_day(dates: Times, parts: Sequence[Part], name: str) -> tuple[Times, Bools]:
+def add_time_of_day(dates: Times, parts: Parts, name: str) -> tuple[Times, Mask]:
     """The joined times, and the rows whose time of day cannot be read."""
-    distinct, codes = distinct_cells([part.columns[name] for part in parts])
+    distinct, codes = parts.coded(name)
     cells = [cell.strip() for cell in distinct.to_pylist()]
     cells = [_EXCEL_DAY.sub(_as_clock, cell) for cell in cells]
     # A spreadsheet holds a time of day as a fraction of a day, and 24:00 as 1.
@@ -29,12 +29,17 @@ def add_time_of_day(dates: Times, parts: Sequence[Part], name: str) -> tuple[Tim
     # 15 is an hour, except among numbers such as 930 and 1745, where it is a quarter past midnight.
     if sum(cell.isdecimal() and len(cell) in (3, 4) for cell in cells) > len(cells) / 2:
         cells = [cell.zfill(4) if cell.isdecimal() else cell for cell in cells]
-    stamp, offset = np.array([read_time_of_day(cell) or _UNREAD for cell in cells])[codes].T
-    unreadable = stamp == NO_STAMP
-    written = np.where(
-        unreadable | (dates.written == NO_STAMP), NO_STAMP, dates.written // DAY_MICROS * DAY_MICROS + stamp
+    stamp, offset = np.array([read_time_of_day(cell) or _UNREAD for cell in cells]).T
+    written = dates.written.map(_at_time_of_day, codes.recoded(stamp)).kept()
+    has_offsets = (offset != NO_STAMP).any() and codes.test((offset != NO_STAMP).take).any()
+    times = Times(written, codes.recoded(offset) if has_offsets else None, dates.zone)
+    return times, codes.test((stamp == NO_STAMP).take)
+
+
+def _at_time_of_day(dates: Ints, clock: Ints) -> Ints:
+    return np.where(
+        (clock == NO_STAMP) | (dates == NO_STAMP), NO_STAMP, dates // DAY_MICROS * DAY_MICROS + clock
     )
-    return Times(written, offset if (offset != NO_STAMP).any() else None, dates.zone), unreadable
 
 
 def _as_clock(cell: re.Match[str]) -> str:

@@ -1,6 +1,5 @@
 """Read a column of times, typed or written in any of the known spellings."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -10,10 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from slackwater.calendar import NO_STAMP, SECOND
-from slackwater.core import Bools, Ints
-from slackwater.ingest._cells import Codes, distinct_cells
+from slackwater.core import Ints
+from slackwater.ingest._columns import Column, Mask
 from slackwater.ingest._conventions import Candidates, apply_convention
-from slackwater.ingest._parts import Part, Request
+from slackwater.ingest._parts import Request
+from slackwater.ingest._source_cells import Parts
 from slackwater.ingest._spellings import FIRST_YEAR, LAST_YEAR, PIVOT, Convention, Reading, readings
 
 _EARLIEST, _LATEST = (int(np.datetime64(f"{year}", "us").astype(int)) for year in (FIRST_YEAR, LAST_YEAR + 1))
@@ -25,39 +25,38 @@ _MONTH_OR_QUARTER = r"^\s*(\pL+[ ,.'-]*(\d\d){1,2}|\d{4}[-/.]\d\d?|\d\d?[-/.]\d{
 class Times:
     """For each row of the parts, end to end."""
 
-    written: Ints
+    written: Column
     """The clock as written. `NO_STAMP` where the cell is empty or unreadable."""
-    offset: Ints | None
+    offset: Column | None
     """How far that clock is ahead of UTC; `NO_STAMP` where the cell does not say, None if none does."""
     zone: str = ""
     """The zone that a typed column names."""
-    is_coarse: Bools | None = None
+    is_coarse: Mask | None = None
     """Among full dates, the few rows that name only a month or a quarter, as their subtotals do."""
 
 
-def read_times(parts: Sequence[Part], name: str, request: Request) -> Times:
-    chunks = [part.columns[name] for part in parts]
-    kinds = {chunk.type for chunk in chunks}
-    if len(kinds) == 1 and (pa.types.is_timestamp(chunks[0].type) or pa.types.is_date(chunks[0].type)):
-        return _read_typed(pa.chunked_array(chunks))
-    cells, codes = distinct_cells(chunks)
+def read_times(parts: Parts, name: str, request: Request) -> Times:
+    kind, *other_kinds = set(parts.types(name))
+    if not other_kinds and (pa.types.is_timestamp(kind) or pa.types.is_date(kind)):
+        return _read_typed(parts, name, getattr(kind, "tz", None))
+    cells, codes = parts.coded(name)
     found = _candidates(cells, request.source.date_format)
     if found.stamps.keys() == {"plain"}:
-        written = found.stamps["plain"][codes]
+        written = codes.recoded(found.stamps["plain"])
     else:
         written = apply_convention(found, cells, codes, parts, request)
-    offset = found.offset[codes] if (found.offset != NO_STAMP).any() else None
-    return Times(written, offset, is_coarse=_coarse_among_dates(cells, codes))
+    offset = codes.recoded(found.offset) if (found.offset != NO_STAMP).any() else None
+    return Times(written.kept(), offset, is_coarse=_coarse_among_dates(cells, codes))
 
 
-def _coarse_among_dates(cells: pa.Array, codes: Codes) -> Bools | None:
+def _coarse_among_dates(cells: pa.Array, codes: Column) -> Mask | None:
     if len(cells) > 100_000:
         return None
     is_coarse = pc.match_substring_regex(cells, _MONTH_OR_QUARTER).to_numpy(zero_copy_only=False)
-    return is_coarse[codes] if 0 < is_coarse.mean() < 0.3 else None
+    return codes.test(is_coarse.take) if 0 < is_coarse.mean() < 0.3 else None
 
 
-def _stamps(column: pa.Array | pa.ChunkedArray) -> Ints:
+def _stamps(column: pa.Array) -> Ints:
     typed = column.cast(pa.timestamp("us"), safe=False).cast(pa.int64())
     stamps = (typed.fill_null(NO_STAMP) if typed.null_count else typed).to_numpy()
     if stamps.min(initial=0) >= _EARLIEST and stamps.max(initial=0) < _LATEST:
@@ -65,15 +64,17 @@ def _stamps(column: pa.Array | pa.ChunkedArray) -> Ints:
     return np.where((stamps >= _EARLIEST) & (stamps < _LATEST), stamps, NO_STAMP)
 
 
-def _read_typed(column: pa.ChunkedArray) -> Times:
-    zone = getattr(column.type, "tz", None)
+def _read_typed(parts: Parts, name: str, zone: str | None) -> Times:
+    utc = parts.parsed(name, lambda cells, _: _stamps(cells))
     if not zone:
-        return Times(_stamps(column), None)
-    local, utc = _stamps(pc.local_timestamp(column)), _stamps(column)
-    known = (local != NO_STAMP) & (utc != NO_STAMP)
-    return Times(
-        np.where(known, local, NO_STAMP), np.where(known, local - utc, NO_STAMP), zone * ("/" in zone)
-    )
+        return Times(utc, None)
+
+    def on_local_clock(cells: pa.Array, at: int) -> Ints:
+        return np.where(utc.chunk(at) == NO_STAMP, NO_STAMP, _stamps(pc.local_timestamp(cells)))
+
+    local = parts.parsed(name, on_local_clock)
+    offset = local.map(lambda here, there: np.where(here == NO_STAMP, NO_STAMP, here - there), utc)
+    return Times(local, offset, zone * ("/" in zone))
 
 
 def _candidates(cells: pa.Array, pattern: str, pivot: int = PIVOT) -> Candidates:

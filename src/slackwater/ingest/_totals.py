@@ -1,18 +1,22 @@
 """Find the rows of subtotals and totals that a report, a pivot table or ROLLUP puts among the data."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from slackwater.calendar import NO_STAMP
-from slackwater.core import Bools, Floats, Ints
-from slackwater.ingest._cells import Codes, distinct_cells
+from slackwater.core import Bools, Floats
+from slackwater.ingest._by_group import ByGroup
+from slackwater.ingest._columns import Column, Mask
 from slackwater.ingest._labels import BLANK
-from slackwater.ingest._ledger import listing, place
+from slackwater.ingest._ledger import listing
+from slackwater.ingest._measures import Measure
 from slackwater.ingest._observations import group_key
-from slackwater.ingest._parts import Part, Request, locate
+from slackwater.ingest._parts import Request
+from slackwater.ingest._source_cells import Parts
 from slackwater.ingest._times import Times
 from slackwater.ingest._vocabulary import names_total
 
@@ -25,81 +29,89 @@ Labels = Sequence[tuple[str, ...]]
 
 
 def find_totals(
-    parts: Sequence[Part],
-    group: Codes,
-    labels: Labels,
-    times: Times,
-    values: Floats,
-    request: Request,
-) -> Bools:
+    parts: Parts, group: Column, labels: Labels, times: Times, dated: Mask, values: Measure, request: Request
+) -> Mask:
     """The rows that total others and belong to no series. They are counted in the ledger.
 
     A total with a time and a label of its own is a series, and is only pointed out.
     """
-    stamps, is_total = times.written, np.zeros(len(group), dtype=bool)
-    dated = stamps != NO_STAMP if times.is_coarse is None else (stamps != NO_STAMP) & ~times.is_coarse
-    rows = np.empty(0, np.int64) if dated.all() else np.flatnonzero(~dated & ~np.isnan(values))
+    chunks, stamps = parts.chunks, times.written
+    dated = dated if times.is_coarse is None else dated & ~times.is_coarse
+    undated, is_total = ~dated & values.is_number, chunks.no_rows
     distinct = {label for own in labels for label in own}
     wholes = {label for label in distinct if label == BLANK or names_total(label)}
-    if not len(rows) and not wholes:
+    if not undated.any() and not wholes:
         return is_total
-    amounts = np.where(dated & np.isfinite(values), values, 0.0)
-    sums = np.bincount(group, amounts, len(labels)).astype(float)
-    if len(rows):
-        sum_runs = _sum_a_run(rows, values[rows], amounts, dated)
+    amounts = values.high.map(lambda cells, own: np.where(own & np.isfinite(cells), cells, 0.0), dated)
+    sums = np.zeros(len(labels))
+    for codes, cells in zip(group, amounts, strict=True):
+        np.add.at(sums, codes, cells)
+    if undated.any():
+        rows, codes, cells = undated.rows(), group.whole(undated), values.high.whole(undated)
+        n_dated = _running_sums(map(dated.chunk, range(len(parts))), undated)
+        sum_runs = _sum_a_run(cells, _running_sums(amounts, undated), n_dated)
         # One row that lost its date may equal the sum of its neighbours by chance.
         sum_runs &= sum_runs.sum() >= max(2, len(rows) / 2)
-        is_total[rows] = (
-            _are_called_totals(parts, rows, group, labels, request)
+        found = (
+            np.array([any(map(names_total, own)) for own in labels])[codes]
+            | np.isin(rows, _with_word_for_time(parts, undated, request).rows())
             | sum_runs
-            | _are_close(values[rows], _sums_under(labels, sums, wholes)[group[rows]])
+            | _are_close(cells, _sums_under(labels, sums, wholes)[codes])
         )
         # A monthly series beside daily ones may well be their sum, and is told by a label of its own.
-        has_days = np.bincount(group, dated, len(labels)) > 0
-        is_total[rows] &= (stamps[rows] == NO_STAMP) | has_days[group[rows]]
+        found &= (stamps.whole(undated) == NO_STAMP) | (group.counts(len(labels), dated) > 0)[codes]
+        is_total = chunks.mask_of(rows[found])
     kept = []
     is_whole = np.array([not wholes.isdisjoint(own) for own in labels])
-    for code in np.flatnonzero(is_whole & (sums != 0))[:100]:
-        own = dated & (group == code)
+    is_suspect, is_left_out = np.zeros((2, len(labels)), dtype=bool)
+    is_suspect[np.flatnonzero(is_whole & (sums != 0))[:100]] = True
+    suspects = ByGroup(group, len(labels), dated & group.test(is_suspect.take), {"stamp": stamps})
+    for code, (own,) in suspects.each("stamp"):
         # The subtotals of several regions, all called Subtotal, would be one group with repeated times.
-        repeats = len(pd.unique(stamps[own])) < own.sum()
+        repeats = len(pd.unique(own)) < len(own)
         # The last row of a table of periods is to it what a column called Total is to a wide table.
         is_grand = request.source.periods_across and wholes.issuperset(labels[code])
         if (repeats or is_grand) and _are_close(
             sums[code], sums[~is_whole].sum() * np.array([1, 2, 3])
         ).any():
-            is_total |= own
+            is_left_out[code] = True
         elif any(map(names_total, labels[code])) and not is_whole.all():
             kept.append(group_key(labels[code]))
+    is_total |= dated & group.test(is_left_out.take)
     if kept:
         request.ledger.note(
             f"Groups that look like totals of others, each read as a group: {listing(kept, 5)}."
         )
-    first = place(*locate(parts, int(is_total.argmax())))
-    request.ledger.tally("Rows of totals left out", first, int(is_total.sum()))
+    request.ledger.tally("Rows of totals left out", parts.place(is_total.first()), is_total.count())
     return is_total
 
 
-def _are_called_totals(
-    parts: Sequence[Part], rows: Ints, group: Codes, labels: Labels, request: Request
-) -> Bools:
-    """By a word in their time or labels."""
-    called = np.array([any(map(names_total, own)) for own in labels])[group[rows]]
+def _with_word_for_time(parts: Parts, rows: Mask, request: Request) -> Mask:
+    """Those of `rows` that a word in the place of their time calls totals."""
+    called = parts.chunks.no_rows
     for name in request.source.date_columns:
-        distinct, codes = distinct_cells([part.columns[name] for part in parts])
-        used, codes = np.unique(codes[rows], return_inverse=True)
-        cells = [cell.strip() for cell in distinct.take(used).to_pylist()]
-        called |= np.array([names_total(cell) or bool(_WHOLE.fullmatch(cell)) for cell in cells])[codes]
+        called |= parts.matching(name, rows, lambda cell: names_total(cell) or _WHOLE.fullmatch(cell))
     return called
 
 
-def _sum_a_run(rows: Ints, values: Floats, amounts: Floats, dated: Bools) -> Bools:
-    """Whether each of `rows` is the sum of the dated rows up or down to another of them, or to an end."""
-    bounds = np.r_[0, rows + 1, len(amounts)]
-    total, count = (np.r_[0, np.cumsum(cells)][bounds] for cells in (amounts, dated))
-    own = np.arange(1, len(rows) + 1)
+def _running_sums(chunks: Iterable[NDArray], rows: Mask) -> Floats:
+    """0, the sum of the cells up to each of `rows`, and the sum of all cells."""
+    found, total = [np.zeros(1)], np.zeros(1)
+    for at, cells in enumerate(chunks):
+        running = np.cumsum(np.r_[total, cells])[1:]
+        found.append(running[rows.chunk(at)])
+        total = running[-1:]
+    return np.concatenate([*found, total])
+
+
+def _sum_a_run(values: Floats, total: Floats, count: Floats) -> Bools:
+    """Whether each undated value is the sum of the dated rows up or down to another of them, or to an end.
+
+    `total` and `count` are the running sums of the dated rows' values and of their number.
+    """
+    own = np.arange(1, len(values) + 1)
     order = np.argsort(total, kind="stable")
-    found = np.zeros(len(rows), dtype=bool)
+    found = np.zeros(len(values), dtype=bool)
     for side in (-1, 1):
         nearest = np.searchsorted(total[order], total[own] + side * values)
         for other in (own + side, order[nearest.clip(max=len(order) - 1)], order[(nearest - 1).clip(min=0)]):

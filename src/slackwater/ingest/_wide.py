@@ -11,27 +11,27 @@ from slackwater.ingest._headings import loosely
 from slackwater.ingest._ledger import listing
 from slackwater.ingest._numbers import MISSING, is_text
 from slackwater.ingest._parts import Part, Request
+from slackwater.ingest._source_cells import Parts
 from slackwater.ingest._vocabulary import TOTAL
 
 
-def lengthen(parts: Sequence[Part], request: Request) -> list[Part]:
+def lengthen(parts: Parts, request: Request) -> Parts:
     """The headings go into the last column of `source.groups`, and the cells into `source.value`."""
-    columns: dict[str, list[pa.Array]] = {}
-    for part in parts:
-        for heading, cells in part.columns.items():
-            if heading not in request.names:
-                columns.setdefault(heading, []).append(cells)
+    headings = dict.fromkeys(heading for own in parts.headings for heading in own)
+    columns = {heading: parts.cells(heading) for heading in headings if heading not in request.names}
     totals = [heading for heading in columns if TOTAL.fullmatch(heading) and len(columns) > 1]
     words = [heading for heading, chunks in columns.items() if _holds_no_numbers(chunks)]
-    for what, headings in (("totals", totals), ("text", words)):
-        if headings:
-            request.ledger.note(f"Columns of {what} are not read as groups: {listing(headings)}.")
+    for what, found in (("totals", totals), ("text", words)):
+        if found:
+            request.ledger.note(f"Columns of {what} are not read as groups: {listing(found)}.")
     if not columns.keys() - {*totals, *words}:
         raise InputError(
             "source.wide is set, but there is no column of numbers left to be a group. Unset it."
         )
-    labels = _one_spelling(parts, [heading for heading in columns if heading not in {*totals, *words}])
-    return [long for part in parts for long in _lengthen(part, labels, request)]
+    labels = _one_spelling(
+        parts.headings, [heading for heading in columns if heading not in {*totals, *words}]
+    )
+    return Parts((long for part in parts for long in _lengthen(part, labels, request)), parts.spool)
 
 
 def _holds_no_numbers(chunks: Sequence[pa.Array]) -> bool:
@@ -48,14 +48,14 @@ def _holds_no_numbers(chunks: Sequence[pa.Array]) -> bool:
     )
 
 
-def _one_spelling(parts: Sequence[Part], headings: Sequence[str]) -> dict[str, str]:
+def _one_spelling(headers: Sequence[Sequence[str]], headings: Sequence[str]) -> dict[str, str]:
     """North in one file and NORTH in the next are one group, unless some file has both."""
     spellings: dict[str, list[str]] = {}
     for heading in headings:
         spellings.setdefault(loosely(heading), []).append(heading)
     labels: dict[str, str] = {}
     for alike in spellings.values():
-        apart = len(alike) > 1 and any(sum(one in part.columns for one in alike) > 1 for part in parts)
+        apart = len(alike) > 1 and any(sum(one in own for one in alike) > 1 for own in headers)
         labels |= {heading: heading if apart else alike[0] for heading in alike}
     return labels
 
