@@ -10,6 +10,7 @@ import hashlib
 import importlib
 import json
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,25 @@ def digest(*parts: bytes | str | None) -> str:
     return hashed.hexdigest()
 
 
+@cache
+def _stored_fields(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind) if field.init)
+
+
+@cache
+def _dataclass(module: str, name: str) -> type:
+    kind = getattr(importlib.import_module(module), name) if module.startswith("slackwater.") else None
+    if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+        raise TypeError(f"{module}.{name} is not one of Slackwater's dataclasses")
+    return kind
+
+
 def _flatten(node: Any, memory: bytearray) -> Any:
+    if type(node) in (float, int, str):
+        return node
+    if hasattr(node, "__dataclass_fields__"):
+        fields = {name: _flatten(getattr(node, name), memory) for name in _stored_fields(type(node))}  # type: ignore[arg-type]
+        return ["dataclass", type(node).__module__, type(node).__name__, fields]
     if isinstance(node, np.datetime64):
         return ["datetime64", str(node)]
     if isinstance(node, np.generic):
@@ -58,14 +77,15 @@ def _flatten(node: Any, memory: bytearray) -> Any:
         return ["tuple" if isinstance(node, tuple) else "list", *(_flatten(item, memory) for item in node)]
     if isinstance(node, Mapping):
         return ["dict", *(_flatten(pair, memory) for pair in node.items())]
-    if dataclasses.is_dataclass(node):
-        fields = {f.name: _flatten(getattr(node, f.name), memory) for f in dataclasses.fields(node) if f.init}
-        return ["dataclass", type(node).__module__, type(node).__name__, fields]
     raise TypeError(f"cannot store a {type(node).__name__}")
 
 
 def _rebuild(node: Any, memory: memoryview) -> Any:
+    if type(node) is not list:
+        return node
     match node:
+        case ["dataclass", module, name, fields]:
+            return _dataclass(module, name)(**{key: _rebuild(item, memory) for key, item in fields.items()})
         case ["datetime64", text]:
             return np.datetime64(text)
         case ["timestamp", text, unit]:
@@ -82,11 +102,4 @@ def _rebuild(node: Any, memory: memoryview) -> Any:
             return [_rebuild(item, memory) for item in items]
         case ["dict", *pairs]:
             return dict(_rebuild(pair, memory) for pair in pairs)
-        case ["dataclass", module, name, fields]:
-            kind = (
-                getattr(importlib.import_module(module), name) if module.startswith("slackwater.") else None
-            )
-            if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
-                raise TypeError(f"{module}.{name} is not one of Slackwater's dataclasses")
-            return kind(**{field: _rebuild(value, memory) for field, value in fields.items()})
     return node
