@@ -39,10 +39,8 @@ def read_history(
     """
     series = group.series
     n = series.last + 1 if known is None else known
-    window = group.settings.forecast.regression.holiday_window
-    features = series.features(series.ts[:n], n, adjusted=values, holiday_window=window)
+    features, learnable = _calendar(group, n, values)
     values = (series.value if values is None else values)[:n]
-    learnable = series.observed[:n] & ~features.is_closed & ~features.is_excluded
     if not learnable.any():
         return History((), 0, learnable, values)
     breaks: list[Break] = []
@@ -65,6 +63,22 @@ def read_history(
         usual = _usual(series, np.where(usable, (moved - features.offset) / features.factor, np.nan))
         moved = np.where(usable, moved, usual * features.factor + features.offset)
     return History(tuple(breaks), start, usable, moved, alternative, findings)
+
+
+def breaks_in(group: Group, known: int) -> list[Break]:
+    """The breaks of `read_history`, for a caller that does not need the series without them."""
+    features, learnable = _calendar(group, known, None)
+    if not (group.settings.calendar.find_breaks and learnable.any()):
+        return []
+    found, density = _find(group.series, features, np.where(learnable, group.series.value[:known], np.nan))
+    return _judged(group, found, density, known)[0]
+
+
+def _calendar(group: Group, n: int, adjusted: Floats | None) -> tuple[Features, Bools]:
+    """The features of the first `n` periods, and those of them that may be learned from."""
+    series, window = group.series, group.settings.forecast.regression.holiday_window
+    features = series.features(series.ts[:n], n, adjusted=adjusted, holiday_window=window)
+    return features, series.observed[:n] & ~features.is_closed & ~features.is_excluded
 
 
 def _find(series: GroupSeries, features: Features, values: Floats) -> tuple[list[Break], float]:

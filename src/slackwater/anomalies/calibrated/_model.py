@@ -12,7 +12,7 @@ from slackwater.anomalies.calibrated._filter import Filter, Inputs, Layer, fit_f
 from slackwater.anomalies.calibrated._power import choose_transform, untransformed
 from slackwater.anomalies.calibrated._regressors import Regression, fit_regression
 from slackwater.anomalies.calibrated._widening import Sampling, calendar_variance
-from slackwater.breaks import read_history
+from slackwater.breaks import breaks_in
 from slackwater.calendar import DAY, Features, RecurringEvent
 from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting import PastCurve
@@ -238,7 +238,7 @@ def _shocks(monitored: MonitoredSeries, stop: int) -> tuple[tuple[int, int], ...
     first = monitored.group.series.first
     return tuple(
         (max(found.start - first, 0), found.stop - first)
-        for found in read_history(monitored.group, first + stop).breaks
+        for found in breaks_in(monitored.group, first + stop)
         if found.kind in ("shock", "before_launch") and not found.is_open
     )
 
