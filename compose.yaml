@@ -6,6 +6,7 @@ x-service: &service
   build: .
   init: true
   restart: unless-stopped
+  stop_grace_period: 30s
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
@@ -23,7 +24,7 @@ x-service: &service
     - data:/data
     # Shared, since the UI cancels a run through a socket that the daemon keeps here.
     - temporary:/tmp
-  # The compiled methods are copied here when a container starts its first run.
+  # The compiled methods are copied here from the read-only package.
   tmpfs: ["/home/slackwater:uid=10001,mode=700"]
 
 x-health: &health
