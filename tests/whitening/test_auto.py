@@ -9,11 +9,13 @@ from hypothesis import strategies as st
 from whitening_runs import noise, weekly, whiten, whiten_bikeshare
 
 from slackwater.calendar._holidays import holiday_names
+from slackwater.core import decode, encode
 from slackwater.core._errors import Skipped
 from slackwater.decanting._stage import decant_group
 from slackwater.group._effect import DriverEffect
 from slackwater.whitening._correlation import acf
 from slackwater.whitening._stage import whiten_group
+from slackwater.whitening.model._selection import Gram
 
 
 def model(tables):
@@ -131,6 +133,31 @@ def test_the_held_out_share_informs_nothing(design, changed):
     pd.testing.assert_frame_equal(first["whitening_terms"], second["whitening_terms"])
     pd.testing.assert_frame_equal(first["whitened"][:changed], second["whitened"][:changed])
     assert first["whitened"].fitted[changed] == pytest.approx(second["whitened"].fitted[changed])
+
+
+def test_the_whitened_dependence_is_measured_again_when_the_record_has_grown_or_changed():
+    values, x = weekly(430) + noise(430, 0, 0.6), noise(430, 1, 0.6)
+
+    def run(values, x, choices=None):
+        return whiten_group(replace(make_group(make_series(values, x=x[: len(values)])), choices=choices))
+
+    def dependence(*arguments):
+        return frames(run(*arguments))["dependence"].set_index("basis")
+
+    first, choices = dependence(values[:400], x), decode(encode(run(values[:400], x).choices))
+    night = dependence(values[:410], x, choices)
+    assert night.n["raw"] == 410
+    pd.testing.assert_series_equal(night.loc["whitened"], first.loc["whitened"], check_exact=True)
+    assert dependence(values, x, choices).n["whitened"] == first.n["whitened"] + 30
+    assert not first.is_dependent["whitened"]
+    assert dependence(values[:410], x + values - weekly(430), choices).is_dependent["whitened"]
+
+
+@given(st.integers(2, 50), st.integers(0, 9))
+def test_a_gram_matrix_is_the_same_row_by_row_and_whole(count, seed):
+    vectors = np.random.default_rng(seed).normal(size=(count, 20))
+    units = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    np.testing.assert_allclose(Gram(vectors).among(range(count)), units @ units.T, atol=1e-12)
 
 
 def test_choices_are_kept_until_the_errors_drift():

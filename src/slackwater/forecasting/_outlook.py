@@ -45,8 +45,6 @@ def mix_alternative(prediction: Prediction, problem: Problem, other: Alternative
 def allow_for_new_events(prediction: Prediction, problem: Problem, borrowed: Floats) -> Prediction:
     """Widen the steps that hold an event without precedent, about the effect that it had in other groups."""
     is_new = problem.features.is_unprecedented[-problem.horizon :]
-    if not is_new.any():
-        return prediction
     usual, is_signed = quantile_function(prediction, problem.bounds), problem.bounds[0] < 0
     spread = _NEW_EVENT_SPREAD * is_new
 

@@ -112,7 +112,7 @@ def prepare(group: Group, findings: Findings | None = None) -> Prepared:
     if (count := int(group.series.learnable.sum())) < MIN_VALUES:
         raise Skipped(f"needs {MIN_VALUES} values in periods that are open and not excluded; has {count}")
     # The calendar is memoised, so asking first for the longest stretch saves learning it twice.
-    _features(group, group.series.last, _horizon(group))
+    _features(group, group.series.freq.after(group.series.ts[group.series.last], _horizon(group)))
     effect = usable_effect(group)
     adjusted = None if effect is None else effect.remove(group.series.value)
     return Prepared(group, effect, read_history(group, values=adjusted, earlier=findings), total, published)
@@ -135,7 +135,7 @@ def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
     if _is_count(values) and prepared.effect is None:
         y = np.where(is_gap, y, y.round())
     ts = _periods(series, span.start, horizon)
-    features = _features(group, span.start, horizon)
+    features = _features(group, ts)
     if history.breaks or prepared.effect is not None:
         features = features.measured_on(np.where(history.usable, history.values, np.nan))
     names = tuple(name for name in series.covariates if _is_usable(series, name, horizon))
@@ -171,7 +171,8 @@ def problem_of(prepared: Prepared, horizon: int = 0) -> Problem:
 
 def new_event_factor(prepared: Prepared, horizon: int) -> Floats:
     """For each future step, the effect of the events that only other groups have been through."""
-    return _features(prepared.group, prepared.group.series.last + 1, horizon).split_borrowed()[1]
+    series = prepared.group.series
+    return _features(prepared.group, _periods(series, series.last + 1, horizon)).split_borrowed()[1]
 
 
 def _horizon(group: Group) -> int:
@@ -179,12 +180,13 @@ def _horizon(group: Group) -> int:
 
 
 def _periods(series: GroupSeries, start: int, horizon: int) -> pd.DatetimeIndex:
-    return series.ts[start : series.last + 1].append(series.freq.after(series.ts[series.last], horizon))
+    future = series.freq.after(series.ts[series.last], horizon)
+    return pd.DatetimeIndex(np.concatenate([series.ts.values[start : series.last + 1], future.values]))
 
 
-def _features(group: Group, start: int, horizon: int) -> Features:
+def _features(group: Group, ts: pd.DatetimeIndex) -> Features:
     window = group.settings.forecast.regression.holiday_window
-    return group.series.features(_periods(group.series, start, horizon), holiday_window=window)
+    return group.series.features(ts, holiday_window=window)
 
 
 def _weights(trials: Floats) -> Floats:

@@ -131,7 +131,7 @@ def _distribution(
         prediction = restore_effect(prediction, problem, group, effect, regression)
     if prepared.history.alternative is not None:
         prediction = mix_alternative(prediction, problem, prepared.history.alternative)
-    if not is_constant:
+    if not is_constant and problem.features.is_unprecedented[-problem.horizon :].any():
         prediction = allow_for_new_events(prediction, problem, new_event_factor(prepared, problem.horizon))
     return prediction
 

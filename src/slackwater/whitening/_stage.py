@@ -7,12 +7,20 @@ import numpy as np
 import pandas as pd
 
 from slackwater.calendar import fill_gaps
-from slackwater.core import Columns, Floats, StageResult
+from slackwater.core import Columns, Floats, StageResult, digest
 from slackwater.decanting import effect_as_of
 from slackwater.group import DriverEffect, Group, Rhythm
 from slackwater.whitening._data import Whitened, WhiteningData, make_data, require_values
 from slackwater.whitening._lag_limits import last_lag
-from slackwater.whitening.diagnostics._dependence import FEWEST_SHARED, Comparison, compare, comparison_tables
+from slackwater.whitening.diagnostics._dependence import (
+    FEWEST_SHARED,
+    Comparison,
+    Dependence,
+    as_comparison,
+    compare,
+    comparison_tables,
+    measure,
+)
 from slackwater.whitening.diagnostics._diagnosis import diagnose
 from slackwater.whitening.model._auto import Model, fit_auto
 from slackwater.whitening.model._choice import choose_model, choose_plain_model
@@ -25,6 +33,19 @@ _DRIFT = 4.0
 """Standard errors by which the variance or the mean of new errors must be off for a new choice of model."""
 _MOST_GROWTH = 0.25
 """The share by which a record may grow before its model is chosen again."""
+_NEGLIGIBLE_GROWTH = 0.03
+"""Until it has grown by this share, the dependence between the whitened value and each whitened covariate is
+not measured again. That many more periods move a correlation by about a sixth of its standard error."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The dependence of the whitened value on each whitened covariate, in the first `n` periods."""
+
+    n: int
+    fingerprint: str
+    """Of the value and the covariates in those periods."""
+    by_covariate: dict[str, Dependence | Comparison]
 
 
 @dataclass(frozen=True)
@@ -40,6 +61,7 @@ class Choices:
     """None under a named design."""
     plain: tuple[Model, ...]
     """One for each of `_Task.compared`."""
+    measured: Measured
 
 
 @dataclass(frozen=True)
@@ -66,14 +88,28 @@ class _Task:
         value = self.whole.training()
         return [value, *(replace(value, value=column, raw=column) for column in self.covariates.values())]
 
+    def fingerprint(self, n: int) -> str:
+        """A hash of the first `n` periods of the series that are compared."""
+        return digest(*(column[:n].tobytes() for column in (self.whole.value, *self.covariates.values())))
+
+    def measure(self, plain: list[Whitened]) -> Measured:
+        """`plain` holds the fit of each of `compared`."""
+        settings, n = self.group.settings.whiten, len(self.whole.value)
+        max_lag = last_lag(self.whole.freq, n, settings.max_lag)
+        found = {
+            name: measure(plain[0].learned, fit.learned, "whitened", max_lag, settings.copula_bins)
+            for name, fit in zip(self.covariates, plain[1:], strict=True)
+        }
+        return Measured(n, self.fingerprint(n), found)
+
 
 @dataclass(frozen=True)
 class _Fits:
-    """The design's fit, and the fit of each of `_Task.compared`."""
+    """The design's fit, and the dependence that is to be published."""
 
     choices: Choices
     design: Whitened
-    plain: list[Whitened]
+    measured: Measured
 
 
 def whiten_group(group: Group) -> StageResult:
@@ -101,7 +137,7 @@ def whiten_group(group: Group) -> StageResult:
         **fit_tables(settings.whiten, data, fits.design, fits.choices.through),
         "whitening_covariates": covariate_rows(list(covariates), screened),
         **diagnose(whole, filled, fits.choices.rhythm, fits.design, settings.whiten),
-        **comparison_tables(_comparisons(task, covariates, fits.plain)),
+        **comparison_tables(_comparisons(task, covariates, fits.measured)),
     }
     return StageResult(tables, carry=fits.choices.rhythm, choices=fits.choices)
 
@@ -138,8 +174,11 @@ def _choose(task: _Task) -> _Fits:
         choose_plain_model(one, tuple(sorted({*periods, *shared})))
         for one, periods in zip(task.compared, own, strict=False)
     ]
-    choices = Choices(data.ts[data.n_train - 1], task.inputs, rhythm, model, tuple(one for one, _ in plain))
-    return _Fits(choices, design, [fit_auto(pilot, one) for one, pilot in plain])
+    measured = task.measure([fit_auto(pilot, one) for one, pilot in plain])
+    models = tuple(one for one, _ in plain)
+    return _Fits(
+        Choices(data.ts[data.n_train - 1], task.inputs, rhythm, model, models, measured), design, measured
+    )
 
 
 def _refit(task: _Task, choices: Choices | None) -> _Fits | None:
@@ -158,7 +197,11 @@ def _refit(task: _Task, choices: Choices | None) -> _Fits | None:
     )
     if _has_drifted(data, design, choices.through):
         return None
-    return _Fits(choices, design, [fit(*both) for both in zip(task.compared, choices.plain, strict=True)])
+    measured = choices.measured
+    is_current = 0 <= len(data.value) - measured.n <= _NEGLIGIBLE_GROWTH * measured.n
+    if not is_current or measured.fingerprint != task.fingerprint(measured.n):
+        measured = task.measure([fit(*both) for both in zip(task.compared, choices.plain, strict=True)])
+    return _Fits(choices, design, measured)
 
 
 def _has_drifted(data: WhiteningData, whitened: Whitened, through: pd.Timestamp) -> bool:
@@ -174,16 +217,16 @@ def _has_drifted(data: WhiteningData, whitened: Whitened, through: pd.Timestamp)
 
 
 def _comparisons(
-    task: _Task, covariates: dict[str, Floats], plain: list[Whitened]
+    task: _Task, covariates: dict[str, Floats], measured: Measured
 ) -> list[tuple[Columns, Comparison]]:
     settings, value = task.group.settings.whiten, task.whole.value
     max_lag = last_lag(task.whole.freq, len(value), settings.max_lag)
-    white = {
-        name: (plain[0].learned, fit.learned) for name, fit in zip(task.covariates, plain[1:], strict=True)
-    }
-    return [
-        ({"covariate": name}, compare(y, x, basis, max_lag, settings.copula_bins))
-        for name, column in covariates.items()
-        # A covariate with too few values to whiten has too few to compare, and `compare` says so.
-        for basis, (y, x) in (("raw", (value, column)), ("whitened", white.get(name, (value, column))))
-    ]
+    comparisons: list[tuple[Columns, Comparison]] = []
+    for name, column in covariates.items():
+        raw = compare(value, column, "raw", max_lag, settings.copula_bins)
+        # A covariate with too few values to whiten has too few to compare, and `measure` says so.
+        white = measured.by_covariate.get(name) or measure(
+            value, column, "whitened", max_lag, settings.copula_bins
+        )
+        comparisons += [({"covariate": name}, raw), ({"covariate": name}, as_comparison(white, "whitened"))]
+    return comparisons

@@ -31,6 +31,19 @@ class Comparison:
     lags: Columns | None = None
 
 
+@dataclass(frozen=True)
+class Dependence:
+    """What is measured of two series, in a form that is small enough to remember."""
+
+    n: int
+    spearman: float
+    correlations: Floats
+    """From the most negative lag to the most positive."""
+    density: Floats
+    """Of the copula, in each of its cells."""
+    is_dependent: bool | None
+
+
 def no_comparison(basis: str, n: int, reason: str) -> Comparison:
     """The row that says why two series cannot be compared."""
     figures = ("spearman", "peak_lag", "peak_correlation", "band", "share_outside_band", "is_dependent")
@@ -39,36 +52,55 @@ def no_comparison(basis: str, n: int, reason: str) -> Comparison:
 
 def compare(y: Floats, x: Floats, basis: str, last_lag: int, bins: int) -> Comparison:
     """Compare two series on the same periods. Either may be NaN in gaps."""
+    return as_comparison(measure(y, x, basis, last_lag, bins), basis)
+
+
+def measure(y: Floats, x: Floats, basis: str, last_lag: int, bins: int) -> Dependence | Comparison:
+    """The figures of `compare`, or else the row that says why there are none."""
     both = ~np.isnan(y) & ~np.isnan(x)
     n = int(both.sum())
     if n < FEWEST_SHARED:
         return no_comparison(basis, n, f"needs {FEWEST_SHARED} periods with both values; has {n}")
     if np.ptp(y[both]) == 0 or np.ptp(x[both]) == 0:
         return no_comparison(basis, n, "one of the two does not vary")
-    lags = np.arange(-last_lag, last_lag + 1)
     correlations = cross_correlation(y, x, last_lag)
-    peak = int(np.abs(correlations).argmax())
+    peak_lag = int(np.abs(correlations).argmax()) - last_lag
     (v, v_cells), (u, u_cells) = _ranks(y[both], bins), _ranks(x[both], bins)
-    centres = (np.arange(bins) + 0.5) / bins
+    return Dependence(
+        n=n,
+        spearman=float(unit_centred(u) @ unit_centred(v)),
+        correlations=correlations,
+        density=u_cells @ v_cells.T * bins**2 / n,
+        is_dependent=_is_dependent(y, x, peak_lag, len(correlations)) if basis == "whitened" else None,
+    )
+
+
+def as_comparison(found: Dependence | Comparison, basis: str) -> Comparison:
+    """The rows of what `measure` found."""
+    if isinstance(found, Comparison):
+        return found
+    correlations, bins, limit = found.correlations, len(found.density), band(found.n)
+    lags = np.arange(len(correlations)) - len(correlations) // 2
+    peak, centres = int(np.abs(correlations).argmax()), (np.arange(bins) + 0.5) / bins
     return Comparison(
         summary={
             "basis": basis,
-            "n": n,
-            "spearman": float(unit_centred(u) @ unit_centred(v)),
+            "n": found.n,
+            "spearman": found.spearman,
             "peak_lag": int(lags[peak]),
             "peak_correlation": float(correlations[peak]),
-            "band": band(n),
-            "share_outside_band": float(np.mean(np.abs(correlations) > band(n))),
-            "is_dependent": _is_dependent(y, x, int(lags[peak]), len(lags)) if basis == "whitened" else None,
+            "band": limit,
+            "share_outside_band": float(np.mean(np.abs(correlations) > limit)),
+            "is_dependent": found.is_dependent,
             "reason": None,
         },
         grid={
             "basis": basis,
             "u": np.repeat(centres, bins),
             "v": np.tile(centres, bins),
-            "density": (u_cells.T @ v_cells).ravel() * bins**2 / n,
+            "density": found.density.ravel(),
         },
-        lags={"basis": basis, "lag": lags, "correlation": correlations, "band": band(n)},
+        lags={"basis": basis, "lag": lags, "correlation": correlations, "band": limit},
     )
 
 
@@ -85,14 +117,14 @@ def comparison_tables(
 
 
 def _ranks(values: Floats, bins: int) -> tuple[Floats, Floats]:
-    """Ranks with ties averaged, and each value's share in each cell of the ranks.
+    """Ranks with ties averaged, and for each cell of the ranks a row of each value's share in it.
 
     Tied values are spread over all the ranks that they occupy, so that independence has a flat density.
     """
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     high = np.cumsum(counts)
-    below = (np.linspace(0, len(values), bins + 1) - (high - counts)[:, None]) / counts[:, None]
-    return (high - (counts - 1) / 2)[which], np.diff(below.clip(0, 1), axis=1)[which]
+    below = ((np.arange(bins + 1)[:, None] * (len(values) / bins) - (high - counts)) / counts).clip(0, 1)
+    return (high - (counts - 1) / 2)[which], (below[1:] - below[:-1]).take(which, axis=1)
 
 
 def _is_dependent(y: Floats, x: Floats, lag: int, n_lags: int) -> bool:

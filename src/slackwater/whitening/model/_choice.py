@@ -15,7 +15,7 @@ from slackwater.whitening.model._auto import Model, row_weights
 from slackwater.whitening.model._baseline import adaptable_season
 from slackwater.whitening.model._columns import build_columns
 from slackwater.whitening.model._pilot import BaselineSpec, Pilot, admits_power, fit_pilot
-from slackwater.whitening.model._selection import select
+from slackwater.whitening.model._selection import Gram, select
 from slackwater.whitening.model._terms import DEVIATION, Term, candidates
 from slackwater.whitening.model._variance import NO_ERROR, Volatility, choose_volatility, recent_scale
 from slackwater.whitening.seasons._cleaning import is_multiplicative
@@ -41,7 +41,7 @@ class _Candidates:
     """The candidate terms, with the weighted Gram matrix of the constant, those terms and the target."""
 
     terms: list[Term]
-    gram: Floats
+    gram: Gram
     n_fitted: int
     later: Floats
     """The rows over the periods that were not fitted."""
@@ -141,7 +141,9 @@ def _best_lag_kinds(trial: Pilot) -> tuple[str, ...]:
     losses = {}
     for kinds in _NESTED_KINDS:
         chosen = pool.choose(kinds)
-        coefficients = solve_ridge(pool.gram[np.ix_(chosen, chosen)], pool.gram[-1, chosen]).coefficients
+        gram = pool.gram
+        standardised = solve_ridge(gram.among(chosen), gram.with_last()[chosen]).coefficients
+        coefficients = standardised * gram.sizes[-1] / gram.sizes[chosen]
         losses[kinds] = np.log1p((held[-1] - coefficients @ held[chosen]) ** 2 / 6)
     best = _NESTED_KINDS[0]
     for kinds in _NESTED_KINDS[1:]:
@@ -164,4 +166,4 @@ def _weighted_candidates(pilot: Pilot, thorough: bool, volatility: Volatility) -
     rows *= weights
     fitted, later = np.split(rows, [pilot.n_train - start], axis=1)
     short = [1 + terms.index(Term("lag", DEVIATION, 1 + k)) for k in range(len(pilot.coefficients))]
-    return _Candidates(terms, fitted @ fitted.T, int(np.count_nonzero(fitted[0])), later, short)
+    return _Candidates(terms, Gram(fitted), int(np.count_nonzero(fitted[0])), later, short)

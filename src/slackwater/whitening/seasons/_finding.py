@@ -14,7 +14,7 @@ from slackwater.group import Rhythm, Season
 from slackwater.whitening.seasons._cleaning import is_multiplicative, without_shifts, without_spikes
 from slackwater.whitening.seasons._cycles import detrended, fit_cycle, harmonic_count, has_profile
 from slackwater.whitening.seasons._lines import Periodogram, line_significance, periodogram, season_p_value
-from slackwater.whitening.seasons._peaks import is_harmonic, propose_period
+from slackwater.whitening.seasons._peaks import is_harmonic, propose_periods
 
 _FEWEST_VALUES = 8
 _CALENDAR_CYCLES = 1.9
@@ -113,8 +113,9 @@ def _search_others(search: _Search, whole: Periodogram, shortest: float) -> None
     """Try the highest peaks that are left. One near a season of the calendar is tried as that first."""
     n = len(search.rest)
     passed: list[float] = []
+    proposals = propose_periods(search.rest, whole, list(search.shapes), passed)
     for _ in range(_OTHER_TRIES):
-        period = propose_period(search.rest, whole, list(search.shapes), passed)
+        period = next(proposals, None)
         if period is None:
             return
         near = [p for p in search.calendar if abs(p / period - 1) < max(_NEAR, 0.5 * p / n)]
@@ -124,6 +125,7 @@ def _search_others(search: _Search, whole: Periodogram, shortest: float) -> None
             # A strong season may have hidden one of the calendar's.
             for hidden in search.calendar:
                 search.attempt(hidden)
+            proposals = propose_periods(search.rest, whole, list(search.shapes), passed)
         else:
             passed.append(period)
 

@@ -35,7 +35,7 @@ class Periodogram:
     """The coefficient of the AR(1) filter, which keeps a trend's power from leaking to other frequencies."""
 
     def at(self, frequencies: Floats) -> Floats:
-        return self.power[np.rint(frequencies * self.size).astype(np.int64).clip(0, len(self.power) - 1)]
+        return self.power.take(np.rint(frequencies * self.size).astype(np.int64), mode="clip")
 
     def unfiltered(self, frequencies: Floats) -> Floats:
         """The power of the series itself, with the filter's gain divided out."""

@@ -1,5 +1,7 @@
 """Propose a period that is not the calendar's, from the highest peak that no known season explains."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from slackwater.core import Bools, Floats
@@ -12,29 +14,38 @@ _CLEAR_RATIO = 8.0
 """At a frequency named beforehand, noise reaches this many times its mean power once in 3,000 times."""
 
 
-def propose_period(rest: Floats, whole: Periodogram, known: list[float], passed: list[float]) -> float | None:
-    """The fundamental of the best peak of `rest`: the series `whole` less its `known` seasons.
+def propose_periods(
+    rest: Floats, whole: Periodogram, known: list[float], passed: list[float]
+) -> Iterator[float]:
+    """The fundamentals of the peaks, best first, of `rest`: the series `whole` less its `known` seasons.
 
-    The harmonics of the periods in `passed` were tried before.
+    The harmonics of the periods in `passed`, to which the caller adds, were tried before.
     """
     n = len(rest)
-    spectrum = periodogram(rest)
+    spectrum = periodogram(rest) if known else whole
     ratio = Periodogram(spectrum.power / _noise_floor(spectrum, n), spectrum.size, 0.0)
     inner = spectrum.power[1:-1]
     is_peak = (inner > spectrum.power[:-2]) & (inner >= spectrum.power[2:])
     peaks = 1 + np.flatnonzero(is_peak & (ratio.power[1:-1] > np.log(n) + 3))
     if ratio.power[-1] > 2 * (np.log(n) + 3):
         peaks = np.append(peaks, len(inner) + 1)
+    if not len(peaks):
+        return
     frequencies = peaks / spectrum.size
-    fresh = frequencies * n >= FEWEST_CYCLES - 0.1
+    fresh, power = frequencies * n >= FEWEST_CYCLES - 0.1, spectrum.unfiltered(frequencies)
     for period in known:
-        fresh &= ~_belongs(frequencies, spectrum.unfiltered(frequencies), period, whole, n)
-    for period in passed:
-        fresh &= _off_harmonic(frequencies, period) * n > 1
-    if not fresh.any():
-        return None
-    peak = peaks[fresh][spectrum.unfiltered(frequencies[fresh]).argmax()]
-    frequency = _peak_frequency(spectrum, int(peak))
+        fresh &= ~_belongs(frequencies, power, period, whole, n)
+    while True:
+        for period in passed:
+            fresh &= _off_harmonic(frequencies, period) * n > 1
+        if not fresh.any():
+            return
+        yield _fundamental(int(peaks[fresh][power[fresh].argmax()]), spectrum, ratio, n)
+
+
+def _fundamental(peak: int, spectrum: Periodogram, ratio: Periodogram, n: int) -> float:
+    """The period of the season to which a peak belongs. `ratio` is the spectrum over its noise floor."""
+    frequency = _peak_frequency(spectrum, peak)
     order = _order(frequency, ratio, n)
     # Three and a half standard errors of a sinusoid's frequency, and a little for leakage.
     tolerance = (1.4 / np.sqrt(ratio.power[peak]) + 0.03) / n
@@ -78,7 +89,7 @@ def _belongs(frequencies: Floats, power: Floats, period: float, whole: Periodogr
     """Which peaks are a season's higher harmonics, or the side bands of a shape that drifts."""
     order = np.maximum(np.rint(frequencies * period), 1)
     fitted = order <= harmonic_count(period, n)
-    related = np.max([whole.unfiltered((order + step).clip(1) / period) for step in (-2, -1, 1, 2)], axis=0)
+    related = whole.unfiltered(np.maximum(order + np.array([[-2], [-1], [1], [2]]), 1) / period).max(axis=0)
     related = np.where(fitted, whole.unfiltered(order / period), 4 * related)
     return (_off_harmonic(frequencies, period) < max(2 / n, 0.06 / period)) & (power < related)
 
@@ -101,8 +112,10 @@ def _order(frequency: float, ratio: Periodogram, n: int) -> int:
     for order in range(1, min(60, int(frequency * n / (FEWEST_CYCLES - 0.1))) + 1):
         harmonics = np.arange(1, min(int(0.5 * order / frequency + 0.01), 4 * order) + 1)
         heights = ratio.at(harmonics * frequency / order)
+        if order > 6 and np.count_nonzero(heights > _CLEAR_RATIO) < 2:
+            continue
         new = heights[harmonics % (best if order % best == 0 else order) != 0]
-        gain = float((np.minimum(heights, 2 * _CLEAR_RATIO) - 3).clip(-2).sum())
+        gain = float((np.maximum(np.minimum(heights, 2 * _CLEAR_RATIO), 1) - 3).sum())
         dense = (new > _CLEAR_RATIO).sum() >= max(2, len(new) / 3) and gain > most
         # A low order needs only one more line: its fundamental, or any if that makes the period whole.
         has_fundamental = heights[0] > 1.5 * _CLEAR_RATIO and order % best == 0
