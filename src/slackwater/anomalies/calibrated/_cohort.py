@@ -59,5 +59,6 @@ class Member:
     """What the pool has for a sampled group."""
 
     models: tuple[Model, ...] = ()
+    """Those that the pool has just fitted."""
     moves: dict[int, CommonMove] = field(default_factory=dict)
     """The common move of the other groups, so that no value is part of its own baseline."""

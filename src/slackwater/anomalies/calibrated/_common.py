@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater.core import Bools, Floats, compiled
+from slackwater.core import Bools, Floats, Ints, compiled
 from slackwater.stats import robust_scale
 
 _FEWEST = 3
@@ -69,7 +69,9 @@ def common_moves(errors: Floats, start: int, known: int) -> tuple[CommonMove, li
         scatter = robust_scale((errors - others)[follows, :known].ravel())
         usual = robust_scale(overall[:known])
         if scatter and usual:
-            _set_aside_faults(np.array(errors), follows, scatter, usual, healthy)
+            _set_aside_faults(
+                np.array(errors), errors.T.argsort(axis=1).copy(), follows, scatter, usual, healthy
+            )
     *each, together = (CommonMove(start, *pair) for pair in zip(moves, healthy, strict=True))
     return together, each
 
@@ -105,17 +107,18 @@ def _follows(own: Floats, common: Floats) -> bool:
 
 
 @compiled()
-def _set_aside_faults(errors: Floats, follows: Bools, scatter: float, usual: float, moves: Floats) -> None:
-    """Correct `moves`, whose last row leaves no group out."""
+def _set_aside_faults(
+    errors: Floats, orders: Ints, follows: Bools, scatter: float, usual: float, moves: Floats
+) -> None:
+    """Correct `moves`, whose last row leaves no group out. `orders` sorts each period's errors."""
+    ordered = np.empty(len(errors))
     for t in range(errors.shape[1]):
         # A majority that is near its forecasts has not failed.
         if not abs(moves[-1, t]) > usual:
             continue
-        order = np.argsort(errors[:, t])
-        ordered = np.empty(len(order))
         for left_out in range(len(moves)):
             n = 0
-            for group in order:
+            for group in orders[t]:
                 if group != left_out and follows[group] and errors[group, t] == errors[group, t]:
                     ordered[n] = errors[group, t]
                     n += 1

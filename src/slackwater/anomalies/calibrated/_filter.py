@@ -6,7 +6,7 @@ import numpy as np
 
 from slackwater.anomalies.calibrated import _kernels
 from slackwater.core import Bools, Floats, Ints
-from slackwater.stats import RidgeFit, robust_scale, solve_ridge
+from slackwater.stats import RidgeFit, median, robust_scale, solve_ridge
 
 _WANDERING_LAGS, _STEADY_LAGS = (0.0, -0.15, -0.1, 0.0), (0.0, 0.0, 0.0, -0.97)
 """Two prior means of the lag weights. The first forecasts between the last value and a mean of the last few.
@@ -110,7 +110,7 @@ def fit_filter(inputs: Inputs) -> Filter:
         rows = ~np.isnan(out[_kernels.CLEANED]) & (out[_kernels.DISTURBED] == 0)
         # Errors count in proportion to their own scale, as a quiet weekday says more than a wild Sunday.
         scale = out[_kernels.SIGMA, rows]
-        typical = np.median(scale / inputs.widening[rows]) if len(scale) else sigma
+        typical = median(scale / inputs.widening[rows]) if len(scale) else sigma
         weight = maturity[rows] / scale * typical / sigma
         design = terms[rows] * weight[:, None]
         gram, moments = design.T @ design, design.T @ (out[_kernels.CLEANED, rows] * weight)

@@ -202,7 +202,8 @@ def walk(
 
                 if abs(error) > limit:
                     if not n_breaches:
-                        calm_window[:], n_calm_errors, first_breach, n_disturbed = window, n_errors, t, 0
+                        _copy(window, calm_window)
+                        n_calm_errors, first_breach, n_disturbed = n_errors, t, 0
                     n_breaches, n_calm, last_breach = n_breaches + 1, -1, t
                 if widening[t] < _WIDEST_FOR_SCALE:
                     size, place = abs(error) / (factor * stretch * widening[t]), n_errors % WINDOW
@@ -225,7 +226,8 @@ def walk(
                         n_breaches = 0
                     elif n_calm == _CALM_VALUES:
                         if n_breaches >= _DISTURBANCE_BREACHES:
-                            window[:], n_errors = calm_window, n_calm_errors
+                            _copy(calm_window, window)
+                            n_errors = n_calm_errors
                             out[DISTURBED, first_breach : last_breach + 1] = 1.0
                         n_breaches = 0
 
@@ -251,6 +253,14 @@ def walk(
 
     if n_breaches >= _DISTURBANCE_BREACHES:
         out[DISTURBED, first_breach : last_breach + 1] = 1.0
+
+
+@compiled()
+def _copy(source: Floats, target: Floats) -> None:
+    """`target[:] = source`, whose check of the shapes takes seconds to compile."""
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
 
 
 @compiled()

@@ -17,7 +17,7 @@ from slackwater.calendar import DAY, Features, RecurringEvent
 from slackwater.core import Bools, Floats, Ints
 from slackwater.decanting import PastCurve
 from slackwater.group import DriverEffect
-from slackwater.stats import Transform, robust_scale
+from slackwater.stats import Transform, median, robust_scale
 from slackwater.whitening import find_seasons
 
 _TRAINING = 2500
@@ -293,7 +293,7 @@ def _scale_season(monitored: MonitoredSeries, specification: Specification) -> f
 
 def _floor(known: Floats, transform: Transform, are_counts: bool) -> float:
     """The least scale: half a unit for counts, and half the largest value where nearly all are zero."""
-    typical = np.median(np.abs(known))
+    typical = median(np.abs(known))
     least = max(0.5 if are_counts else 0.0, 1e-4 * transform.unit)
     if typical == 0:
         least = max(least, float(np.abs(known).max()) / 2)

@@ -77,6 +77,10 @@ def pool_anomalies(groups: Groups, settings: Settings, remembered: Learned | Non
         {alias: cohort.epochs for alias, cohort in cohorts.items()},
         {key: member.models for key, member in members.items()},
     )
+    for key, member in members.items():
+        # The stage itself remembers the models that it was given on earlier nights.
+        given = {model.origin for model in earlier.models.get(key, ())}
+        members[key] = replace(member, models=tuple(m for m in member.models if m.origin not in given))
     return Pool(
         shared=cohorts,
         by_group=members,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from slackwater.core import Floats
-from slackwater.stats import Transform, box_cox, robust_scale
+from slackwater.stats import Transform, box_cox, median, robust_scale
 
 _LOG_LIKELIHOOD_GAIN = 20.0
 """The gain in log likelihood at which another power is preferred to the usual one."""
@@ -29,7 +29,7 @@ def choose_transform(known: Floats, recent: Floats, season: int, are_counts: boo
     beyond = float(np.interp(robust_scale(np.log(now / then)) / np.sqrt(2), _NOISE, _EXTRAPOLATION))
     log, root = (box_cox(known, power, below=beyond, above=beyond) for power in (0.0, 0.5))
     candidates = [log, root, untransformed(known)]
-    if are_counts and np.median(known) < _SMALL_COUNT:
+    if are_counts and median(known) < _SMALL_COUNT:
         # A root is too steep near zero: a count of 0 is only one less than a count of 1.
         candidates[:2] = replace(root, low=0.5 / root.unit), log
     if len(rows) < _FEWEST_PER_SLOT:
@@ -51,4 +51,4 @@ def choose_transform(known: Floats, recent: Floats, season: int, are_counts: boo
 
 def untransformed(known: Floats) -> Transform:
     """The value over its typical size."""
-    return Transform(unit=float(np.median(np.abs(known))) or float(np.abs(known).max()) or 1.0)
+    return Transform(unit=median(np.abs(known)) or float(np.abs(known).max()) or 1.0)

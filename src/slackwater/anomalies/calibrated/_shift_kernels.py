@@ -148,7 +148,7 @@ def scan(
             size, onset = jump[t], t - 1
         if is_jump or (ratio > limit and size * z > 0 and abs(z) <= _OUTLYING):
             side = 1.0 if size > 0 else -1.0
-            mean, residual, count, first = np.median(level[onset : t + 1]), 0.0, t + 1 - onset, t + 1
+            mean, residual, count, first = _median(level[onset : t + 1]), 0.0, t + 1 - onset, t + 1
             is_recovery = side == -sign and sign * (mean - baseline) > -sigma[t]
             if not is_recovery:
                 if not (is_open and side == sign):
@@ -159,6 +159,20 @@ def scan(
             out[DETECTED, t] = detected
         if is_accepted[t] or t - alarmed > _RETURN_MEMORY:
             sign = 0.0
+
+
+@compiled()
+def _median(values: Floats) -> float:
+    """Of a few values, by insertion. NumPy's takes seconds to compile."""
+    n = len(values)
+    ordered = np.empty(n)
+    for i in range(n):
+        place = i
+        while place and ordered[place - 1] > values[i]:
+            ordered[place] = ordered[place - 1]
+            place -= 1
+        ordered[place] = values[i]
+    return float((ordered[(n - 1) // 2] + ordered[n // 2]) / 2)
 
 
 @compiled()

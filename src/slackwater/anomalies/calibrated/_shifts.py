@@ -11,7 +11,7 @@ from slackwater.anomalies.calibrated import _shift_kernels as kernels
 from slackwater.anomalies.calibrated._errors import Errors
 from slackwater.anomalies.calibrated._model import Adjusted
 from slackwater.core import Bools, Floats, Ints
-from slackwater.stats import robust_scale
+from slackwater.stats import median, robust_scale
 
 _GAINS, _RHOS = (0.015, 0.04, 0.08, 0.15, 0.3, 0.55, 1.0), (0.0, 0.25, 0.5, 0.8)
 """The smoothing gains and the autocorrelations to choose from."""
@@ -102,7 +102,7 @@ def find_shifts(
     weight = np.maximum(adjusted.widening[rows], 1.0) ** -2.0
     gain, rho, ratio = _fit_level(level[past], sigma[past], weight[past], jump[past])
     sigma = sigma * ratio
-    least = float(np.median(sigma[past] if n_known else sigma[:1]))
+    least = median(sigma[past] if n_known else sigma[:1])
     is_accepted = monitored.labelled_expected("level_shift", "drift")[rows]
 
     def scan(limit: float, span: slice) -> Floats:
@@ -151,9 +151,9 @@ def _trend(level: Floats) -> float:
     """
     lag = len(level) // 8
     changes = level[lag:] - level[:-lag]
-    median = float(np.median(changes))
-    error = 1.25 * robust_scale(changes - median) / np.sqrt(len(changes))
-    return median / lag if abs(median) > 3 * error else 0.0
+    typical = median(changes)
+    error = 1.25 * robust_scale(changes - typical) / np.sqrt(len(changes))
+    return typical / lag if abs(typical) > 3 * error else 0.0
 
 
 def _fit_level(level: Floats, sigma: Floats, weight: Floats, jump: Floats) -> tuple[float, float, float]:

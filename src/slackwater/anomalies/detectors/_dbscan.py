@@ -15,6 +15,7 @@ import numpy as np
 
 from slackwater.anomalies.detectors._detector import History, Learner, Vote, vote_by_score
 from slackwater.core import Floats, Ints, Skipped
+from slackwater.stats import median
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def fit(history: History, stop: int) -> tuple[DbscanFit, Vote]:
     radius = float(np.quantile(distances[:, -1], settings.core_share))
     if radius <= 1e-9:
         raise Skipped("nearly all points coincide, so the data give no radius")
-    fitted = DbscanFit(stop, float(np.median(training[:, 0])), scale, radius)
+    fitted = DbscanFit(stop, median(training[:, 0]), scale, radius)
     learnable, least_radius = history.learnable[:stop], np.empty(stop)
     least_radius[learnable] = np.maximum(distances, distances[neighbours, -1]).min(axis=1)
     if not learnable.all():
@@ -65,7 +66,8 @@ def _neighbour_search(training: Floats, k: int) -> Callable[[Floats], tuple[Floa
     """A function that gives the distances and indices of each point's `k` nearest training points."""
     from scipy.spatial import KDTree
 
-    return partial(KDTree(training, balanced_tree=False, compact_nodes=False).query, k=range(1, k + 1))
+    tree = KDTree(training, leafsize=40, balanced_tree=False, compact_nodes=False)
+    return partial(tree.query, k=range(1, k + 1))
 
 
 detect = Learner(fit, vote, keeps_scores=True)

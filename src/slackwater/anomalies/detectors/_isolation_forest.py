@@ -12,6 +12,7 @@ import numpy as np
 
 from slackwater.anomalies.detectors._detector import History, Learner, Vote, vote_by_score
 from slackwater.core import Floats, Skipped, compiled
+from slackwater.stats import median
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def fit(history: History, stop: int) -> tuple[ForestFit, Vote]:
         raise Skipped("the past is constant, so there is nothing to split")
     score = isolation_scores(history, stop, slice(stop))
     cutoff = np.quantile(score[history.learnable[:stop]], 1 - history.settings.isolation_forest.contamination)
-    fitted = ForestFit(stop, float(np.median(past)), float(cutoff))
+    fitted = ForestFit(stop, median(past), float(cutoff))
     return fitted, vote_by_score(fitted.centre, score / cutoff)
 
 

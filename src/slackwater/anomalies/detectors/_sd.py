@@ -3,12 +3,13 @@
 import numpy as np
 
 from slackwater.anomalies.detectors._detector import History, Vote, vote_by_limits
+from slackwater.stats import median
 
 
 def detect(history: History) -> Vote:
     n = history.known
     # Sums about a typical value lose no digits when the level dwarfs the noise.
-    origin = np.median(history.past[: n[0]])
+    origin = median(history.past[: n[0]])
     centred = history.past - origin
     total, squares = np.cumsum(centred)[n - 1], np.cumsum(centred**2)[n - 1]
     mean = origin + total / n

@@ -14,7 +14,7 @@ from slackwater.calendar._days import weekday_of
 from slackwater.calendar._grid import DAY_MICROS, WEEK
 from slackwater.calendar._periods import Periods
 from slackwater.core import Bools, Floats, Ints
-from slackwater.stats import robust_scale
+from slackwater.stats import median, robust_scale
 
 _DAYS_IN_WINDOW = 35
 """Of the running median. It passes over a run of up to two weeks, and follows a yearly season."""
@@ -109,7 +109,8 @@ class Steps:
             return np.zeros(len(self))
         rest = self.z[used] - uniform_filter1d(self.z[used], self.window)
         weekdays = self.weekday[used]
-        return np.array([_median(rest[weekdays == weekday]) for weekday in range(7)])[self.weekday]
+        by_weekday = (rest[weekdays == weekday] for weekday in range(7))
+        return np.array([median(own) if len(own) else 0.0 for own in by_weekday])[self.weekday]
 
     def of_periods(self, usual: Floats) -> Floats:
         """A baseline of the steps as one of the known periods, on the working scale too."""
@@ -154,16 +155,10 @@ def noise_of(residuals: Floats) -> float:
 
 def _running_centre(z: Floats, window: int) -> Floats:
     """A running median, improved by one step towards the mean, which has less noise."""
-    median = median_filter(z, min(window, len(z)), mode="reflect")
-    return median + uniform_filter1d(_clipped(z - median), window)
+    middle = median_filter(z, min(window, len(z)), mode="reflect")
+    return middle + uniform_filter1d(_clipped(z - middle), window)
 
 
 def _clipped(residuals: Floats) -> Floats:
     limit = _CLIP * noise_of(residuals)
     return residuals.clip(-limit, limit)
-
-
-def _median(values: Floats) -> float:
-    """Faster than NumPy's on a few hundred values."""
-    ordered, n = np.sort(values), len(values)
-    return float(ordered[n // 2] + ordered[(n - 1) // 2]) / 2 if n else 0.0
