@@ -82,7 +82,7 @@ def partition_metadata(
         }
         if reason := next((entry.reason for entry in entries.values() if entry.reason), ""):
             metadata["reason"] = reason
-        if shown := next((key for key, entry in entries.items() if entry.n_rows), None):
+        if shown := next((key for key, entry in entries.items() if store.has(entry.segment, table)), None):
             rows = read(entries[shown].segment)
             metadata["preview"] = preview(rows.filter(pc.equal(rows[GROUP_KEY.name], shown)))
         yield partition, metadata

@@ -1,16 +1,18 @@
 """The cost of whole runs of `slackwater run`, on groups of three daily years with a driver.
 
-    python benchmarks/pipeline.py [cost] [nights] [workers] [scale] [monthly] [--peer-python PATH]
+    python benchmarks/pipeline.py [small] [cost] [nights] [scale] [workers] [monthly] [--peer-python PATH]
 
 `cost` needs statsforecast, in this Python or in `--peer-python`.
 """
 
 import argparse
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,7 +26,6 @@ from slackwater.examples._stores import stores
 
 STAGES = ("decant", "whiten", "forecast", "anomalies")
 COLUMNS = ["--time", "date", "--value", "sales", "--group", "store", "--covariate", "ad_spend"]
-LIGHT = 'anomalies.detectors=["percentile","sd","mad","iqr","ewma","dbscan"]'
 
 PEER = """
 import sys, time, pandas as pd
@@ -68,7 +69,8 @@ def run(data: pd.DataFrame, out: Path, *settings: str, columns: list[str] = COLU
                 peak = max(peak, *(p.memory_info().rss for p in (process, *process.children())))
             except psutil.Error:
                 continue
-            time.sleep(0.2)
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.2)
     wall = time.perf_counter() - began
     if process.returncode:
         sys.exit(f"the run exited with status {process.returncode}")
@@ -86,33 +88,42 @@ def daily(n_groups: int, days: int = 1095) -> pd.DataFrame:
     return rows[rows.date < rows.date.min() + pd.Timedelta(days=days)]
 
 
+def small(folder: Path, options: argparse.Namespace) -> None:
+    ratios = []
+    for repeat in range(7):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-c", "import dagster, pandas, duckdb"], check=True)
+        imports = time.perf_counter() - began
+        ratios.append(run(daily(1), folder / f"small{repeat}").wall / imports)
+    print(f"the imports took {imports:.2f} s")
+    show("one series, over importing Dagster, pandas and DuckDB", statistics.median(ratios), 3)
+
+
 def cost(folder: Path, options: argparse.Namespace) -> None:
     n = options.groups
-    full, light = run(daily(n), folder / "full"), run(daily(n), folder / "light", LIGHT)
-    peer = float(subprocess.check_output([options.peer_python, "-c", PEER, folder / "full.csv"]))
+    done = run(daily(n), folder / "cost")
+    peer = float(subprocess.check_output([options.peer_python, "-c", PEER, folder / "cost.csv"]))
     show("AutoETS: CPU s a group", peer)
-    show("the stages, over AutoETS", full.worker_cpu / n / peer, 1)
-    show("the same without Prophet and the isolation forest", light.worker_cpu / n / peer, 0.35)
-    show("orchestration, reading, warehouse and report, over AutoETS", full.own_cpu / n / peer, 0.2)
+    show("the stages, over AutoETS", done.worker_cpu / n / peer, 0.25)
+    show("orchestration, reading, warehouse and report, over AutoETS", done.own_cpu / n / peer, 0.06)
 
 
 def nights(folder: Path, options: argparse.Namespace) -> None:
-    first, night, rerun = (run(daily(options.groups, days), folder / "nights") for days in (1095, 1096, 1096))
-    print(f"first run: {first}\na night: {night}\nunchanged: {rerun}")
-    show("a night's stage time over the first run's", night.stage_wall / first.stage_wall, 0.5)
-    show("an unchanged rerun over the first run", rerun.wall / first.wall, 0.2)
+    n = options.groups
+    first, night, rerun = (run(daily(n, days), folder / f"nights{n}") for days in (1095, 1096, 1096))
+    print(f"{n:,} groups\nfirst run: {first}\na night: {night}\nunchanged: {rerun}")
+    show("a night's CPU in the stages over the first run's", night.worker_cpu / first.worker_cpu)
+    show("a night's whole time over the first run's", night.wall / first.wall, 0.3)
+    show("MB a group after the first run", first.disk_mb / n, 0.6)
+
+
+def scale(folder: Path, options: argparse.Namespace) -> None:
+    nights(folder, argparse.Namespace(groups=10 * options.groups))
 
 
 def workers(folder: Path, options: argparse.Namespace) -> None:
     one, two = (run(daily(options.groups // 2), folder / f"workers{n}", f"run.workers={n}") for n in (1, 2))
     show("stage time with one worker over that with two", one.stage_wall / two.stage_wall, at_least=1.7)
-
-
-def scale(folder: Path, options: argparse.Namespace) -> None:
-    small, large = (run(daily(n), folder / f"scale{n}") for n in (options.groups, 10 * options.groups))
-    print(f"{10 * options.groups:,} daily groups: {large}")
-    show("ten times the groups: time", large.wall / small.wall, 11)
-    show("ten times the groups: largest process, GB", large.peak_gb, 4)
 
 
 def monthly(folder: Path, options: argparse.Namespace) -> None:
@@ -124,7 +135,7 @@ def monthly(folder: Path, options: argparse.Namespace) -> None:
 
 
 PARTS: dict[str, Callable[[Path, argparse.Namespace], None]] = {
-    part.__name__: part for part in (cost, nights, workers, scale, monthly)
+    part.__name__: part for part in (small, cost, nights, scale, workers, monthly)
 }
 
 if __name__ == "__main__":
@@ -134,6 +145,7 @@ if __name__ == "__main__":
     parser.add_argument("--peer-python", default=sys.executable)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
+        subprocess.run([sys.executable, "-m", "slackwater", "compile"], check=True)
         run(daily(4), Path(scratch) / "warm")
         for name in given.parts:
             PARTS[name](Path(scratch), given)

@@ -2,9 +2,6 @@
 
 import os
 import shutil
-import sqlite3
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
 from importlib.resources import files
 from pathlib import Path
 
@@ -50,20 +47,6 @@ def tidy_runs(instance: DagsterInstance, folder: Folder, current: str) -> None:
                 instance.delete_run(run.run_id)
                 for log in folder.dagster.glob(f"history/runs/{run.run_id}.db*"):
                     log.unlink()
-
-
-@contextmanager
-def event_log_kept_open(instance: DagsterInstance, run_id: str) -> Iterator[None]:
-    """Spare a run's events a checkpoint each, where Dagster stores them in SQLite.
-
-    Dagster connects anew for every event, and SQLite checkpoints whenever its last connection closes.
-    """
-    instance.all_logs(run_id)  # Creates the run's own file.
-    with ExitStack() as stack:
-        for name in ("index", run_id):
-            if (path := Path(instance.root_directory, "history", "runs", f"{name}.db")).is_file():
-                stack.enter_context(closing(sqlite3.connect(path, timeout=60))).execute("PRAGMA user_version")
-        yield
 
 
 def _is_sound(home: Path) -> bool:

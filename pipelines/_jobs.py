@@ -17,7 +17,8 @@ from slackwater.assets import (
     read_and_register,
     register_partitions,
 )
-from slackwater.pipelines._instance import FOLDER_TAG, QUIET, event_log_kept_open, tidy_runs
+from slackwater.pipelines._event_log import quick_event_log
+from slackwater.pipelines._instance import FOLDER_TAG, QUIET, tidy_runs
 from slackwater.pipelines._stopping import is_interrupt
 from slackwater.resources import Pipeline, stale_work
 from slackwater.resources.alerts import report_failure
@@ -25,6 +26,10 @@ from slackwater.resources.store import INGEST
 from slackwater.stages import POOLINGS, STAGES, describe
 
 Assets = Mapping[str, dg.AssetsDefinition]
+
+# Dagster logs each partition of a range twice for each asset: when it is planned, and when it is done. For
+# 200 groups that cost more than publishing them. A run with no range logs a partition only when it is done.
+_LONGEST_RANGE = 64
 
 
 def nightly_job(pipeline: Pipeline, assets: Assets) -> dg.JobDefinition:
@@ -86,6 +91,7 @@ def _launch_ranged_run(context: dg.OpExecutionContext, pipeline: Pipeline, asset
             if stage in assets
         }
         stretch = _longest_stretch(order, max(stale_partitions.values(), key=len))
+        stretch = stretch if len(stretch) <= _LONGEST_RANGE else []
         # What lies outside the stretch is computed by the first asset that needs it.
         steps = [stage for stage, due in stale_partitions.items() if stretch and due >= set(stretch)]
         steps += [name for name, pool in POOLINGS.items() if stale[name] and pool.stage in pipeline.stages]
@@ -96,7 +102,7 @@ def _launch_ranged_run(context: dg.OpExecutionContext, pipeline: Pipeline, asset
         selected = [key for step in (*steps, *PUBLISHING) for key in assets[step].keys]
         job = dg.define_asset_job(f"{prefix(pipeline.settings)}_assets", dg.AssetSelection.assets(*selected))
         definitions = dg.Definitions(list(assets.values()), jobs=[job], executor=dg.in_process_executor)
-        with event_log_kept_open(context.instance, run_id := str(uuid.uuid4())):
+        with quick_event_log(context.instance, run_id := str(uuid.uuid4())):
             result = definitions.resolve_job_def(job.name).execute_in_process(
                 QUIET, instance=context.instance, tags=tags, run_id=run_id
             )

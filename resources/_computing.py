@@ -15,7 +15,16 @@ from slackwater.resources._freshness import (
 from slackwater.resources._intake import ingest, is_ingested
 from slackwater.resources._stored_groups import WorkerGroups, stage_parcel, stored_parcel
 from slackwater.resources._workspace import Workspace
-from slackwater.resources.store import INGEST, WHOLE, IndexEntry, IssuedReader, Segments, State, pack
+from slackwater.resources.store import (
+    INGEST,
+    WHOLE,
+    IndexEntry,
+    IssuedReader,
+    Segments,
+    State,
+    is_as_published,
+    pack,
+)
 from slackwater.resources.workers import Common, Computed, Lost, Parcel, compute_batch
 from slackwater.stages import POOL_BEFORE, POOLINGS, STAGES, GroupRows, attempt_pooling, reported_as, steps_of
 from slackwater.tables import TABLES, stack
@@ -41,6 +50,13 @@ class Computer:
 
     def everything(self) -> None:
         """Bring all the stages that the run asks for, and their pools, up to date."""
+        store, folder = self.workspace.store, self.workspace.folder
+        if store.segments_in_warehouse() and not is_as_published(folder):
+            self.workspace.observer.say(
+                f"{folder.warehouse.name} is absent, or has changed since it was published. "
+                "Its rows will be computed again."
+            )
+            store.lose_warehouse()
         for step in steps_of(self.workspace.stages):
             if step in POOLINGS:
                 self._need_pool(step)

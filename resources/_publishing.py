@@ -2,10 +2,8 @@
 
 import json
 import time
-import zlib
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,8 +14,17 @@ from slackwater.resources._freshness import stale_work
 from slackwater.resources._notifying import deliver, notice_stale_source
 from slackwater.resources._workspace import Workspace
 from slackwater.resources.alerts import has_webhook
-from slackwater.resources.store import INGEST, KEPT, WHOLE, Connection, save_settings, take_labels
+from slackwater.resources.store import (
+    INGEST,
+    KEPT,
+    WHOLE,
+    Connection,
+    is_as_published,
+    save_settings,
+    take_labels,
+)
 from slackwater.resources.warehouse import (
+    Loader,
     copy_from_history,
     create_tables,
     drafting,
@@ -25,7 +32,6 @@ from slackwater.resources.warehouse import (
     record_night,
     register_labels,
     source_age,
-    stored_rows,
     update_alerts,
 )
 from slackwater.stages import POOLINGS, STAGES, GroupFacts, StageState, reported_as, status_tables
@@ -53,13 +59,15 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
     by_key = {key: group.labels for key, group in facts.items()}
     results = _results_digest(workspace)
     # With no new result, the stages' tables can be copied, as a file, from the warehouse that holds them.
-    is_copied = store.note("published") == [results, _checksum(workspace.folder.warehouse)]
+    is_copied = store.note("published") == results and is_as_published(workspace.folder)
+    store.set_notes(published=results if is_copied else None)
     rewritten = [GROUPS, STAGE_STATUS, *WRITTEN_BY[INGEST], *KEPT] if is_copied else None
     steps = [INGEST] if is_copied else [INGEST, *STAGES, *POOLINGS]
     with drafting(workspace.folder, from_published=is_copied) as connection:
         create_tables(connection, settings, rewritten)
-        _fill(connection, workspace, steps, statuses, Labels(settings.source.groups, by_key))
         register_labels(connection, by_key)
+        loader = Loader(connection, workspace.folder, store, Labels(settings.source.groups, by_key))
+        _fill(loader, workspace, steps, statuses)
         now, latest = _now(), workspace.latest and workspace.latest.to_pydatetime()
         labels = take_labels(connection, workspace.folder)
         update_alerts(connection, now, latest, has_webhook(settings))
@@ -85,7 +93,9 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
         path.unlink()
     save_settings(workspace.given)
     store.set_notes(unpublished=None, edition=store.note("edition", 0) + 1, seconds={}, started_at=None)
-    store.set_notes(published=[results, _checksum(workspace.folder.warehouse)])
+    store.set_notes(published=results)
+    for stage in STAGES:
+        store.leave_to_warehouse(stage, {t for t in TABLES if not _replaced_groups(workspace, stage, t)})
     store.sweep()
     return run
 
@@ -94,16 +104,6 @@ def _results_digest(workspace: Workspace) -> str:
     entries, source = workspace.store.entries, workspace.settings.source
     held = [sorted((key, r.segment) for key, r in entries[step].items()) for step in (*STAGES, *POOLINGS)]
     return digest(repr(held), repr((source.groups, source.covariates)))
-
-
-def _checksum(path: Path) -> int | None:
-    if not path.is_file():
-        return None
-    checksum = 0
-    with path.open("rb") as file:
-        while block := file.read(2**24):
-            checksum = zlib.crc32(block, checksum)
-    return checksum
 
 
 def _now() -> datetime:
@@ -123,24 +123,21 @@ def _states(workspace: Workspace, facts: Mapping[str, GroupFacts]) -> States:
 
 
 def _fill(
-    connection: Connection,
-    workspace: Workspace,
-    steps: Sequence[str],
-    statuses: Mapping[str, pa.Table],
-    labels: Labels,
+    loader: Loader, workspace: Workspace, steps: Sequence[str], statuses: Mapping[str, pa.Table]
 ) -> None:
     # No transaction: nobody reads the draft, and DuckDB would hold every chunk in memory until its end.
     for name, rows in statuses.items():
-        insert(connection, f"draft.{name}", labels.add(TABLES[name], rows))
+        loader.insert(TABLES[name], rows)
     for step in steps:
         for declared in WRITTEN_BY[step if step == INGEST else reported_as(step)]:
             table = with_covariates(declared, workspace.settings.source.covariates)
-            replacing = (
-                name for name, one in POOLINGS.items() if one.follows == step and table.name in one.replaces
-            )
-            replaced = {key for name in replacing for key in workspace.store.entries[name]}
-            for rows in stored_rows(workspace.store, step, table, replaced):
-                insert(connection, f"draft.{table.name}", labels.add(table, rows))
+            loader.load(step, table, _replaced_groups(workspace, step, table.name))
+
+
+def _replaced_groups(workspace: Workspace, step: str, table: str) -> set[str]:
+    """The groups for which a pooling's rows are published in place of those of `step`."""
+    replacing = (name for name, one in POOLINGS.items() if one.follows == step and table in one.replaces)
+    return {key for name in replacing for key in workspace.store.entries[name]}
 
 
 def _advance_verdicts(

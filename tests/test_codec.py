@@ -31,3 +31,11 @@ def test_a_series_comes_back_with_writable_arrays():
 def test_only_our_own_dataclasses_are_built():
     with pytest.raises(TypeError, match="not one of"):
         decode(b'["dataclass","pathlib","Path",{}]\n')
+
+
+@given(st.integers(-(2**63), 2**63 - 1), st.integers(-(2**63), 2**63 - 1), st.sampled_from(["i8", "M8[us]"]))
+def test_evenly_spaced_arrays_come_back_from_a_few_bytes(first, step, dtype):
+    array = (first + step * np.arange(1000)).view(dtype)
+    assert len(encode(array)) < 100
+    back = decode(encode(array))
+    assert (back.dtype, back.tobytes()) == (array.dtype, array.tobytes())

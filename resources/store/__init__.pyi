@@ -1,6 +1,6 @@
 from ._column_names import published_settings as published_settings
 from ._column_names import read_warehouse as read_warehouse
-from ._column_names import rename_draft_columns as rename_draft_columns
+from ._column_names import renamed_columns as renamed_columns
 from ._folder import Folder as Folder
 from ._folder import move_into_place as move_into_place
 from ._folder import write_atomically as write_atomically
@@ -13,6 +13,8 @@ from ._issued import IssuedReader as IssuedReader
 from ._labels import leave_label as leave_label
 from ._labels import take_labels as take_labels
 from ._labels import waiting_labels as waiting_labels
+from ._receipt import is_as_published as is_as_published
+from ._receipt import vouching_for as vouching_for
 from ._saved_settings import anchored as anchored
 from ._saved_settings import save_settings as save_settings
 from ._saved_settings import save_tuned as save_tuned
@@ -39,3 +41,8 @@ from ._store import peek as peek
 from ._upgrade import upgrade_store as upgrade_store
 from ._vanished import find_vanished as find_vanished
 from ._vanished import save_vanished as save_vanished
+from ._votes import DETECTORS as DETECTORS
+from ._votes import VOTE_COLUMNS as VOTE_COLUMNS
+from ._votes import VOTES as VOTES
+from ._votes import VOTES_BY_PERIOD as VOTES_BY_PERIOD
+from ._votes import votes_by_period as votes_by_period

@@ -1,4 +1,4 @@
-"""Switch a warehouse between its published column names and the declared ones, which our own SQL uses.
+"""Read a warehouse under the declared column names, which our own SQL uses, and not the published ones.
 
 The two differ only where a user's column has the name of a column that was added to a released table.
 """
@@ -22,7 +22,7 @@ def published_settings(warehouse: Connection) -> Settings:
 def read_warehouse(folder: Folder) -> Iterator[Connection]:
     """The published warehouse, read-only, with the declared column names."""
     with open_warehouse(folder) as warehouse:
-        for table, names in _renames(warehouse, "warehouse", to_published=False).items():
+        for table, names in renamed_columns(warehouse, "warehouse", to_published=False).items():
             listed = ", ".join(f"{name(old)} AS {name(new)}" for old, new in names.items())
             warehouse.execute(
                 f"CREATE TEMP VIEW {table} AS SELECT * RENAME ({listed}) FROM warehouse.{table}"
@@ -30,16 +30,9 @@ def read_warehouse(folder: Folder) -> Iterator[Connection]:
         yield warehouse
 
 
-def rename_draft_columns(connection: Connection, to_published: bool) -> None:
-    """Give the columns of `draft` their published names, or their declared ones."""
-    for table, names in _renames(connection, "draft", to_published).items():
-        # One column's new name is another's old one, so each takes a passing name first.
-        passing = {old: f"renaming {number}" for number, old in enumerate(names)}
-        for old, new in (*passing.items(), *((passing[old], new) for old, new in names.items())):
-            connection.execute(f"ALTER TABLE draft.{table} RENAME COLUMN {name(old)} TO {name(new)}")
-
-
-def _renames(connection: Connection, database: str, to_published: bool) -> dict[str, Mapping[str, str]]:
+def renamed_columns(
+    connection: Connection, database: str, to_published: bool
+) -> dict[str, Mapping[str, str]]:
     """By table, the new names of those of its columns that change. An earlier release may lack some."""
     source, renames = published_settings(connection).source, {}
     for table in TABLES.values():

@@ -2,6 +2,8 @@
 
 A segment counts only once the index names it, and the index changes in transactions, so a crash leaves
 at worst files that nothing names. All of it can be computed again, so damage is dropped, not repaired.
+
+Once a stage's rows are published, the warehouse alone holds them, and their segment keeps only its state.
 """
 
 import json
@@ -9,7 +11,7 @@ import sqlite3
 import uuid
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -60,7 +62,8 @@ class Store:
         self._folder = folder
         self.entries: defaultdict[str, dict[str, IndexEntry]] = defaultdict(dict)
         """By step, then by group."""
-        self._checksums: dict[str, dict[str, int]] = {}
+        self._checksums: dict[str, Mapping[str, int | None]] = {}
+        """By segment and table. None stands for rows that only the warehouse holds."""
         self._notes: dict[str, Any] = {}
         self.segments = Segments(folder)
         folder.mkdir(exist_ok=True)
@@ -108,9 +111,7 @@ class Store:
         with self._index:
             self._index.executemany("DELETE FROM records WHERE step = ? AND key = ?", forget)
             self._index.executemany("REPLACE INTO records VALUES (?, ?, ?)", rows)
-            self._index.executemany(
-                "REPLACE INTO segments VALUES (?, ?)", [(s, json.dumps(self._checksums[s])) for s in segments]
-            )
+            self._write_checksums(segments)
             self._write_notes({"unpublished": uuid.uuid4().hex})
         for step, key in forget:
             self.entries[step].pop(key, None)
@@ -128,18 +129,61 @@ class Store:
 
     def has(self, segment: str, table: str) -> bool:
         """Whether a segment holds rows of `table`."""
-        return table in self._checksums[segment]
+        return self._checksums[segment].get(table) is not None
+
+    def is_in_warehouse(self, segment: str, table: str) -> bool:
+        """Whether a segment had rows of `table`, which it has left to the warehouse."""
+        return self._checksums[segment].get(table, 0) is None
+
+    def leave_to_warehouse(self, step: str, tables: Container[str]) -> None:
+        """Give up a step's rows of `tables`, which have been published. `sweep` deletes their files."""
+        segments = {entry.segment for entry in self.entries[step].values()}
+        for segment in segments:
+            self._checksums[segment] = {
+                table: None if table in tables else crc for table, crc in self._checksums[segment].items()
+            }
+        with self._index:
+            self._write_checksums(segments)
+
+    def segments_in_warehouse(self) -> set[str]:
+        """The current segments that have left rows to the warehouse."""
+        return {segment for segment in self._live() if None in self._checksums[segment].values()}
+
+    def lose_warehouse(self) -> None:
+        """Mark the results that only the warehouse held as out of date. Their choices still stand."""
+        lost = self.segments_in_warehouse()
+        for segment in lost:
+            self._checksums[segment] = {
+                t: crc for t, crc in self._checksums[segment].items() if crc is not None
+            }
+        self.commit(
+            {
+                step: {
+                    key: replace(e, fingerprint="", n_rows=0) for key, e in by.items() if e.segment in lost
+                }
+                for step, by in self.entries.items()
+            }
+        )
 
     def sweep(self) -> None:
         """Delete the files that no entry names."""
-        live = {entry.segment for by_group in self.entries.values() for entry in by_group.values()}
+        live = self._live()
         dead = self._checksums.keys() - live
         with self._index:
             self._index.executemany("DELETE FROM segments WHERE name = ?", [(name,) for name in dead])
         self._checksums = {name: self._checksums[name] for name in live}
         for path in self._folder.glob("*/*.parquet"):
-            if f"{path.parent.name}/{path.name.partition('.')[0]}" not in live:
+            name, _, table = path.stem.partition(".")
+            if (segment := f"{path.parent.name}/{name}") not in live or not self.has(segment, table):
                 path.unlink()
+
+    def _live(self) -> set[str]:
+        return {entry.segment for by_group in self.entries.values() for entry in by_group.values()}
+
+    def _write_checksums(self, segments: Iterable[str]) -> None:
+        self._index.executemany(
+            "REPLACE INTO segments VALUES (?, ?)", [(s, json.dumps(self._checksums[s])) for s in segments]
+        )
 
     def _load(self) -> None:
         self._index = sqlite3.connect(self._folder / _INDEX, timeout=60)
@@ -174,7 +218,7 @@ class Store:
 
     def _is_whole(self, segment: str) -> bool:
         try:
-            files = self._checksums[segment].items()
+            files = [(name, crc) for name, crc in self._checksums[segment].items() if crc is not None]
             return all(
                 zlib.crc32(self.segments.path(segment, name).read_bytes()) == crc for name, crc in files
             )

@@ -4,21 +4,17 @@ The file that people query is never written, since even an idle reader would blo
 """
 
 import shutil
-from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from slackwater.resources.store import (
-    WHOLE,
     Connection,
     Folder,
-    Store,
     attach_for_writing,
     columns_by_table,
-    literal,
+    is_as_published,
     move_into_place,
     name,
     open_history,
@@ -26,34 +22,23 @@ from slackwater.resources.store import (
     published_settings,
     read_past,
     read_warehouse,
-    rename_draft_columns,
+    vouching_for,
 )
+from slackwater.resources.warehouse._schema import create_tables, rename_draft_columns
 from slackwater.settings import Settings
 from slackwater.tables import (
     FORECAST_ACCURACY,
-    GROUP_KEY,
     TABLES,
     Table,
     label_columns,
-    published_columns,
-    with_covariates,
 )
-
-_CHUNK_ROWS = 500_000
-
-_ACCURACY = """
-SELECT f.*, c.value AS actual,
-       greatest(f.quantile * (c.value - f.value), (f.quantile - 1) * (c.value - f.value)) AS pinball_loss,
-       c.value <= f.value AS is_below
-FROM forecast_history f JOIN calendar c ON c.group_key = f.group_key AND c.ts = f.ts
-WHERE NOT c.is_filled AND c.value IS NOT NULL
-"""
 
 
 @contextmanager
 def drafting(folder: Folder, from_published: bool = False) -> Iterator[Connection]:
     """A connection with `history` and `draft` attached. The draft is published if all goes well."""
     path = folder.scratch / folder.warehouse.name
+    is_trusted = not from_published or is_as_published(folder)
     try:
         if from_published:
             shutil.copyfile(folder.warehouse, path)
@@ -68,27 +53,11 @@ def drafting(folder: Folder, from_published: bool = False) -> Iterator[Connectio
             connection.execute("CHECKPOINT history; CHECKPOINT draft")
         # DuckDB would replay the log of the old file onto the new one.
         folder.warehouse.with_name(f"{folder.warehouse.name}.wal").unlink(missing_ok=True)
-        move_into_place(path, folder.warehouse)
+        with vouching_for(path, folder) if is_trusted else nullcontext():
+            move_into_place(path, folder.warehouse)
     finally:
         for leftover in folder.scratch.glob(f"{path.name}*"):
             leftover.unlink()
-
-
-def create_tables(connection: Connection, settings: Settings, tables: Iterable[Table] | None = None) -> None:
-    """Empty, with a comment on each table and column."""
-    statements = []
-    for declared in TABLES.values() if tables is None else tables:
-        table = with_covariates(declared, settings.source.covariates)
-        columns = published_columns(table, settings.source.groups)
-        if declared is FORECAST_ACCURACY:
-            continue
-        listed = ", ".join(f"{name(column.name)} {column.type}" for column in columns)
-        statements.append(f"CREATE OR REPLACE TABLE draft.{table.name} ({listed})")
-        statements += _comments("TABLE", table, settings)
-    if tables is None:
-        statements.append(f"CREATE VIEW {FORECAST_ACCURACY.name} AS {_ACCURACY}")
-        statements += _comments("VIEW", FORECAST_ACCURACY, settings)
-    connection.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
 
 
 def complete_warehouse(folder: Folder) -> None:
@@ -133,35 +102,3 @@ def copy_from_history(connection: Connection, tables: Iterable[Table], settings:
     for table in tables:
         n_labels = len(label_columns(table, settings.source.groups))
         connection.execute(f"INSERT INTO draft.{table.name} {published_select(table, n_labels)}")
-
-
-def stored_rows(store: Store, step: str, table: Table, skipped: Container[str] = ()) -> Iterator[pa.Table]:
-    """The current rows that `step` wrote to `table` for groups not `skipped`, in chunks of bounded size."""
-    owners = defaultdict(list)
-    for key, entry in sorted(store.entries[step].items()):
-        if store.has(entry.segment, table.name) and key not in skipped:
-            owners[entry.segment].append(key)
-    chunk: list[pa.Table] = []
-    n_rows = 0
-    for segment, keys in owners.items():
-        rows = store.segments.read(segment, table.name)
-        if keys != [WHOLE]:
-            # Some groups of a segment may have been computed again since.
-            rows = rows.filter(pc.is_in(rows[GROUP_KEY.name], pa.array(keys)))
-        chunk.append(rows)
-        n_rows += rows.num_rows
-        if n_rows >= _CHUNK_ROWS:
-            yield pa.concat_tables(chunk)
-            chunk, n_rows = [], 0
-    if chunk:
-        yield pa.concat_tables(chunk)
-
-
-def _comments(kind: str, table: Table, settings: Settings) -> list[str]:
-    return [
-        f"COMMENT ON {kind} {table.name} IS {literal(table.comment)}",
-        *(
-            f"COMMENT ON COLUMN {table.name}.{name(column.name)} IS {literal(column.comment)}"
-            for column in published_columns(table, settings.source.groups)
-        ),
-    ]

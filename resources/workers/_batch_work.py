@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from slackwater.calendar import GroupSeries, RawGroup
 from slackwater.core import digest, encode
-from slackwater.resources.store import IndexEntry, Segment, Segments, State, pack
+from slackwater.resources.store import VOTES, IndexEntry, Segment, Segments, State, pack, votes_by_period
 from slackwater.resources.workers._parcels import Common, Parcel
 from slackwater.settings import Settings
 from slackwater.stages import STAGES, Outcome, attempt, attempt_calendar, call_quietly, describe
@@ -40,16 +41,18 @@ def compute_batch(parcels: Sequence[Parcel], common: Common, stage: str) -> Comp
     for parcel in _fetched(parcels, common):
         try:
             outcome, entry = _compute(parcel, stage, common)
+            tables[parcel.key] = _as_stored(outcome.tables)
             state = State(
                 *(None if part is None else encode(part) for part in (outcome.carry, outcome.choices))
             )
         except (TypeError, ValueError, AttributeError, ImportError) as error:
             # An input cannot be decoded, or a result cannot be stored. The next run starts afresh.
             outcome, entry, state = Outcome("failed", describe(error)), parcel.entry, State()
+            tables[parcel.key] = {}
         main = outcome.tables.get(STAGES[stage].main_table)
         n_rows = 0 if main is None else main.num_rows
         entries[parcel.key] = replace(entry, status=outcome.status, reason=outcome.reason, n_rows=n_rows)
-        tables[parcel.key], states[parcel.key] = outcome.tables, state
+        states[parcel.key] = state
     files = pack(stack(tables), states)
     segment = Segments(common.store).write(stage, files) if common.store else files
     return Computed(segment, entries, time.process_time() - began)
@@ -66,6 +69,12 @@ def map_batch(
         for result in call_quietly(function, parcel.open(common), *arguments)
     ]
     return results, time.process_time() - began
+
+
+def _as_stored(tables: dict[str, pa.Table]) -> dict[str, pa.Table]:
+    if VOTES.name not in tables:
+        return tables
+    return tables | {VOTES.name: votes_by_period(tables[VOTES.name], tables["anomalies"])}
 
 
 def _fetched(parcels: Sequence[Parcel], common: Common) -> Sequence[Parcel]:

@@ -10,7 +10,7 @@ from running import contents, query, sales, write_project
 
 from slackwater import InputError
 from slackwater.assets import _names, _raw_observations
-from slackwater.pipelines import build_definitions
+from slackwater.pipelines import _jobs, build_definitions
 from slackwater.pipelines._instance import QUIET
 from slackwater.resources.sources._registry import TransientSourceError
 from slackwater.resources.store._sql import connect, literal
@@ -58,6 +58,17 @@ def test_the_nightly_job_materialises_each_changed_partition_once(tmp_path, out,
         run_nightly(write_project(tmp_path, data), instance)
     for asset in ("calendar_series", "whitened_residuals", "forecast_distributions", "anomaly_tables"):
         assert sorted(event.partition for event in materialisations(instance, asset)[12:]) == ["b", "e"]
+
+
+def test_a_run_too_long_for_a_range_still_materialises_each_partition_once(tmp_path, instance, monkeypatch):
+    monkeypatch.setattr(_jobs, "_LONGEST_RANGE", 2)
+    run_nightly(write_project(tmp_path, sales("abc", 60)), instance)
+    assert (
+        "dagster/asset_partition_range_end"
+        not in instance.get_runs(dg.RunsFilter(job_name="shops_assets"))[0].tags
+    )
+    for asset in ("calendar_series", "decanted_series", "forecast_distributions", "anomaly_tables"):
+        assert [event.partition for event in materialisations(instance, asset)] == ["a", "b", "c"]
 
 
 def test_a_backfill_on_a_later_night_writes_the_rows_of_the_full_run(tmp_path, out, instance):

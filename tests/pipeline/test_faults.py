@@ -7,11 +7,16 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import chdir, closing
+from pathlib import Path
 from types import SimpleNamespace
 
 import psutil
 import pytest
 from running import COMMAND, contents, free_port, query, sales, slackwater, wait_until, write_project
+
+from slackwater.resources import Observer
+from slackwater.resources.workers import DaskWorkers
 
 
 @pytest.fixture(scope="module")
@@ -138,7 +143,12 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed(nights, pr
     try:
         with distributed.Client(address, timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
+        # The workers have other working directories, so they do not find a relative path.
+        with chdir(project), closing(DaskWorkers(address, Path("out/partitions"))) as apart:
+            apart.prepare({}, Observer().progress)
+            assert (apart.store, apart.n_lanes) == (None, 2)
         with start(project, "--set", f"run.dask={address}") as run:
+            read_until(run, "Dask, shared folder")
             read_until(run, "decant")
             assert workers_of(run) == []
             cluster[1].kill()

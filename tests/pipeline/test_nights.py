@@ -197,11 +197,13 @@ def test_only_leaves_the_other_stages_and_marks_them(night, out):
     assert query(out, "SELECT count(*) FROM anomalies WHERE is_evaluated AND shop = 'a'") == [(2,)]
 
 
-@pytest.mark.parametrize("victim", ["ingest/*", "decant/*decanted*", "forecast/*_state*", "index.sqlite"])
+@pytest.mark.parametrize("victim", ["ingest/*", "decant/*", "forecast/*_state*", "index.sqlite"])
 def test_a_damaged_partition_file_is_computed_again(night, out, victim):
     night(sales("ab"))
     before = contents(out)
-    for path in out.glob(f"partitions/{victim}"):
+    paths = list(out.glob(f"partitions/{victim}"))
+    assert paths
+    for path in paths:
         data = bytearray(path.read_bytes())
         data[10:30] = b"\xff" * 20
         path.write_bytes(data)

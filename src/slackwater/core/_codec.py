@@ -70,6 +70,11 @@ def _flatten(node: Any, memory: bytearray) -> Any:
     if isinstance(node, np.ndarray):
         if node.dtype == object:
             return ["objects", node.shape, *(_flatten(item, memory) for item in node.flat)]
+        if node.ndim == 1 and len(node) > 2 and node.dtype.kind in "iM" and node.dtype.itemsize == 8:
+            # A calendar's periods and their numbers are evenly spaced, and would be half of a series' bytes.
+            steps = np.diff(whole := node.view(np.int64))
+            if (steps == steps[0]).all():
+                return ["progression", node.dtype.str, int(whole[0]), int(steps[0]), len(node)]
         start = len(memory)
         memory += node.tobytes()
         return ["array", node.dtype.str, node.shape, start, len(memory)]
@@ -94,6 +99,8 @@ def _rebuild(node: Any, memory: memoryview) -> Any:
             return pd.DatetimeIndex(_rebuild(array, memory))
         case ["objects", shape, *items]:
             return np.fromiter((_rebuild(item, memory) for item in items), object, len(items)).reshape(shape)
+        case ["progression", dtype, first, step, length]:
+            return (first + step * np.arange(length, dtype=np.int64)).view(dtype)
         case ["array", dtype, shape, start, stop]:
             return np.frombuffer(memory[start:stop], dtype).reshape(shape).copy()
         case ["tuple", *items]:

@@ -1,4 +1,5 @@
 from ._anomalies import AnomalySettings as AnomalySettings
+from ._anomalies import DetectorName as DetectorName
 from ._decant import DecantSettings as DecantSettings
 from ._forecast import ForecastSettings as ForecastSettings
 from ._loading import Config as Config

@@ -26,4 +26,5 @@ from ._runs import JUDGED_PERIODS as JUDGED_PERIODS
 from ._runs import RUNS as RUNS
 from ._runs import STAGE_STATUS as STAGE_STATUS
 from ._schema import GROUP_KEY as GROUP_KEY
+from ._schema import Column as Column
 from ._schema import Table as Table

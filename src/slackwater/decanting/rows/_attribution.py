@@ -62,5 +62,6 @@ def _with_limits(
     from scipy.special import stdtrit
 
     margin = stdtrit(fit.fit.residual_freedom, (1 + level) / 2) * found.standard_errors(estimates)
-    value = estimates.value
-    return {name: value, f"{name}_lower": value - margin, f"{name}_upper": value + margin}
+    value, lower = estimates.value, estimates.value - margin
+    # The warehouse derives the upper limit in this very way, and so need not store it.
+    return {name: value, f"{name}_lower": lower, f"{name}_upper": value + (value - lower)}

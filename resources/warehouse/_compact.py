@@ -1,0 +1,92 @@
+"""Long tables that are views of a more compact table. A view gives back every number to the last bit.
+
+- A period at midnight is stored as a date, which DuckDB packs into a quarter of a timestamp's room.
+- A cell that arithmetic on the rest of its row reproduces exactly is stored as NULL, and a NULL that the
+  arithmetic does not reproduce as NaN, which no table publishes. So a wrong formula would cost room, and
+  change no number. Formulas keep to the operations that give the same result on every machine.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from slackwater.resources.store import DETECTORS, VOTE_COLUMNS, VOTES, VOTES_BY_PERIOD, literal, name
+from slackwater.tables import CONTRIBUTION, DECANTED, EFFECT, RESIDUALS, TABLES, Column, Table
+
+_DATE = Column("date", "DATE", "The period, where it is at midnight. `ts` is NULL then.")
+
+
+@dataclass(frozen=True)
+class Compact:
+    """How one table is stored."""
+
+    rows: Table
+    """The rows that are inserted."""
+    formulas: Mapping[str, str] = field(default_factory=dict)
+    """By column, SQL on columns that have no formula themselves."""
+
+    def table(self, n_labels: int) -> Table:
+        """The stored table, with all its columns. Their names do not depend on the user's."""
+        labels = (Column(f"label_{i + 1}", "VARCHAR", "A label of the group.") for i in range(n_labels))
+        return Table(
+            stored_name(self.rows.name),
+            f"The storage behind the view {self.rows.name}. Query that instead.",
+            (),
+            (Column("group_key", "VARCHAR", "The group's key."), *labels, _DATE, *self.rows.columns),
+            per_group=False,
+        )
+
+    def packed(self, has_dates: bool) -> list[str]:
+        """The stored columns after the labels, as SQL on the inserted ones."""
+        cells = {column: name(column) for column in self.rows.schema.names}
+        for column, formula in self.formulas.items():
+            cells[column] = (
+                f"CASE WHEN {column} IS DISTINCT FROM {formula} THEN coalesce({column}, 'NaN'::DOUBLE) END"
+            )
+        return [
+            "ts::DATE" if has_dates else "NULL",
+            *(cells | ({"ts": "NULL"} if has_dates else {})).values(),
+        ]
+
+    def view(self, n_labels: int) -> str:
+        """The query that gives the declared table."""
+        cells = {column: name(column) for column in self.rows.schema.names}
+        cells["ts"] = "coalesce(ts, date::TIMESTAMP)"
+        for column, formula in self.formulas.items():
+            cells[column] = f"nullif(coalesce({column}, {formula}), 'NaN'::DOUBLE)"
+
+        def select(columns: Sequence[str]) -> str:
+            front = ["group_key", *(f"label_{i + 1}" for i in range(n_labels))]
+            return f"SELECT {', '.join([*front, *columns])} FROM {stored_name(self.rows.name)}"
+
+        if self.rows is not VOTES_BY_PERIOD:
+            return select(list(cells.values()))
+        return " UNION ALL ".join(
+            select([cells["ts"], literal(one), *(cells[f"{one}_{column.name}"] for column in VOTE_COLUMNS)])
+            + f" WHERE {one}_ran"
+            for one in DETECTORS
+        )
+
+
+def stored_name(table: str) -> str:
+    """The name of the table that holds a declared table's rows."""
+    return f"stored_{table}" if table in COMPACT else table
+
+
+def _score(detector: str) -> str:
+    centre, lower, upper = (f"{detector}_{column}" for column in ("centre", "lower", "upper"))
+    half_width = f"CASE WHEN value > {centre} THEN {upper} - {centre} ELSE {centre} - {lower} END"
+    # Clients disagree on what a division by zero gives.
+    return f"abs(value - {centre}) / nullif({half_width}, 0)"
+
+
+COMPACT = {
+    VOTES.name: Compact(VOTES_BY_PERIOD, {f"{one}_score": _score(one) for one in DETECTORS}),
+    DECANTED.name: Compact(
+        DECANTED, {"flux": "fitted * driver_value", "kalman_flux": "kalman * driver_value"}
+    ),
+    CONTRIBUTION.name: Compact(
+        CONTRIBUTION, {f"{c}_upper": f"{c} + ({c} - {c}_lower)" for c in ("contribution", "marginal_return")}
+    ),
+    **{table.name: Compact(table) for table in (EFFECT, RESIDUALS, TABLES["whitened"])},
+}
+"""By the name of the declared table."""

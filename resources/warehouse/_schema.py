@@ -1,0 +1,69 @@
+"""Create the tables and views of a draft, and switch it between the declared and the published column names.
+
+The two differ only where a user's column has the name of a column that was added to a released table.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from slackwater.resources.store import Connection, literal, name, published_settings, renamed_columns
+from slackwater.resources.warehouse._compact import COMPACT
+from slackwater.settings import Settings
+from slackwater.tables import FORECAST_ACCURACY, TABLES, Column, Table, published_columns, with_covariates
+
+_ACCURACY = """
+SELECT f.*, c.value AS actual,
+       greatest(f.quantile * (c.value - f.value), (f.quantile - 1) * (c.value - f.value)) AS pinball_loss,
+       c.value <= f.value AS is_below
+FROM forecast_history f JOIN calendar c ON c.group_key = f.group_key AND c.ts = f.ts
+WHERE NOT c.is_filled AND c.value IS NOT NULL
+"""
+
+
+def create_tables(connection: Connection, settings: Settings, tables: Iterable[Table] | None = None) -> None:
+    """Empty, with a comment on each table and column."""
+    statements, groups = [], settings.source.groups
+    for declared in TABLES.values() if tables is None else tables:
+        table = with_covariates(declared, settings.source.covariates)
+        if compact := COMPACT.get(table.name):
+            stored = compact.table(len(groups))
+            statements += _table(stored, stored.columns) + _compact_view(table, groups, {})
+        elif declared is not FORECAST_ACCURACY:
+            statements += _table(table, published_columns(table, groups))
+    if tables is None:
+        statements.append(f"CREATE VIEW {FORECAST_ACCURACY.name} AS {_ACCURACY}")
+        statements += _comments("VIEW", FORECAST_ACCURACY, published_columns(FORECAST_ACCURACY, groups))
+    connection.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
+
+
+def rename_draft_columns(connection: Connection, to_published: bool) -> None:
+    """Give the columns of `draft` their published names, or their declared ones."""
+    for table, names in renamed_columns(connection, "draft", to_published).items():
+        # An earlier release stored every table as it is declared.
+        if connection.execute("FROM duckdb_views() WHERE view_name = ?", [table]).fetchall():
+            groups = published_settings(connection).source.groups
+            connection.execute(
+                ";\n".join(_compact_view(TABLES[table], groups, names if to_published else {}))
+            )
+            continue
+        # One column's new name is another's old one, so each takes a passing name first.
+        passing = {old: f"renaming {number}" for number, old in enumerate(names)}
+        for old, new in (*passing.items(), *((passing[old], new) for old, new in names.items())):
+            connection.execute(f"ALTER TABLE draft.{table} RENAME COLUMN {name(old)} TO {name(new)}")
+
+
+def _table(table: Table, columns: Sequence[Column]) -> list[str]:
+    listed = ", ".join(f"{name(column.name)} {column.type}" for column in columns)
+    return [f"CREATE OR REPLACE TABLE draft.{table.name} ({listed})", *_comments("TABLE", table, columns)]
+
+
+def _compact_view(table: Table, groups: tuple[str, ...], names: Mapping[str, str]) -> list[str]:
+    columns = [Column(names.get(c.name, c.name), c.type, c.comment) for c in published_columns(table, groups)]
+    listed, query = ", ".join(name(column.name) for column in columns), COMPACT[table.name].view(len(groups))
+    return [f"CREATE OR REPLACE VIEW {table.name} ({listed}) AS {query}", *_comments("VIEW", table, columns)]
+
+
+def _comments(kind: str, table: Table, columns: Sequence[Column]) -> list[str]:
+    return [
+        f"COMMENT ON {kind} {table.name} IS {literal(table.comment)}",
+        *(f"COMMENT ON COLUMN {table.name}.{name(c.name)} IS {literal(c.comment)}" for c in columns),
+    ]
