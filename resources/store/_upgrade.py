@@ -25,15 +25,18 @@ def upgrade_store(folder: Folder, store: Store) -> None:
     Results, pools and remembered choices are encoded under the names of that code's classes, so they are
     dropped unread.
     """
-    if store.note("code") == code_version():
-        return
+    if store.note("code") != code_version() and any(store.entries.values()):
+        _forget_results(folder, store)
+    store.set_notes(code=code_version())
+
+
+def _forget_results(folder: Folder, store: Store) -> None:
     _convert_source_rows(store)
     entries = store.entries[INGEST]
     present = {key for key in entries if key == WHOLE or entries[key].details["in_source"]}
     save_vanished(folder, find_vanished(folder, store, present))
     computed = [(step, key) for step, by_group in store.entries.items() for key in by_group if step != INGEST]
     store.commit({}, forget=[*computed, (INGEST, WHOLE)])
-    store.set_notes(code=code_version())
 
 
 def _convert_source_rows(store: Store) -> None:

@@ -1,11 +1,11 @@
-"""Compile the kernels ahead of the work, by running the stages on a small made-up series.
+"""Compile the kernels ahead of the work, by running the stages on small made-up series.
 
 Left to itself, each worker would compile the same kernels, one after another, on some group's time.
 """
 
 import logging
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from slackwater.calendar import Frequency, GroupSeries, Samples
-from slackwater.core import code_version, digest, kernel_folder
+from slackwater.core import Pool, code_version, digest, kernel_folder
 from slackwater.group import Group
 from slackwater.settings import Settings, load_settings
-from slackwater.stages import attempt
+from slackwater.stages import POOL_BEFORE, LoadedGroups, Outcome, attempt, attempt_pooling
 
 _log = logging.getLogger("slackwater")
 
@@ -52,6 +52,11 @@ REHEARSALS = {
     "forecast": Rehearsal("forecast"),
     "structural": _forecaster("structural"),
     "qar": _forecaster("qar"),
+    "machine_metrics": Rehearsal(
+        "anomalies",
+        {"anomalies.machine_metrics": "yes"},
+        lambda settings: settings.anomalies.machine_metrics == "yes",
+    ),
 }
 
 
@@ -69,11 +74,7 @@ def uncompiled(settings: Settings | None = None, stages: Collection[str] = ()) -
 def rehearse(names: Sequence[str]) -> None:
     """Run rehearsals, and note that their kernels are compiled."""
     for name in names:
-        rehearsal, series = REHEARSALS[name], _made_up_series()
-        settings = load_settings(
-            {"source.covariates": ["driver"], "forecast.horizon": 2}, rehearsal.overrides
-        )
-        outcome = attempt(rehearsal.stage, settings, Group(series, settings, latest=series.ts[-1]))
+        outcome = _perform(REHEARSALS[name])
         if outcome.status != "ok":
             _log.warning("The kernels of %s could not be compiled ahead. %s", name, outcome.reason)
         elif receipt := _receipt(name):
@@ -91,9 +92,22 @@ def _receipt(name: str) -> Path | None:
     )
 
 
-def _made_up_series() -> GroupSeries:
+def _perform(rehearsal: Rehearsal) -> Outcome:
+    settings = load_settings({"source.covariates": ["driver"], "forecast.horizon": 2}, rehearsal.overrides)
+    groups = {one.key: Group(one, settings, latest=one.ts[-1]) for one in _made_up_series()}
+    pool = Pool()
+    if rehearsal.stage in POOL_BEFORE:
+        pool, _ = attempt_pooling(POOL_BEFORE[rehearsal.stage], LoadedGroups(groups, 1), settings, None)
+    key, group = groups.popitem()
+    return attempt(rehearsal.stage, settings, replace(group, shared=pool.shared, own=pool.by_group.get(key)))
+
+
+def _made_up_series() -> Iterator[GroupSeries]:
+    """A few series with a week, a driver and a move that they share."""
     rng, days = np.random.default_rng(0), np.arange(_DAYS)
-    driver = rng.lognormal(size=_DAYS)
-    value = rng.lognormal(5, 0.1, _DAYS) * (1.5 + np.sin(2 * np.pi * days / 7)) * driver**0.5
     ts = pd.date_range("2020-01-01", periods=_DAYS, unit="us")
-    return GroupSeries("", Frequency("D"), ts, value, {"driver": driver}, Samples(days, value, value))
+    shared = rng.lognormal(5, 0.1, _DAYS) * (1.5 + np.sin(2 * np.pi * days / 7))
+    for key in "abcde":
+        driver = rng.lognormal(0, 0.3, _DAYS)
+        value = shared * rng.lognormal(0, 0.05, _DAYS) * driver**0.5
+        yield GroupSeries(key, Frequency("D"), ts, value, {"driver": driver}, Samples(days, value, value))

@@ -31,7 +31,7 @@ class _RunSettings(Section):
     pooling: bool = True
     """false: nothing is learned across groups."""
     workers: int = Field(0, ge=0)
-    """Worker processes. 0: one for each core."""
+    """Worker processes. 0: one for each core. With 0 or 1, small work is done in the calling process."""
     dask: str = ""
     """The address of a Dask scheduler whose workers take the place of local ones."""
     group_timeout: float = Field(600, gt=0)

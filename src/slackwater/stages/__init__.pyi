@@ -7,6 +7,7 @@ from ._attempts import attempt_pooling as attempt_pooling
 from ._attempts import call_quietly as call_quietly
 from ._attempts import describe as describe
 from ._attempts import with_carry as with_carry
+from ._in_memory import LoadedGroups as LoadedGroups
 from ._in_memory import analyse as analyse
 from ._in_memory import complete_all as complete_all
 from ._order import ANALYSES as ANALYSES

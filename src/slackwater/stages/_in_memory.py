@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-import joblib
 import pyarrow as pa
 
 from slackwater.core import Pool
@@ -44,6 +43,8 @@ class LoadedGroups:
     def map(
         self, function: Callable[..., T], *arguments: Any, keys: Sequence[str] | None = None
     ) -> Iterator[tuple[str, T]]:
+        import joblib
+
         keys = self.keys if keys is None else sorted(keys)
         jobs = self.workers or (-1 if len(self.groups) > _FEW_GROUPS else 1)
         calls = (joblib.delayed(call_quietly)(function, self.groups[key], *arguments) for key in keys)
