@@ -107,6 +107,8 @@ def test_a_night_gives_the_rows_of_a_first_run_that_makes_the_same_choices():
     # The checkpoint at 540 samples is new, and the remembered choices lack it.
     night = on_a_night(value, spend, 541, replace(fresh.choices, checkpoints=first.choices.checkpoints))
     assert all(table.equals(frames(night)[name]) for name, table in frames(fresh).items())
+    assert night.keeps_date
+    assert len(night.choices.checkpoints) == len(first.choices.checkpoints) + 1
     later = frames(on_a_night(value, spend, 541, first.choices))["decanted"]
     assert_allclose(later.decanted, frames(fresh)["decanted"].decanted, rtol=0.01)
 

@@ -1,6 +1,7 @@
 """Fit a group's model, with the choices of an earlier night where they still hold."""
 
-from dataclasses import dataclass
+import operator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -48,9 +49,11 @@ def fit_model(
     """The model and its choices; or, if the driver does not count, the regression that shows it."""
     timeline = data.timeline
     scales = driver_scales(timeline.driver[timeline.has_driver], data.scale, settings)
-    if remembered and (model := _as_remembered(series, data, scales, settings, remembered)):
-        return model, remembered
     known = remembered.checkpoints if remembered else ()
+    if remembered and (model := _as_remembered(series, data, scales, settings, remembered)):
+        points = checkpoints(series, timeline, settings, known)
+        is_same = len(points) == len(known) and all(map(operator.is_, points, known))
+        return model, remembered if is_same else replace(remembered, checkpoints=points)
     if settings.preset == "egret":
         data, fit = data.carrying(given_carry_over(settings) or CarryOver()), None
         scale, windows = scales[0], egret_windows(settings)

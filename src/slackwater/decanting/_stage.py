@@ -4,7 +4,6 @@ from slackwater.core import Columns, Skipped, StageResult
 from slackwater.decanting._choices import fit_model
 from slackwater.decanting._data import training_data
 from slackwater.decanting._notes import caveats, why_skipped
-from slackwater.decanting._past import checkpoints
 from slackwater.decanting._response import effect_with_response
 from slackwater.decanting._support import supported
 from slackwater.decanting._timeline import make_timeline
@@ -70,7 +69,7 @@ def _decant(group: Group) -> StageResult:
     )
     tables = {
         DECANTED.name: decanted_rows(periods),
-        EFFECT.name: effect_rows(periods, checkpoints(series, timeline, settings, choices.checkpoints)),
+        EFFECT.name: effect_rows(periods, choices.checkpoints),
         MODEL.name: model_row(model, choices, left_out, pool, years.first_month, settings),
         SURFACE.name: surface_rows(model),
         RESIDUALS.name: residual_rows(series, model, left_out),
@@ -83,7 +82,9 @@ def _decant(group: Group) -> StageResult:
         tables[RETURN.name] = return_rows(series, fit, found, model.fitted, years, settings.confidence)
     by_year, year_notes = _year_tables(group, periods, years, maker)
     reason = "; ".join(caveats(series, data, fit, periods.supported, model.is_bounded) + year_notes)
-    return StageResult(tables | by_year, carry=periods.effect, choices=choices, reason=reason)
+    # A new checkpoint is remembered beside the choices that stand, and is no reason to remake later stages'.
+    keeps_date = group.choices is not None and choices.windows is group.choices.windows
+    return StageResult(tables | by_year, periods.effect, choices, reason, keeps_date=keeps_date)
 
 
 def _without_effect(group: Group, fit: ParametricFit, years: Years) -> StageResult:

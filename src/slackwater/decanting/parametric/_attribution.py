@@ -127,10 +127,10 @@ def _posterior(fit: ParametricFit) -> tuple[Floats, tuple[Floats, Floats]]:
     inverse, coefficients = solution[:, :-1], solution[:, -1]
     residuals = response - rows @ coefficients
     lags = max(min(round(max(2 * n ** (1 / 3), 4 * carry_over.half_life)), n // 8), 1)
-    scores = np.zeros((n + 2 * lags, width))
-    scores[lags:-lags] = (rows @ inverse) * residuals[:, None]
-    scores = scores.cumsum(axis=0)
-    sums = scores[lags:] - scores[:-lags]
-    sampling = sums.T @ sums / lags * n / solved.residual_freedom
+    scores = np.zeros((width, n + 2 * lags))
+    scores[:, lags:-lags] = (inverse.T @ rows.T) * residuals
+    scores = scores.cumsum(axis=1)
+    sums = scores[:, lags:] - scores[:, :-lags]
+    sampling = sums @ sums.T / lags * n / solved.residual_freedom
     shrinkage = variance * (inverse.T * penalty) @ inverse
     return coefficients[:width], (variance * inverse[:width], sampling + shrinkage)

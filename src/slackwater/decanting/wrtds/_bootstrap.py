@@ -33,6 +33,8 @@ class Intervals:
 
 def refits(model: Model, settings: DecantSettings, seed: int) -> Iterator[Model]:
     """The model on each resample: scales, windows and grid are kept, and all else is fitted again."""
+    if not settings.bootstrap:
+        return
     data, fit = model.data, model.parametric
     rng = np.random.default_rng([seed, settings.seed])
     period_days = data.timeline.freq.seconds / DAY

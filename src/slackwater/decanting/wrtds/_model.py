@@ -149,7 +149,13 @@ class Model:
         return np.clip(values, -self.plan.limits[1], self.plan.limits[1])
 
     def over_pool(self, pools: Pools) -> Floats:
-        return pools.average(self.surface.mean, self.plan.time)
+        if pools not in self._over_pools:
+            self._over_pools[pools] = pools.average(self.surface.mean, self.plan.time)
+        return self._over_pools[pools]
+
+    @cached_property
+    def _over_pools(self) -> dict[Pools, Floats]:
+        return {}
 
     def decanted(self, pools: Pools) -> Floats:
         return self.with_offset(self.over_pool(pools))

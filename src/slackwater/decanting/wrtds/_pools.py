@@ -35,7 +35,7 @@ def choose_pool(data: TrainingData, x: Floats, settings: DecantSettings) -> str:
     return "window" if seasonal_share > 0.05 else "all"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pools:
     row: Ints
     """For each period, its row in the two tables."""
