@@ -12,8 +12,8 @@ from slackwater.core import digest
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_MOST_CELLS = 10_000
-"""Results from longer arrays are not kept, which bounds the memory."""
+_LONGEST = 10_000
+"""Results for more periods than this are not kept, which bounds the memory."""
 
 
 def key_of(*inputs: object) -> str:
@@ -56,7 +56,7 @@ def shared_by_groups(size: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
         def remembered(*arguments: P.args, **named: P.kwargs) -> T:
             key: list[Any] = [*named]
             for each in (*arguments, *named.values()):
-                if isinstance(each, np.ndarray) and each.size > _MOST_CELLS:
+                if hasattr(each, "__len__") and len(each) > _LONGEST:
                     return function(*arguments, **named)
                 key.append((each.dtype, each.shape, each.tobytes()) if isinstance(each, np.ndarray) else each)
             return memo.get(tuple(key), lambda: _read_only(function(*arguments, **named)))

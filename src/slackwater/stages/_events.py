@@ -8,6 +8,7 @@ from slackwater.calendar import (
     CalendarRules,
     Contribution,
     EventSearch,
+    Features,
     GroupSeries,
     contribution,
     event_period_rows,
@@ -45,16 +46,19 @@ def find_events(group: Group) -> StageResult:
     """The tables of events, and the series that every later stage sees."""
     series = like_for_like(group.series).with_pooled_events(group.shared)
     learned: LearnedEvents | None = group.choices
-    if learned and learned.fingerprint == _fingerprint(series, learned.known):
-        features = series.features(recurring=learned.search.events)
-        learned = learned if features.search.lent == learned.search.lent else None
-    else:
-        learned = None
-    if learned is None:
-        features = series.features()
-        learned = LearnedEvents(features.search, series.last + 1, _fingerprint(series, series.last + 1))
+    if learned is None or (features := _as_remembered(series, learned)) is None:
+        features, known = series.features(), series.last + 1
+        learned = LearnedEvents(features.search, known, _fingerprint(series, known))
     tables = {"events": event_rows(series, features), "event_periods": event_period_rows(series, features)}
     return StageResult(tables, carry=series.with_search(features.search), choices=learned)
+
+
+def _as_remembered(series: GroupSeries, learned: LearnedEvents) -> Features | None:
+    """None if the history has been restated, or the other groups now lend other events."""
+    if learned.fingerprint != _fingerprint(series, learned.known):
+        return None
+    features = series.features(recurring=learned.search.events)
+    return features if features.search.lent == learned.search.lent else None
 
 
 def _fingerprint(series: GroupSeries, known: int) -> int:

@@ -108,7 +108,7 @@ def convene(monitored: MonitoredSeries, remembered: Mapping[str, Memory]) -> Pan
     return Panel(monitored, history, votes, memories)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=1)
 def _repeated(names: tuple[str, ...], n: int) -> pa.Array:
     return pa.array(names, pa.string()).take(np.repeat(np.arange(len(names)), n))
 

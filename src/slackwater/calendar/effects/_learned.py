@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from slackwater.calendar._anchors import anchors_of, run_name
 from slackwater.calendar._days import Days
 from slackwater.calendar._grid import DAY_MICROS
 from slackwater.calendar._history import History
-from slackwater.calendar._memo import Memo, key_of
+from slackwater.calendar._memo import Memo, key_of, shared_by_groups
 from slackwater.calendar._periods import Periods
 from slackwater.calendar._ranges import Spans
 from slackwater.calendar._rules import EventSearch, RecurringEvent
@@ -54,7 +53,7 @@ def learned_events(history: History, earlier: Sequence[Event]) -> Effects:
     return Effects(tuple(blocks), tuple(events), search=search)
 
 
-@lru_cache(maxsize=32)
+@shared_by_groups(32)
 def _run_terms(
     periods: Periods, calendar: Days, anchor: str, first: int, last: int
 ) -> tuple[str, Spans, tuple[Block, ...]]:
