@@ -1,108 +1,185 @@
-"""Time the reading of a clean CSV against pandas.read_csv with parsed dates.
+"""Measure the reading of a source: its CPU time against pandas, and its memory.
 
-Slackwater's time includes what pandas does not do: sorting the rows into groups, inferring each group's
-frequency and checking for duplicates. Both are CPU seconds, each in a process of its own. Loading numba and
-the compiled scanner is timed apart: like an import it is paid once, and a run needs numba for its stages.
+speed   A clean CSV, against pandas.read_csv with parsed dates. Slackwater's time includes what pandas does
+        not do: sorting the rows into groups, inferring each group's frequency and checking for duplicates.
+        Loading numba and the compiled scanner, which a process does once, is shown apart and then added.
+memory  The peak of the process that reads a source into the partition store, as `slackwater run` does.
+        PostgreSQL is measured if POSTGRES_URL names a server. It makes up the rows, and nothing is written.
+
+Each measure is taken in a process of its own.
 """
 
 import argparse
+import os
 import resource
+import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyarrow import csv
+from pyarrow import csv, parquet
 
-from slackwater.config import Settings
+from slackwater.ingest._decoding import Block
+from slackwater.resources import Pipeline, ingest
 from slackwater.resources.sources._registry import read_source
+from slackwater.resources.store import INGEST, WHOLE
+from slackwater.settings import Settings
 
-TARGET = 2.0
+SPEED_TARGET, MEMORY_TARGET = 0.8, 3.0
 SHAPES = {"daily": ("D", 1_000), "hourly": ("h", 50_000), "minutes": ("min", 2_500_000)}
 """The frequency, and the periods in each group."""
+COLUMNS = {"time": "date", "value": "sales", "groups": ["region", "store"], "covariates": ["ad_spend"]}
+FORMATS, ORDERS = ("parquet", "csv", "postgres"), ("date", "group")
+REGIONS = ("north", "south", "east", "west")
+QUERY = """
+SELECT DATE '2019-01-01' + {period} AS date, (ARRAY{regions})[{store} % 4 + 1] AS region, {store} AS store,
+       round((1800 * random())::numeric, 2) AS sales, round(40000 * random()) / 100 AS ad_spend
+FROM (SELECT generate_series(0, {n_rows} - 1) AS i) numbers
+"""
 
 
-def write_csv(path: Path, n_rows: int, freq: str, n_periods: int) -> None:
-    """In order of time, as a table that is appended to would be."""
-    rng = np.random.default_rng(0)
-    n_periods = min(n_periods, n_rows)
-    period, store = np.divmod(np.arange(n_rows), n_rows // n_periods)
-    times = pd.date_range("2019-01-01", periods=period[-1] + 1, freq=freq)
-    table = pa.table(
-        {
-            "date": pa.array(
-                times.to_numpy().astype("datetime64[D]" if freq == "D" else "datetime64[s]")
-            ).take(period),
-            "region": pa.array(["north", "south", "east", "west"]).take(store % 4),
-            "store": store,
-            "sales": rng.gamma(9, 100, n_rows).round(2),
-            "ad_spend": rng.gamma(4, 50, n_rows).round(2),
-        }
+def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(function, *arguments).result()
+
+
+def peak_gigabytes() -> float:
+    return (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     )
-    csv.write_csv(table, path, csv.WriteOptions(quoting_style="none"))
 
 
-def read_with_pandas(path: Path) -> int:
-    return len(pd.read_csv(path, parse_dates=["date"]))
+def tables(n_rows: int, freq: str, n_periods: int, order: str) -> Iterator[pa.Table]:
+    """The source, a million rows at a time."""
+    rng, n_periods = np.random.default_rng(0), min(n_periods, n_rows)
+    n_stores = -(-n_rows // n_periods)
+    times = pd.date_range("2019-01-01", periods=n_periods, freq=freq).to_numpy()
+    dates = pa.array(times.astype("datetime64[D]" if freq == "D" else "datetime64[s]"))
+    for start in range(0, n_rows, 1_000_000):
+        row = np.arange(start, min(start + 1_000_000, n_rows))
+        period, store = np.divmod(row, n_stores) if order == "date" else np.divmod(row, n_periods)[::-1]
+        sales, spend = rng.gamma(9, 100, len(row)).round(2), rng.gamma(4, 50, len(row)).round(2)
+        cells = [dates.take(period), pa.array(REGIONS).take(store % 4), store, sales, spend]
+        yield pa.table(cells, ["date", "region", "store", "sales", "ad_spend"])
 
 
-def read_with_slackwater(path: Path) -> int:
-    columns = {"time": "date", "value": "sales", "groups": ["region", "store"], "covariates": ["ad_spend"]}
-    return read_source(Settings.model_validate({"source": {"path": str(path), **columns}})).n_rows
+def write(path: Path, n_rows: int, freq: str, n_periods: int, order: str) -> None:
+    schema = next(tables(1, freq, 1, order)).schema
+    with (
+        csv.CSVWriter(path, schema, write_options=csv.WriteOptions(quoting_style="none"))
+        if path.suffix == ".csv"
+        else parquet.ParquetWriter(path, schema)
+    ) as writer:
+        for table in tables(n_rows, freq, n_periods, order):
+            writer.write_table(table)
 
 
 def load_scanner() -> None:
-    from slackwater.ingest._scanner import scan
+    from slackwater.ingest._scanner import Scanner
 
-    scan(b"a,1\n", ",", 2, [1], [0])
-
-
-READERS = {"pandas": read_with_pandas, "slackwater": read_with_slackwater}
+    Scanner(",").scan(Block(1, b"a,1\na,2\n"), 2, [1], [0])
 
 
-def measure(reader: str, path: Path) -> tuple[int, float, float, float]:
-    """The rows read, the CPU seconds to load and to read, and the process's peak memory in GB."""
-    before = time.process_time()
-    if reader == "slackwater":
-        load_scanner()
+def time_pandas(path: Path) -> tuple[int, float, float]:
+    """The rows read, and the CPU seconds to read them and to load what the reader needs."""
     start = time.process_time()
-    n_rows = READERS[reader](path)
-    seconds = time.process_time() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return n_rows, start - before, seconds, peak / 1e9
+    return len(pd.read_csv(path, parse_dates=["date"])), time.process_time() - start, 0.0
+
+
+def time_slackwater(path: Path) -> tuple[int, float, float]:
+    before = time.process_time()
+    load_scanner()
+    start = time.process_time()
+    n_rows = read_source(Settings.model_validate({"source": {"path": str(path), **COLUMNS}})).n_rows
+    return n_rows, time.process_time() - start, start - before
+
+
+def store_source(source: dict[str, Any], out: Path) -> tuple[int, int, float, float, float]:
+    """The rows and groups read, the CPU seconds, the peak in GB, and the stored bytes a row."""
+    start = time.process_time()
+    with Pipeline(Settings.model_validate({"source": source, "run": {"out": str(out)}})).open() as workspace:
+        ingest(workspace)
+        whole = workspace.store.entries[INGEST][WHOLE]
+    seconds, stored = time.process_time() - start, sum(file.stat().st_size for file in out.rglob("*.parquet"))
+    return whole.n_rows, whole.details["n_groups"], seconds, peak_gigabytes(), stored / whole.n_rows
+
+
+def check_count(n_read: int, n_rows: int) -> None:
+    if n_read != n_rows:
+        raise SystemExit(f"{n_read:,} of {n_rows:,} rows were read")
+
+
+def speed(options: argparse.Namespace, folder: Path) -> bool:
+    path, n_rows, worst = folder / "sales.csv", options.rows or 10_000_000, 0.0
+    in_fresh_process(load_scanner)
+    print(
+        f"CPU seconds, the medians of {options.repeats} turns. The target for the ratios is {SPEED_TARGET}."
+    )
+    print("shape     pandas  slackwater  loading  ratio  with loading")
+    for shape in options.shape or SHAPES:
+        in_fresh_process(write, path, n_rows, *SHAPES[shape], "date")
+        turns = []
+        for _ in range(options.repeats):
+            theirs, ours = in_fresh_process(time_pandas, path), in_fresh_process(time_slackwater, path)
+            check_count(min(theirs[0], ours[0]), n_rows)
+            turns.append((theirs[1], ours[1], ours[2]))
+        pandas, slackwater, loading = map(statistics.median, zip(*turns, strict=True))
+        cold = (slackwater + loading) / pandas
+        figures = f"{pandas:7.2f} {slackwater:11.2f} {loading:8.2f} {slackwater / pandas:6.2f} {cold:13.2f}"
+        print(f"{shape:8} {figures}", flush=True)
+        worst = max(worst, cold)
+    return worst <= SPEED_TARGET
+
+
+def memory(options: argparse.Namespace, folder: Path) -> bool:
+    n_rows, worst = options.rows or 100_000_000, 0.0
+    freq, n_periods = SHAPES["daily"]
+    print(f"{n_rows:,} rows. The target for the peak is {MEMORY_TARGET} GB.")
+    print("source    order   groups  CPU s  peak GB  stored bytes a row")
+    for kind in options.format or FORMATS[: None if "POSTGRES_URL" in os.environ else -1]:
+        for order in options.order or ORDERS:
+            with tempfile.TemporaryDirectory(dir=folder) as own:
+                if kind == "postgres":
+                    n = -(-n_rows // n_periods) if order == "date" else n_periods
+                    slow, fast = f"(i / {n})", f"(i % {n})"
+                    period, store = (slow, fast) if order == "date" else (fast, slow)
+                    query = QUERY.format(period=period, store=store, regions=list(REGIONS), n_rows=n_rows)
+                    source = {"url_env": "POSTGRES_URL", "query": query}
+                else:
+                    in_fresh_process(
+                        write, path := Path(own, f"sales.{kind}"), n_rows, freq, n_periods, order
+                    )
+                    source = {"path": str(path)}
+                source |= COLUMNS | {"totals": "nested" if options.totals else []}
+                n_read, n_groups, seconds, peak, stored = in_fresh_process(
+                    store_source, source, Path(own, "out")
+                )
+            check_count(n_read, n_rows)
+            print(f"{kind:9} {order:5} {n_groups:8,} {seconds:6.0f} {peak:8.2f} {stored:19.1f}", flush=True)
+            worst = max(worst, peak)
+    return worst <= MEMORY_TARGET
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--shape", choices=SHAPES, action="append", help="default: all")
-    arguments = parser.parse_args()
-    worst = 0.0
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh,
-    ):
-        path = Path(folder, "sales.csv")
-        fresh.submit(load_scanner).result()
-        for shape in arguments.shape or SHAPES:
-            fresh.submit(write_csv, path, arguments.rows, *SHAPES[shape]).result()
-            seconds = {}
-            for reader in READERS:
-                n_rows, loading, seconds[reader], peak = fresh.submit(measure, reader, path).result()
-                if n_rows != arguments.rows:
-                    raise SystemExit(f"{reader} read {n_rows:,} of {arguments.rows:,} rows")
-                print(f"{shape:8} {reader:11} {seconds[reader]:6.2f} CPU s {peak:5.2f} GB", flush=True)
-            ratio = seconds["slackwater"] / seconds["pandas"]
-            cold = ratio + loading / seconds["pandas"]
-            print(f"{shape:8} ratio       {ratio:6.2f} (target: at most {TARGET})")
-            print(f"{shape:8} with {loading:.2f} CPU s of loading: {cold:.2f}", flush=True)
-            worst = max(worst, ratio)
-    return int(worst > TARGET)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("measure", nargs="?", choices=("speed", "memory"), default="speed")
+    parser.add_argument("--rows", type=int, help="default: ten million for speed, a hundred for memory")
+    parser.add_argument("--shape", choices=SHAPES, action="append", help="for speed; default: all")
+    parser.add_argument("--repeats", type=int, default=5, help="for speed")
+    parser.add_argument("--format", choices=FORMATS, action="append", help="for memory; default: all")
+    parser.add_argument("--order", choices=ORDERS, action="append", help="for memory; default: both")
+    parser.add_argument("--totals", action="store_true", help="for memory: add nested totals")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        return int(not (speed if options.measure == "speed" else memory)(options, Path(folder)))
 
 
 if __name__ == "__main__":

@@ -11,8 +11,16 @@ from reading import STORES, content, read, rejected, stores, write
 
 from slackwater.ingest import _decoding, _scanner
 
+SCANNER = _scanner.Scanner(",")
 NUMBERS = st.from_regex(r"(-?[0-9]{1,8}(\.[0-9]{0,7})?)?", fullmatch=True)
-TEXTS = st.text("ab ü", max_size=3) | st.text("ab,", max_size=3).map('"{}"'.format)
+LONG = st.tuples(st.sampled_from([6, 7, 8, 15, 16]), st.text("a-#", max_size=2)).map(
+    lambda x: "a" * x[0] + x[1]
+)
+TEXTS = st.text("ab ü", max_size=3) | LONG | (st.text("ab,", max_size=3) | LONG).map('"{}"'.format)
+
+
+def scan_text(text):
+    return SCANNER.scan(_decoding.Block(1, text.encode()), 3, [2], [0])
 
 
 def assert_agrees(columns, text):
@@ -25,7 +33,7 @@ def assert_agrees(columns, text):
 @given(st.lists(st.tuples(TEXTS, TEXTS, NUMBERS), min_size=1, max_size=40))
 def test_simple_rows_are_read_exactly(rows):
     text = "".join(",".join(row) + "\n" for row in rows)
-    assert_agrees(_scanner.scan(text.encode(), ",", 3, [2], [0]), text)
+    assert_agrees(scan_text(text), text)
 
 
 def test_anything_else_is_declined_or_read_alike():
@@ -35,7 +43,7 @@ def test_anything_else_is_declined_or_read_alike():
         letters = list('"a",b,-1.5\nc,"d",123456789012345\n')
         letters[rng.integers(len(letters) - 1)] = rng.choice([*'",\n-.e1 ', "", "11"])
         text = "".join(letters)
-        if columns := _scanner.scan(text.encode(), ",", 3, [2], [0]):
+        if columns := scan_text(text):
             accepted += 1
             assert_agrees(columns, text)
     assert 300 < accepted < 2700
@@ -44,8 +52,8 @@ def test_anything_else_is_declined_or_read_alike():
 @pytest.mark.parametrize("day", ["%Y-%m-%d", "%d/%m/%Y"])
 def test_large_file_with_a_few_faults(tmp_path, monkeypatch, day):
     scanned = []
-    scan = _scanner.scan
-    monkeypatch.setattr(_scanner, "scan", lambda *given: scanned.append(scan(*given)) or scanned[-1])
+    scan = _scanner.Scanner.scan
+    monkeypatch.setattr(_scanner.Scanner, "scan", lambda *given: scanned.append(scan(*given)) or scanned[-1])
     monkeypatch.setattr(_decoding, "BLOCK", 500)
     table = stores(200)
     lines = table.to_csv(index=False, date_format=day).splitlines()

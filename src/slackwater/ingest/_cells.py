@@ -1,8 +1,10 @@
 """Cells as text: the distinct ones of a column, and the spelling of typed ones."""
 
 from collections.abc import Callable, Sequence
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,8 +68,20 @@ def distinct_cells(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Codes]:
     return distinct, np.concatenate([own[codes] for own, (_, codes) in zip(positions, encoded, strict=True)])
 
 
+_USUAL_TYPES: dict[type, Callable[[Any], str]] = {
+    int: str,
+    date: lru_cache(maxsize=65_536)(date.isoformat),
+    datetime: datetime.isoformat,
+    Decimal: lambda cell: "" if cell.is_nan() else str(cell),
+    type(None): lambda cell: "",
+}
+"""The spelling of what a database mostly sends, which spares each such cell all other tests."""
+
+
 def as_text(cell: object) -> str:
     """A typed cell as it would stand in a text file."""
+    if spell := _USUAL_TYPES.get(type(cell)):
+        return spell(cell)
     if isinstance(cell, str):
         return cell
     if pd.isna(cell) is True:
@@ -91,5 +105,5 @@ def as_number_text(cell: object) -> str:
     text = as_text(cell)
     # The exponent keeps a typed 1.234 from being taken for a thousand among cells with decimal commas.
     return (
-        f"{text}e0" if isinstance(cell, float | Decimal) and text[-4:-3] == "." and "e" not in text else text
+        f"{text}e0" if text[-4:-3] == "." and isinstance(cell, float | Decimal) and "e" not in text else text
     )

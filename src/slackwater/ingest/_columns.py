@@ -147,6 +147,8 @@ class Mask:
     @cached_property
     def counts(self) -> Ints:
         """For each chunk."""
+        if np.array_equal(self.bits, self.chunks.all_rows.bits):
+            return np.array(self.chunks.sizes)
         return np.add.reduceat(np.bitwise_count(self.bits), self.chunks.first_bytes[:-1], dtype=np.int64)
 
     def count(self) -> int:

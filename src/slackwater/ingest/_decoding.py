@@ -9,7 +9,8 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -54,37 +55,72 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
         yield stream
 
 
-def text_blocks(path: Path, request: Request, quoted: bool = True) -> Iterator[tuple[int, str]]:
-    """Each block's first line number, and its lines, every one ended by a line feed.
+@dataclass(frozen=True)
+class Block:
+    """Whole lines in UTF-8, every one ended by a line feed."""
 
-    With `quoted`, a block does not end inside a quoted cell.
-    """
+    first_line: int
+    data: bytes
+
+    @cached_property
+    def text(self) -> str:
+        return self.data.decode()
+
+    @cached_property
+    def n_lines(self) -> int:
+        return _count(self.data, "\n")
+
+    @cached_property
+    def n_quotes(self) -> int:
+        return _count(self.data, '"') if b'"' in self.data else 0
+
+
+def text_blocks(path: Path, request: Request, quoted: bool = True) -> Iterator[Block]:
+    """The file's lines. With `quoted`, a block does not end inside a quoted cell."""
     given = request.source.encoding
     with unpacked(path) as stream:
         encoding = given or _detect(stream.read(4096), path)
         stream.seek(0)
-        mixed = not given and encoding == "utf-8"
-        text = io.TextIOWrapper(stream, encoding, errors="surrogateescape" if mixed else "strict")
-        line = 1
+        mixed, line = not given and encoding == "utf-8", 1
+        while mixed and (block := _plain_block(stream, line)):
+            yield block
+            line += block.n_lines
+        decoded = io.TextIOWrapper(stream, encoding, errors="surrogateescape" if mixed else "strict")
         try:
-            while block := text.read(BLOCK):
-                block += _rest_of_line(text, block, path, line)
-                if quoted and '"' in block and count(block, '"') % 2:
-                    block += _rest_of_cell(text, block, path, line)
-                if not block.isascii():
-                    block = (_repair(block, request) if mixed else block).replace("\ufeff", "")
-                block = block if block.endswith("\n") else block.rstrip("\x1a\0") + "\n"
-                yield line, block
-                line += count(block, "\n")
+            while text := decoded.read(BLOCK):
+                text += _rest_of_line(decoded, text, path, line)
+                if quoted and '"' in text and _count(text.encode(errors="replace"), '"') % 2:
+                    text += _rest_of_cell(decoded, text, path, line)
+                if not text.isascii():
+                    text = (_repair(text, request) if mixed else text).replace("\ufeff", "")
+                text = text if text.endswith("\n") else text.rstrip("\x1a\0") + "\n"
+                yield (block := Block(line, text.encode()))
+                line += block.n_lines
         except UnicodeError:
             raise InputError(
                 f"{path} is not valid {encoding}. Set source.encoding to its encoding."
             ) from None
 
 
-def count(text: str, sign: str) -> int:
-    """As `text.count` for an ASCII sign, and several times as fast."""
-    return int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord(sign)))
+def _plain_block(stream: IO[bytes], line: int) -> Block | None:
+    """The next block if it needs no decoding. Otherwise the stream is left where it was."""
+    start = stream.tell()
+    block = Block(line, stream.read(BLOCK) + stream.readline(MAX_LINE - BLOCK))
+    if (
+        block.data.endswith(b"\n")
+        and block.data.isascii()
+        and b"\r" not in block.data
+        and not block.n_quotes % 2
+    ):
+        return block
+    if block.data:
+        stream.seek(start)
+    return None
+
+
+def _count(data: bytes, sign: str) -> int:
+    """As `data.count` for one byte, and several times as fast."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(sign)))
 
 
 def _detect(start: bytes, path: Path) -> str:

@@ -9,21 +9,25 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from slackwater.ingest._decoding import MAX_LINES_IN_CELL, count, text_blocks
+from slackwater.ingest._decoding import MAX_LINES_IN_CELL, Block, text_blocks
 from slackwater.ingest._header import HEAD_ROWS, Header, Row, find_header
 from slackwater.ingest._layout import Layout
 from slackwater.ingest._ledger import Ledger
 from slackwater.ingest._marks import holds_plain_numbers
 from slackwater.ingest._parts import Part, Request
 
+if TYPE_CHECKING:
+    from slackwater.ingest._scanner import Scanner
+
 _SEPARATORS = (",", ";", "\t", "|", "\x01")
 """The last is Hive's."""
-SCAN_FROM = 4
-"""The block from which a file is large enough to repay loading the compiled scanner."""
+_SCAN_FROM = 16
+"""The number of blocks that repay loading the compiled scanner."""
 _USUAL_HEAD = 40
 _WRAPPED = re.compile(r'(?:"(?=.*[,;\t])(?:[^"\n]|"")*+"\n){4}')
 """Whole lines in quotes, as a spreadsheet saves a file that it had opened as a single column."""
@@ -32,13 +36,12 @@ _GAPS = ("  ", " ")
 
 
 def read_delimited(path: Path, request: Request) -> Iterator[Part]:
-    blocks = (block for block in text_blocks(path, request) if not block[1].isspace())
-    first, block = next(blocks, (1, ""))
-    if not block:
+    blocks = (block for block in text_blocks(path, request) if not _is_blank(block))
+    if not (block := next(blocks, None)):
         return
-    if _WRAPPED.match(block):
-        block, blocks = _unwrap(block), ((line, _unwrap(text)) for line, text in blocks)
-    *head, _ = block.split("\n", HEAD_ROWS)
+    if _WRAPPED.match(block.text):
+        block, blocks = _unwrap(block), (_unwrap(other) for other in blocks)
+    first, (*head, _) = block.first_line, block.text.split("\n", HEAD_ROWS)
     # Few files have a long preamble, and a source may be thousands of files.
     for n in (_USUAL_HEAD, HEAD_ROWS):
         separator, header = _find_separator(head[:n], first, request)
@@ -49,21 +52,32 @@ def read_delimited(path: Path, request: Request) -> Iterator[Part]:
     above = list(_records(head, first, separator))
     below = next((line for line, _ in above if line > header.line), first + len(head))
     layout.check_above([row for row in above if row[0] < header.line])
-    machine_written = False
-    for n, (line, text) in enumerate(chain([(below, block.split("\n", below - first)[-1])], blocks)):
-        part = _scan(text, line, separator, layout, request) if machine_written and n >= SCAN_FROM else None
-        part = part or _read_plain(text, line, separator, layout, request)
+    rest = Block(below, block.data.split(b"\n", below - first)[-1])
+    # The size of a packed file does not tell how many blocks will come.
+    scan_from = 1 if path.stat().st_size > _SCAN_FROM * len(block.data) else _SCAN_FROM
+    scanner = None
+    for n, block in enumerate(chain([rest], blocks)):
+        part = _scan(scanner, block, layout, request) if scanner else None
+        part = part or _read_plain(block, separator, layout, request)
         if part:
-            machine_written = machine_written or (n + 1 >= SCAN_FROM and _is_machine_written(part, request))
+            if not scanner and n + 1 >= scan_from and _is_machine_written(part, request):
+                from slackwater.ingest._scanner import Scanner
+
+                scanner = Scanner(separator)
             yield part
         else:
-            lines = text.split("\n")[:-1]
-            yield from layout.take(_records(lines, line, separator, (str(path), request.ledger)))
+            lines = block.text.split("\n")[:-1]
+            yield from layout.take(_records(lines, block.first_line, separator, (str(path), request.ledger)))
     layout.close()
 
 
-def _unwrap(block: str) -> str:
-    return re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), block)
+def _is_blank(block: Block) -> bool:
+    return not block.data[:1].isalnum() and block.text.isspace()
+
+
+def _unwrap(block: Block) -> Block:
+    text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), block.text)
+    return Block(block.first_line, text.encode())
 
 
 def _find_separator(head: list[str], first: int, request: Request) -> tuple[str, Header]:
@@ -89,25 +103,22 @@ def _is_machine_written(part: Part, request: Request) -> bool:
     )
 
 
-def _scan(text: str, line: int, separator: str, layout: Layout, request: Request) -> Part | None:
-    from slackwater.ingest._scanner import scan
-
+def _scan(scanner: "Scanner", block: Block, layout: Layout, request: Request) -> Part | None:
     numbers = [layout.chosen[name] for name in request.source.number_columns if name in layout.chosen]
     texts = [at for at in layout.chosen.values() if at not in numbers]
-    columns = scan(text.encode(), separator, layout.width, numbers, texts)
-    return layout.take_plain(columns, line) if columns else None
+    columns = scanner.scan(block, layout.width, numbers, texts)
+    return layout.take_plain(columns, block.first_line) if columns else None
 
 
-def _read_plain(text: str, line: int, separator: str, layout: Layout, request: Request) -> Part | None:
-    quoted = '"' in text
-    if not text or separator in _GAPS or (quoted and f'{separator} "' in text):
+def _read_plain(block: Block, separator: str, layout: Layout, request: Request) -> Part | None:
+    data, quoted = block.data, block.n_quotes > 0
+    if not data or separator in _GAPS or (quoted and f'{separator} "'.encode() in data):
         return None
     repeated = {layout.chosen[name] for name in request.source.label_columns if name in layout.chosen}
     types = {
         str(at): pa.dictionary(pa.int32(), pa.string()) if at in repeated else pa.string()
         for at in layout.chosen.values()
     }
-    data = text.encode()
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(data),
@@ -130,9 +141,9 @@ def _read_plain(text: str, line: int, separator: str, layout: Layout, request: R
         )
     except ValueError:
         return None
-    if quoted and (table.num_rows != count(text, "\n") or count(text, '"') % 2):
+    if quoted and (table.num_rows != block.n_lines or block.n_quotes % 2):
         return None
-    return layout.take_plain({int(at): _whole(table[at]) for at in types}, line)
+    return layout.take_plain({int(at): _whole(table[at]) for at in types}, block.first_line)
 
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:

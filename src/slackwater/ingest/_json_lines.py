@@ -49,7 +49,7 @@ def _objects(path: Path, request: Request) -> Iterator[tuple[int, dict[str, Any]
 
 def _items(path: Path, request: Request) -> Iterator[tuple[int, Any]]:
     """Each item and its line; in a list, its number. What is not JSON comes as None."""
-    blocks = text_blocks(path, request, quoted=False)
+    blocks = ((block.first_line, block.text) for block in text_blocks(path, request, quoted=False))
     for first, block in blocks:
         if first == 1 and block.lstrip().startswith("["):
             items = _parse(block + "".join(text for _, text in blocks))

@@ -48,8 +48,9 @@ def read_labels(parts: Parts, request: Request) -> tuple[Column, list[tuple[str,
     merged = [
         numbers.setdefault(tuple(label or BLANK for label in labels), len(numbers)) for labels in groups
     ]
-    group = group if len(numbers) == len(groups) else group.recoded(np.array(merged, np.int32))
-    return group.kept() if names else group, list(numbers)
+    group = group if len(numbers) == len(groups) else group.recoded(np.array(merged))
+    narrow = group.map(lambda codes: codes.astype(np.min_scalar_type(len(numbers))))
+    return narrow.kept() if names else narrow, list(numbers)
 
 
 def note_blank_labels(

@@ -191,7 +191,7 @@ class Layout:
             else as_timestamps(cells.dictionary if is_coded else cells)
         )
         if typed is not None:
-            return typed.take(cells.indices) if is_coded else typed
+            return pa.DictionaryArray.from_arrays(cells.indices, typed, safe=False) if is_coded else typed
         encoded = cells.dictionary_encode()
         unusual = encoded.dictionary.filter(
             pc.invert(pc.match_substring_regex(encoded.dictionary, _MEANT_AS_TIME))

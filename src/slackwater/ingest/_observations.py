@@ -66,6 +66,9 @@ def group_key(labels: Sequence[str]) -> str:
     """
     if len(labels) < 2:
         return labels[0] if labels else "all"
+    key = "/".join(labels)
+    if "%" not in key and key.count("/") < len(labels):
+        return key
     return "/".join(label.replace("%", "%25").replace("/", "%2F") for label in labels)
 
 

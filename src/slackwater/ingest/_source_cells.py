@@ -50,8 +50,9 @@ class Parts:
         return [list(own) for own in self._cells]
 
     def types(self, name: str) -> list[pa.DataType]:
-        """Of the column, in each part that has it."""
-        return [own[name] for own in self._types if name in own]
+        """Of the column's cells, in each part that has it. A dictionary has the type of its entries."""
+        kinds = (own[name] for own in self._types if name in own)
+        return [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds]
 
     def cells(self, name: str) -> Spooled[pa.Array]:
         """The column, from each part that has it."""

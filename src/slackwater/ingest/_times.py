@@ -57,6 +57,8 @@ def _coarse_among_dates(cells: pa.Array, codes: Column) -> Mask | None:
 
 
 def _stamps(column: pa.Array) -> Ints:
+    if pa.types.is_dictionary(column.type):
+        return _stamps(column.dictionary).take(column.indices.to_numpy())
     typed = column.cast(pa.timestamp("us"), safe=False).cast(pa.int64())
     stamps = (typed.fill_null(NO_STAMP) if typed.null_count else typed).to_numpy()
     if stamps.min(initial=0) >= _EARLIEST and stamps.max(initial=0) < _LATEST:
@@ -65,7 +67,8 @@ def _stamps(column: pa.Array) -> Ints:
 
 
 def _read_typed(parts: Parts, name: str, zone: str | None) -> Times:
-    utc = parts.parsed(name, lambda cells, _: _stamps(cells))
+    chunks = parts.cells(name)
+    utc = Column(parts.chunks, lambda at: _stamps(chunks[at]))
     if not zone:
         return Times(utc, None)
 

@@ -13,15 +13,21 @@ from slackwater.core import InputError
 from slackwater.ingest._parts import Part, Request
 
 _BATCH_ROWS = 500_000
+_BATCH_CELLS = 10_000_000
+"""A wide table is read in fewer rows at a time."""
 
 
 def read_parquet(path: Path, request: Request) -> Iterator[Part]:
     with path.open("rb") as stream:
         try:
-            file = pq.ParquetFile(stream)
+            # Without a buffer, Arrow would read a whole row group at once, which may be the whole file.
+            file = pq.ParquetFile(stream, pre_buffer=False, buffer_size=2**16)
             header = file.schema_arrow.names
             wanted = [header[at] for at in request.choose(header, str(path)).values()]
-            yield from read_batches(file.iter_batches(_BATCH_ROWS, columns=wanted), str(path), request)
+            n_rows = min(_BATCH_ROWS, _BATCH_CELLS // max(len(wanted), 1) + 1)
+            yield from read_batches(
+                file.iter_batches(n_rows, columns=wanted, use_threads=False), str(path), request
+            )
         except (pa.ArrowException, OSError) as error:
             if getattr(error, "errno", None):
                 raise

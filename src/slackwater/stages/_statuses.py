@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from slackwater.calendar import CalendarSettings, RawGroup, series_of
+from slackwater.calendar import CalendarSettings, RawGroup, distinct, series_of
 from slackwater.hierarchy import level_name
 from slackwater.settings import SourceSettings
 from slackwater.stages._attempts import Status
@@ -30,7 +30,7 @@ class GroupFacts:
 
     @classmethod
     def of(cls, raw: RawGroup, calendar: CalendarSettings) -> "GroupFacts":
-        seen = np.unique(raw.period[~np.isnan(raw.high)])
+        seen = distinct(raw.period[~np.isnan(raw.high)])
         if raw.last is None or not len(seen):
             return cls(list(raw.labels), raw.freq, 0, 0, None, None, None)
         first = raw.start + int(seen[0]) * pd.tseries.frequencies.to_offset(raw.freq)
