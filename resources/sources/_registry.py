@@ -11,7 +11,7 @@ from tempfile import gettempdir
 
 from slackwater.core import InputError, is_url
 from slackwater.ingest import Guess, Observations, Spool, guess_tables, observe_tables, with_events, without
-from slackwater.resources.sources import _database, _files, _remote
+from slackwater.resources.sources import _files
 from slackwater.resources.sources._kind import OpenSource, SourceKind, TransientSourceError
 from slackwater.resources.sources._secrets import raise_alone
 from slackwater.settings import Settings, SourceSettings, load_settings
@@ -96,10 +96,14 @@ def _events(settings: Settings) -> Iterator[OpenSource]:
 def _kind(settings: Settings) -> SourceKind:
     source = settings.source
     if is_url(source.path):
+        from slackwater.resources.sources import _remote
+
         return _remote
     if source.path:
         return _files
     if source.url_env:
+        from slackwater.resources.sources import _database
+
         return _database
     raise InputError("There is no source. Set source.path, or source.url_env and source.query.")
 

@@ -1,6 +1,8 @@
 """A source that is cut up and spilled to disk gives just what it gives in memory."""
 
 import errno
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -9,12 +11,12 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reading import STORES, rejected, settings_for, stores, write
+from reading import STORES, refusal, rejected, settings_for, stores, write
 from spilling import outcome, spilling
 
 from slackwater.core import encode
 from slackwater.hierarchy import with_totals
-from slackwater.ingest import Spool, _by_group, _cells, _decoding, _spool
+from slackwater.ingest import Ledger, Spool, _by_group, _cells, _decoding, _rejecting, _spool
 from slackwater.ingest._by_group import ByGroup
 from slackwater.ingest._columns import Chunks
 from slackwater.ingest._parts import Part
@@ -111,11 +113,11 @@ def test_memory_is_a_share_of_a_large_source_and_its_bad_lines_are_named(tmp_pat
     lines = ["date,store,sales,ad_spend", *(f"{day},{n},{n}.5,1" for day in days for n in range(n_stores))]
     lines[123_456], lines[250_000] = lines[123_456].replace(".5", "x"), "soon,1,1,1"
     settings = settings_for(path=str(write(tmp_path, "\n".join(lines))), **STORES)
-    monkeypatch.setattr(_decoding, "BLOCK", 100_000)
+    monkeypatch.setattr(_decoding, "BLOCK", 50_000)
     expected = read_through(Spool(), settings)
     for module, name, size in (
         (_spool, "MEMORY", 0),
-        (_by_group, "BUCKET_ROWS", 20_000),
+        (_by_group, "BUCKET_ROWS", 30_000),
         (_cells, "_WAITING", 0),
     ):
         monkeypatch.setattr(module, name, size)
@@ -127,8 +129,8 @@ def test_memory_is_a_share_of_a_large_source_and_its_bad_lines_are_named(tmp_pat
         tracemalloc.stop()
     assert outcome(lambda: found) == outcome(lambda: expected)
     assert list(rejected(found)) == [123_457, 250_001]
-    # The groups alone take 24 bytes a row.
-    assert peak < 12 * len(lines)
+    # In memory, the numbers alone take 32 bytes a row: as they were read, and sorted.
+    assert peak < 20 * len(lines)
 
 
 def test_nights_store_the_same_either_way(tmp_path):
@@ -181,3 +183,27 @@ def test_full_disk_is_explained_and_leaves_the_last_source_current(tmp_path, mon
         ingest(workspace)
     with pipeline.open() as workspace:
         assert workspace.store.entries[INGEST] == before
+
+
+def test_a_wrong_column_stops_a_large_source_without_listing_every_row(monkeypatch):
+    table = stores(100).assign(sales="north")
+    expected = refusal(table, **STORES)
+    listed = []
+    reject = Ledger.reject
+    monkeypatch.setattr(Ledger, "reject", lambda *given: listed.append(reject(*given)))
+    monkeypatch.setattr(_rejecting, "_MANY_ROWS", 10)
+    assert refusal(table, **STORES) == expected
+    assert len(listed) == 3
+
+
+def test_a_small_file_loads_no_other_reader(tmp_path):
+    settings = settings_for(path=str(write(tmp_path, stores().to_csv(index=False))), **STORES)
+    script = (
+        "import sys; from slackwater.resources.sources import read_source; "
+        "from slackwater.settings import Settings; "
+        "read_source(Settings.model_validate_json(sys.argv[1])); print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", script, settings.model_dump_json(exclude_unset=True)]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert "pyarrow.csv" in loaded
+    assert not {"numba", "python_calamine", "sqlalchemy", "fsspec"}.intersection(loaded)

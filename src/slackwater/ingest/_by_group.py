@@ -12,6 +12,9 @@ from slackwater.ingest._columns import Column, Mask
 BUCKET_ROWS = 12_000_000
 """The rows that are sorted in memory at once. The rows of one group are never split."""
 
+_RUNS_IN_BUCKET = 12
+"""A bucket holds so many of the runs that are distributed. Short runs would make countless pieces."""
+
 _GROUP = "\0group"
 
 _Piece = Callable[[str], NDArray]
@@ -58,7 +61,7 @@ class ByGroup:
         if self._pieces is not None:
             merged = _merge(iter(self._pieces[bucket]), names, first, starts)
         else:
-            self._only_bucket = self._only_bucket or _merge(self._sorted(), self._names, first, starts)
+            self._only_bucket = self._only_bucket or _merge(self._sorted(1), self._names, first, starts)
             merged = self._only_bucket
         columns = [merged[name] for name in names]
         for code, (start, end) in enumerate(pairwise(starts.tolist()), first):
@@ -69,9 +72,10 @@ class ByGroup:
     def _names(self) -> list[str]:
         return [name for name in self._columns if name != _GROUP]
 
-    def _sorted(self) -> Iterator[_Piece]:
-        """Each chunk's rows, sorted by group."""
-        for chunk in zip(*(column.among(self._rows) for column in self._columns.values()), strict=True):
+    def _sorted(self, n_rows: int) -> Iterator[_Piece]:
+        """Runs of whole chunks that have about so many rows or more, each sorted by group."""
+        columns = (_joined(column.among(self._rows), n_rows) for column in self._columns.values())
+        for chunk in zip(*columns, strict=True):
             cells, group = dict(zip(self._columns, chunk, strict=True)), chunk[-1]
             if (group[1:] >= group[:-1]).all():
                 yield cells.__getitem__
@@ -82,16 +86,25 @@ class ByGroup:
             yield {name: own.take(order) for name, own in cells.items()}.__getitem__
 
     def _distribute(self) -> list[list[_Piece]]:
-        """For each bucket, its share of each sorted chunk."""
+        """For each bucket, its share of each sorted run."""
         spool = self._rows.chunks.spool
         pieces: list[list[_Piece]] = [[] for _ in self._bounds[1:]]
-        for chunk in self._sorted():
+        for chunk in self._sorted(BUCKET_ROWS // _RUNS_IN_BUCKET):
             for bucket, (start, stop) in enumerate(pairwise(np.searchsorted(chunk(_GROUP), self._bounds))):
                 if start < stop:
                     shares = {name: chunk(name)[start:stop] for name in self._columns}
                     loaders = {name: spool.keep(cells, cells.nbytes) for name, cells in shares.items()}
                     pieces[bucket].append(_loading(loaders))
         return pieces
+
+
+def _joined(chunks: Iterator[NDArray], n_rows: int) -> Iterator[NDArray]:
+    for first in chunks:
+        run, n = [first], len(first)
+        while n < n_rows and (cells := next(chunks, None)) is not None:
+            run.append(cells)
+            n += len(cells)
+        yield np.concatenate(run) if len(run) > 1 else first
 
 
 def _loading(loaders: Mapping[str, Callable[[], NDArray]]) -> _Piece:

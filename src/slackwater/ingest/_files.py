@@ -15,7 +15,6 @@ from slackwater.ingest._folders import partition_columns
 from slackwater.ingest._json_lines import read_json_lines
 from slackwater.ingest._parts import Part, Request
 from slackwater.ingest._typed import read_parquet
-from slackwater.ingest._workbooks import read_workbook
 
 
 def read_files(paths: Sequence[Path], request: Request) -> Generator[Part, None, None]:
@@ -45,6 +44,8 @@ def _reader_for(path: Path) -> Callable[[Path, Request], Iterator[Part]]:
     if magic == b"PAR1":
         return read_parquet
     if magic == b"\xd0\xcf\x11\xe0" or (magic == b"PK\x03\x04" and _is_workbook(path)):
+        from slackwater.ingest._workbooks import read_workbook
+
         return read_workbook
     with unpacked(path) as content:
         start = content.read(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")

@@ -1,5 +1,7 @@
 """Account for the rows that cannot be read, and stop the run if they are too many."""
 
+from itertools import islice
+
 from slackwater.core import InputError
 from slackwater.ingest._columns import Mask
 from slackwater.ingest._ledger import place, quote
@@ -7,19 +9,33 @@ from slackwater.ingest._parts import Request
 from slackwater.ingest._sheet_xml import UNCALCULATED
 from slackwater.ingest._source_cells import Parts
 
+_MANY_ROWS = 100_000
+_N_EXAMPLES = 3
+
 
 def reject(parts: Parts, rows: Mask, name: str, fault: str, request: Request) -> None:
     """Enter `rows` in the ledger, each with its cell in the column `name` and what is wrong with it."""
     if not rows.any():
         return
+    n_lost, n_rows, source = rows.count(), parts.chunks.n_rows, request.source
+    # A wrong column in a large source must end in its error, and not in a ledger that fills the memory.
+    is_fatal = (
+        n_lost > _MANY_ROWS
+        and not (source.wide or source.periods_across)
+        and _too_many(n_lost, n_lost + n_rows + len(request.ledger.reasons), request)
+    )
     cells = (cell.strip() for texts in parts.texts(name, rows) for cell in texts.to_pylist())
-    for (source, line), cell in zip(parts.locate_all(rows), cells, strict=True):
+    for where, cell in islice(
+        zip(parts.locate_all(rows), cells, strict=True), _N_EXAMPLES if is_fatal else None
+    ):
         reason = f"{quote(cell) if cell else 'the empty cell'} in {quote(name)} {fault}"
-        if not cell and name in request.source.time_columns:
+        if not cell and name in source.time_columns:
             reason = "it has no time"
         elif fault == "is not a time" and not cell[0].isdigit():
             reason = f"{quote(cell)} {fault}"
-        request.ledger.reject(source, line, reason)
+        request.ledger.reject(*where, reason)
+    if is_fatal:
+        raise InputError(_too_many_message(n_lost, n_rows, "rows", request))
 
 
 def check_lost_values(n_lost: int, n_read: int, request: Request) -> None:
@@ -42,7 +58,7 @@ def _too_many(lost: int, total: int, request: Request) -> bool:
 
 
 def _too_many_message(lost: int, total: int, what: str, request: Request) -> str:
-    first = sorted(request.ledger.reasons.items())[:3]
+    first = sorted(request.ledger.reasons.items())[:_N_EXAMPLES]
     examples = "; ".join(f"{place(*where)}: {reason}" for where, reason in first)
     settings = {
         "a time": "set source.date_format to how the times are written",
