@@ -9,7 +9,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from slackwater.resources.store import DETECTORS, VOTE_COLUMNS, VOTES, VOTES_BY_PERIOD, literal, name
+from slackwater.resources.store import DETECTORS, VOTE_COLUMNS, VOTES_BY_PERIOD, literal, name
 from slackwater.tables import CONTRIBUTION, DECANTED, EFFECT, RESIDUALS, TABLES, Column, Table
 
 _DATE = Column("date", "DATE", "The period, where it is at midnight. `ts` is NULL then.")
@@ -22,7 +22,7 @@ class Compact:
     rows: Table
     """The rows that are inserted."""
     formulas: Mapping[str, str] = field(default_factory=dict)
-    """By column, SQL on columns that have no formula themselves."""
+    """By column, SQL on other columns. One that has an earlier formula itself is written in braces."""
 
     def table(self, n_labels: int) -> Table:
         """The stored table, with all its columns. Their names do not depend on the user's."""
@@ -39,8 +39,9 @@ class Compact:
         """The stored columns after the labels, as SQL on the inserted ones."""
         cells = {column: name(column) for column in self.rows.schema.names}
         for column, formula in self.formulas.items():
+            derived = formula.replace("{", "").replace("}", "")
             cells[column] = (
-                f"CASE WHEN {column} IS DISTINCT FROM {formula} THEN coalesce({column}, 'NaN'::DOUBLE) END"
+                f"CASE WHEN {column} IS DISTINCT FROM {derived} THEN coalesce({column}, 'NaN'::DOUBLE) END"
             )
         return [
             "ts::DATE" if has_dates else "NULL",
@@ -52,7 +53,7 @@ class Compact:
         cells = {column: name(column) for column in self.rows.schema.names}
         cells["ts"] = "coalesce(ts, date::TIMESTAMP)"
         for column, formula in self.formulas.items():
-            cells[column] = f"nullif(coalesce({column}, {formula}), 'NaN'::DOUBLE)"
+            cells[column] = f"nullif(coalesce({column}, {formula.format_map(cells)}), 'NaN'::DOUBLE)"
 
         def select(columns: Sequence[str]) -> str:
             front = ["group_key", *(f"label_{i + 1}" for i in range(n_labels))]
@@ -74,21 +75,35 @@ def stored_name(table: str) -> str:
     return f"stored_{table}" if table in COMPACT else table
 
 
-def _score(detector: str) -> str:
+def _mirrored(centre: str, lower: str) -> str:
+    return f"{centre} + ({centre} - {lower})"
+
+
+def _vote_formulas(detector: str) -> dict[str, str]:
     centre, lower, upper = (f"{detector}_{column}" for column in ("centre", "lower", "upper"))
-    half_width = f"CASE WHEN value > {centre} THEN {upper} - {centre} ELSE {centre} - {lower} END"
+    half_width = f"CASE WHEN value > {centre} THEN {{{upper}}} - {centre} ELSE {centre} - {lower} END"
     # Clients disagree on what a division by zero gives.
-    return f"abs(value - {centre}) / nullif({half_width}, 0)"
+    return {
+        upper: _mirrored(centre, lower),
+        f"{detector}_score": f"abs(value - {centre}) / nullif({half_width}, 0)",
+    }
 
 
 COMPACT = {
-    VOTES.name: Compact(VOTES_BY_PERIOD, {f"{one}_score": _score(one) for one in DETECTORS}),
-    DECANTED.name: Compact(
-        DECANTED, {"flux": "fitted * driver_value", "kalman_flux": "kalman * driver_value"}
-    ),
-    CONTRIBUTION.name: Compact(
-        CONTRIBUTION, {f"{c}_upper": f"{c} + ({c} - {c}_lower)" for c in ("contribution", "marginal_return")}
-    ),
-    **{table.name: Compact(table) for table in (EFFECT, RESIDUALS, TABLES["whitened"])},
+    compact.rows.name: compact
+    for compact in (
+        Compact(VOTES_BY_PERIOD, {c: f for one in DETECTORS for c, f in _vote_formulas(one).items()}),
+        Compact(
+            DECANTED,
+            {"kalman": "value", "flux": "fitted * driver_value", "kalman_flux": "{kalman} * driver_value"},
+        ),
+        Compact(
+            CONTRIBUTION,
+            {f"{c}_upper": _mirrored(c, f"{c}_lower") for c in ("contribution", "marginal_return")},
+        ),
+        Compact(RESIDUALS, {"value_high": "value_low"}),
+        Compact(EFFECT),
+        Compact(TABLES["whitened"]),
+    )
 }
 """By the name of the declared table."""

@@ -17,8 +17,9 @@ Progress = Callable[[str, int, str], AbstractContextManager[Callable[[int], None
 
 # Finished batches wait in memory for an earlier, slower one. This bounds them, for each lane.
 _LOOK_AHEAD = 8
-# Each lane gets about this many batches, so that the lanes finish at nearly the same time.
-_TARGET_BATCHES = 16
+# Each batch costs a file for each table, so the first ones are large. The last ones are this share of a
+# lane's work, so that the lanes finish at nearly the same time.
+_SMALLEST_SHARE = 1 / 16
 # A batch's weight is its periods, plus this overhead for each group. The cap bounds its memory.
 _GROUP_OVERHEAD = 300
 _MAX_BATCH_WEIGHT = 100_000
@@ -72,16 +73,20 @@ def weight_of(sizes: Mapping[str, int]) -> int:
 
 
 def batches(sizes: dict[str, int], n_lanes: int) -> Iterator[list[str]]:
-    """Cut groups, given with their periods, into enough batches to balance the lanes and bound memory."""
-    limit = min(weight_of(sizes) / (_TARGET_BATCHES * max(n_lanes, 2)), _MAX_BATCH_WEIGHT)
+    """Cut groups, given with their periods, into batches that balance the lanes and bound memory.
+
+    Each takes a share of the work that is left, which is known as guided self-scheduling.
+    """
+    lanes, left = max(n_lanes, 2), weight_of(sizes)
+    smallest = _SMALLEST_SHARE * left / lanes
     batch: list[str] = []
     weight = 0
     for key, size in sizes.items():
         batch.append(key)
         weight += size + _GROUP_OVERHEAD
-        if weight >= limit:
+        if weight >= min(max(left / (4 * lanes), smallest), _MAX_BATCH_WEIGHT):
             yield batch
-            batch, weight = [], 0
+            batch, weight, left = [], 0, left - weight
     if batch:
         yield batch
 

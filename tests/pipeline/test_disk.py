@@ -78,6 +78,8 @@ def test_the_views_equal_the_stages_rows_and_derive_most_of_what_they_can(night,
             assert connection.sql(f"SELECT count(*) FROM {table}").fetchall() == [(len(frame),)]
     for table, column in (
         ("decanted", "flux"),
+        ("decanted", "kalman"),
+        ("detector_votes", "prophet_upper"),
         ("decant_contribution", "contribution_upper"),
         ("detector_votes", "ewma_score"),
     ):

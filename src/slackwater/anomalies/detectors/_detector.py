@@ -114,6 +114,12 @@ def vote_by_limits(
     return Vote(centre, lower, upper, np.where(abstains, np.nan, score), reason)
 
 
+def symmetric_limits(centre: Floats, half_width: Floats) -> tuple[Floats, Floats]:
+    """The upper limit mirrors the lower to the last bit, so that the warehouse need not store it."""
+    lower = centre - half_width
+    return lower, centre + (centre - lower)
+
+
 def vote_by_score(centre: float, score: Floats) -> Vote:
     """The vote of a detector that has a score but no limits in the value's units.
 

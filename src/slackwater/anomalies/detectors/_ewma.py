@@ -6,7 +6,7 @@ one-step forecast, and the limits come from a rolling standard deviation of its 
 
 import numpy as np
 
-from slackwater.anomalies.detectors._detector import History, Vote, vote_by_limits
+from slackwater.anomalies.detectors._detector import History, Vote, symmetric_limits, vote_by_limits
 from slackwater.anomalies.detectors._rolling import exponential_means, rolling_moments
 
 
@@ -22,5 +22,5 @@ def detect(history: History) -> Vote:
     deviation[:3] = deviation[min(settings.window + 1, history.known[0])]
     centre, half_width = forecast[history.before], settings.width * deviation[history.before]
     return vote_by_limits(
-        history, centre, centre - half_width, centre + half_width, "its latest errors are all equal"
+        history, centre, *symmetric_limits(centre, half_width), "its latest errors are all equal"
     )

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slackwater.anomalies.detectors._detector import History, Learner, Vote, vote_by_limits
+from slackwater.anomalies.detectors._detector import History, Learner, Vote, symmetric_limits, vote_by_limits
 from slackwater.calendar import shared_by_groups
 from slackwater.core import Floats
 from slackwater.stats import fourier, normal_limit, solve_ridge
@@ -88,7 +88,7 @@ def _vote(history: History, fitted: ProphetFit, rows: slice, design: Floats) -> 
     )
     centre = fitted.coefficients @ design
     return vote_by_limits(
-        history, centre, centre - half_width, centre + half_width, "its past was constant", rows
+        history, centre, *symmetric_limits(centre, half_width), "its past was constant", rows
     )
 
 

@@ -37,7 +37,11 @@ def decanted_rows(periods: Periods) -> Columns:
     series, model, pools = periods.series, periods.model, periods.pools
     data, has_driver = model.data, model.data.timeline.has_driver
     usual = model.over_pool(pools)
-    at_own_driver = {"fitted": model.fitted, "kalman": periods.kalman, "y_hat": model.y_hat, "se": model.se}
+    # At a sample the estimate is the sample, but for rounding in the logarithm and its inverse.
+    kalman = np.where(
+        np.abs(periods.kalman - series.value) <= 1e-13 * np.abs(series.value), series.value, periods.kalman
+    )
+    at_own_driver = {"fitted": model.fitted, "kalman": kalman, "y_hat": model.y_hat, "se": model.se}
     rows = {name: np.where(has_driver, column, np.nan) for name, column in at_own_driver.items()} | {
         "ts": series.ts.values,
         "value": series.value,
@@ -49,7 +53,7 @@ def decanted_rows(periods: Periods) -> Columns:
         else usual,
         "flux": model.flux(model.fitted),
         "decanted_flux": model.decanted_flux(pools),
-        "kalman_flux": model.flux(periods.kalman),
+        "kalman_flux": model.flux(kalman),
         "is_supported": periods.supported,
         "is_extrapolated": extrapolated(data.driver, data.carried) & ~data.is_closed,
         "is_bounded": model.is_bounded,
