@@ -1,6 +1,7 @@
 """A source that is cut up and spilled to disk gives just what it gives in memory."""
 
 import errno
+import gc
 import subprocess
 import sys
 import tracemalloc
@@ -159,6 +160,21 @@ def test_nights_store_the_same_either_way(tmp_path):
     assert not details["w/Zürich"]["in_source"]
     with spilling():
         assert stored(tmp_path / "spilled") == (groups, details)
+
+
+def test_the_spilled_rows_are_let_go_when_the_source_is_stored(tmp_path, monkeypatch):
+    file = (tmp_path / "spilled").open("w+b")
+    monkeypatch.setattr(_spool, "TemporaryFile", lambda dir: file)
+    path = write(tmp_path, stores().to_csv(index=False))
+    given = settings_for(path=str(path), totals="nested", **STORES)
+    with spilling(), Pipeline(load_settings(given, {"run.out": str(tmp_path / "out")})).open() as workspace:
+        # A run seldom collects garbage, so no cycle may hold them.
+        gc.disable()
+        try:
+            ingest(workspace)
+            assert file.closed
+        finally:
+            gc.enable()
 
 
 def test_full_disk_is_explained_and_leaves_the_last_source_current(tmp_path, monkeypatch):

@@ -6,7 +6,12 @@ A source goes through four steps, which `_observing` puts in order:
    `_header` and `_layout` tell the table from the text around it.
 2. `_wide` and `_across` turn wide layouts into long ones.
 3. `_rows` reads labels, times and numbers, and sets aside bad rows, totals and stray dates in the `Ledger`.
-4. `_grouping` puts each group's rows on its grid, and `_merging` combines those of one period.
+4. `_placing` finds each group's grid, `_grouping` puts its rows on that, and `_merging` combines those of one
+   period.
+
+A source may be larger than memory. So its parts are kept in a `Spool`, which spills to disk, and each
+decision about the whole source is a pass over them (`_source_cells`, `_columns`). `_by_group` sorts the rows,
+and each finished group goes back into the spool. A small source takes the same path, and never spills.
 
 `_guessing` proposes the settings from a `Sample` of the first rows.
 

@@ -74,6 +74,12 @@ class Block:
     def n_quotes(self) -> int:
         return _count(self.data, '"') if b'"' in self.data else 0
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether bytes straight from a file already make a block, and need no decoding."""
+        data = self.data
+        return data.endswith(b"\n") and data.isascii() and b"\r" not in data and not self.n_quotes % 2
+
 
 def text_blocks(path: Path, request: Request, quoted: bool = True) -> Iterator[Block]:
     """The file's lines. With `quoted`, a block does not end inside a quoted cell."""
@@ -82,10 +88,14 @@ def text_blocks(path: Path, request: Request, quoted: bool = True) -> Iterator[B
         encoding = given or _detect(stream.read(4096), path)
         stream.seek(0)
         mixed, line = not given and encoding == "utf-8", 1
-        while mixed and (block := _plain_block(stream, line)):
+        while True:
+            block = Block(line, stream.read(BLOCK) + stream.readline(MAX_LINE - BLOCK))
+            if not (mixed and block.is_plain):
+                break
             yield block
             line += block.n_lines
-        decoded = io.TextIOWrapper(stream, encoding, errors="surrogateescape" if mixed else "strict")
+        rest = io.BufferedReader(_Resumed(block.data, stream))
+        decoded = io.TextIOWrapper(rest, encoding, errors="surrogateescape" if mixed else "strict")
         try:
             while text := decoded.read(BLOCK):
                 text += _rest_of_line(decoded, text, path, line)
@@ -102,20 +112,19 @@ def text_blocks(path: Path, request: Request, quoted: bool = True) -> Iterator[B
             ) from None
 
 
-def _plain_block(stream: IO[bytes], line: int) -> Block | None:
-    """The next block if it needs no decoding. Otherwise the stream is left where it was."""
-    start = stream.tell()
-    block = Block(line, stream.read(BLOCK) + stream.readline(MAX_LINE - BLOCK))
-    if (
-        block.data.endswith(b"\n")
-        and block.data.isascii()
-        and b"\r" not in block.data
-        and not block.n_quotes % 2
-    ):
-        return block
-    if block.data:
-        stream.seek(start)
-    return None
+class _Resumed(io.RawIOBase):
+    """A stream with bytes put back at its front. Seeking would unpack a packed file again from its start."""
+
+    def __init__(self, taken: bytes, stream: IO[bytes]) -> None:
+        self._taken, self._stream = io.BytesIO(taken), stream
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._taken.read(len(buffer)) or self._stream.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
 
 
 def _count(data: bytes, sign: str) -> int:
