@@ -28,10 +28,12 @@ import pandas as pd
 from _targets import show
 from pipeline import COLUMNS, daily
 from prophet import Prophet
+from scipy.signal import correlate
 from sklearn.cluster import DBSCAN
 from sklearn.ensemble import IsolationForest
 from sklearn.linear_model import lars_path_gram
 from sklearn.neighbors import NearestNeighbors
+from statsmodels.tools.sm_exceptions import InterpolationWarning
 from statsmodels.tsa import stattools
 from whiten import simulated_load
 
@@ -79,6 +81,22 @@ def their_pacf(correlations: np.ndarray) -> None:
     stattools.levinson_durbin(correlations, len(correlations) - 1, isacov=True)
 
 
+def their_acf(values: np.ndarray, last_lag: int) -> None:
+    stattools.acovf(np.nan_to_num(values), nlag=last_lag)
+
+
+def their_ljung_box(correlations: np.ndarray, n: int, lags: Any, freedom: Any) -> None:
+    stattools.q_stat(correlations[1:n], n)
+
+
+def their_burg(values: np.ndarray, order: int) -> None:
+    stattools.levinson_durbin_pacf(stattools.pacf_burg(values, order)[0])
+
+
+def their_cross_correlation(y: np.ndarray, x: np.ndarray, last_lag: int) -> None:
+    correlate(np.pad(np.nan_to_num(x), last_lag), np.nan_to_num(y), mode="valid")
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
@@ -90,6 +108,7 @@ class Method:
 
 
 _PANEL, _DIAGNOSIS = "slackwater.anomalies.detectors", "slackwater.whitening.diagnostics._diagnosis"
+_DEPENDENCE = "slackwater.whitening.diagnostics._dependence"
 _TSA = "statsmodels.tsa.stattools"
 METHODS = (
     Method("isolation forest", f"{_PANEL}._isolation_forest.detect", "sklearn.ensemble", their_forest),
@@ -98,6 +117,11 @@ METHODS = (
     Method("lasso", f"{_PANEL}._prophet.solve_lasso", "sklearn.linear_model", their_lasso),
     Method("ADF", f"{_DIAGNOSIS}.adf", _TSA, their_adf),
     Method("PACF", f"{_DIAGNOSIS}.pacf", _TSA, their_pacf),
+    Method("ACF", f"{_DIAGNOSIS}.acf", _TSA, their_acf),
+    Method("Ljung-Box", f"{_DIAGNOSIS}.ljung_box", _TSA, their_ljung_box),
+    Method("KPSS", f"{_DIAGNOSIS}.kpss", _TSA, stattools.kpss),
+    Method("Burg", f"{_DIAGNOSIS}.burg", _TSA, their_burg),
+    Method("cross-correlation", f"{_DEPENDENCE}.cross_correlation", "scipy.signal", their_cross_correlation),
 )
 
 
@@ -173,6 +197,7 @@ def main() -> None:
     parts = parser.parse_args().parts
     logging.getLogger("cmdstanpy").disabled = True
     warnings.filterwarnings("ignore", ".*result_object", FutureWarning)
+    warnings.filterwarnings("ignore", category=InterpolationWarning)
     imports = {}
     for library in sorted({method.library for method in METHODS}):
         imports[library] = float(subprocess.check_output([sys.executable, "-c", IMPORT.format(library)]))
