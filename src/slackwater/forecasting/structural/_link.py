@@ -1,5 +1,6 @@
 """The link: the transform under which the model's parts add up."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -20,7 +21,9 @@ def make_link(name: LinkName, y: Floats, bounds: tuple[float, float]) -> Transfo
         # A constant series still needs a unit, and one whose square does not underflow.
         return Transform(bounds=bounds).standardised(y, max(1e-9 * float(np.abs(y).max()), 1e-100))
     curve = (
-        logit(y, bounds, below=np.inf) if name == "logit" else box_cox(y, 0, bounds, below=np.inf, above=np.e)
+        logit(y, bounds, below=np.inf)
+        if name == "logit"
+        else box_cox(y, 0, bounds, below=np.inf, above=math.e)
     )
     # With a smaller unit, the Beta density would lose its digits.
     return curve.standardised(y, 1e-2)
