@@ -19,6 +19,8 @@ _LEAST_PENALTY = 4.0
 """Every column must lower the deviance by this much, as in a test at about 5%."""
 _MOST_SINGLE_ROWS = 32
 """After this many rows of a Gram matrix have been computed one by one, the whole of it is cheaper."""
+_MOST_CELLS = 500_000
+"""So it is from the start where the vectors are too large for the processor's cache."""
 
 
 class Gram:
@@ -33,7 +35,7 @@ class Gram:
 
     def row(self, index: int) -> Floats:
         if index not in self._rows:
-            if len(self._rows) < _MOST_SINGLE_ROWS:
+            if len(self._rows) < _MOST_SINGLE_ROWS and self._vectors.size <= _MOST_CELLS:
                 self._rows[index] = self._vectors @ self._vectors[index] / (self.sizes * self.sizes[index])
             else:
                 self._rows = dict(
