@@ -50,11 +50,11 @@ class Table:
 
     def to_arrow(self, rows: Columns) -> pa.Table:
         """Check `rows` against the declaration. Every declared column is given, and no other."""
-        if rows.keys() != set(self.schema.names):
+        if rows.keys() != {column.name for column in self.columns}:
             wrong = sorted(rows.keys() ^ set(self.schema.names))
             raise TypeError(f"the rows for {self.name} lack or invent the columns {wrong}")
         length = next((len(cells) for cells in rows.values() if _is_many(cells)), 1)
-        arrays = [_array(rows[field.name], field.type, length) for field in self.schema]
+        arrays = [_array(rows[column.name], ARROW_TYPES[column.type], length) for column in self.columns]
         return pa.Table.from_arrays(arrays, schema=self.schema)
 
 
@@ -64,9 +64,10 @@ def _is_many(cells: Any) -> bool:
 
 def _array(cells: Any, kind: pa.DataType, length: int) -> pa.Array:
     if isinstance(cells, pa.Array):
-        return cells.cast(kind)
+        return cells if cells.type == kind else cells.cast(kind)
     if isinstance(cells, pd.Index):
         cells = cells.to_numpy()
     if _is_many(cells):
         return pa.array(cells, type=kind, from_pandas=True)
-    return pa.repeat(pa.array([cells], type=kind, from_pandas=True)[0], length)
+    one = pa.array([cells], type=kind, from_pandas=True)
+    return one if length == 1 else pa.repeat(one[0], length)
