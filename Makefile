@@ -58,7 +58,7 @@ install: $(BIN)/uv
 	@cmp -s .venv/wanted .venv/installed && test -d build || { \
 	   $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints constraints.txt --compile-bytecode \
 	     --editable '.[test,lint]' --config-settings-package slackwater:editable_mode=strict \
-	     --reinstall-package slackwater && cp .venv/wanted .venv/installed; }
+	     --reinstall-package slackwater && $(BIN)/python -m compileall -q build && cp .venv/wanted .venv/installed; }
 
 $(BIN)/uv:
 	$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Python 3.11 or later is needed: make PYTHON=...")'

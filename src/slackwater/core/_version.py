@@ -11,7 +11,7 @@ VERSION = version("slackwater")
 FORMAT_VERSION = 2
 """Of the output folder and its warehouse. docs/storage.md describes it, and the upgrade to it."""
 
-_NUMERICAL = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "statsmodels", "prophet", "holidays")
+_NUMERICAL = ("numpy", "scipy", "pandas", "numba", "prophet", "holidays")
 
 
 @cache
