@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from slackwater.core import InputError, collect_garbage_rarely
+from slackwater.core import InputError, pause_garbage_collection
 from slackwater.pipelines._stopping import stopping_cleanly
 
 if TYPE_CHECKING:
@@ -307,7 +307,7 @@ def _settings(
 
 
 def main() -> None:
-    collect_garbage_rarely()
+    pause_garbage_collection()
     for stream in (sys.stdout, sys.stderr):
         # A group's name must not end a run because the terminal cannot show it.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

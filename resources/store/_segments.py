@@ -7,7 +7,7 @@ import uuid
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -41,8 +41,9 @@ class Segments:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.states = lru_cache(maxsize=16)(self._states)
-        self.raw_groups = lru_cache(maxsize=4)(self._raw_groups)
+        # The caches hold no reference to this object, so their memory is freed as soon as it is dropped.
+        self.states = lru_cache(maxsize=16)(partial(_states, folder))
+        self.raw_groups = lru_cache(maxsize=4)(partial(_raw_groups, folder))
 
     def path(self, segment: str, table: str) -> Path:
         return self.folder / f"{segment}.{table}.parquet"
@@ -58,12 +59,14 @@ class Segments:
         with self.path(segment, table).open("rb") as file:
             return pq.ParquetFile(file).read(use_threads=False)
 
-    def _states(self, segment: str) -> dict[str, State]:
-        rows = self.read(segment, STATE).to_pylist()
-        return {row["key"]: State(row["carry"], row["choices"]) for row in rows}
 
-    def _raw_groups(self, segment: str) -> dict[str, RawGroup]:
-        return raw_groups(self.read(segment, SOURCE_ROWS))
+def _states(folder: Path, segment: str) -> dict[str, State]:
+    rows = Segments(folder).read(segment, STATE).to_pylist()
+    return {row["key"]: State(row["carry"], row["choices"]) for row in rows}
+
+
+def _raw_groups(folder: Path, segment: str) -> dict[str, RawGroup]:
+    return raw_groups(Segments(folder).read(segment, SOURCE_ROWS))
 
 
 def pack(tables: Mapping[str, pa.Table], states: Mapping[str, State]) -> dict[str, bytes]:

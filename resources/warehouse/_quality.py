@@ -42,7 +42,8 @@ def unique_keys(warehouse: Connection, settings: Settings) -> Finding:
                 f"SELECT 1 FROM {table.name} WHERE hash({key}) IN ({suspects}) "
                 f"GROUP BY {key} HAVING count(*) > 1 LIMIT 1"
             )
-            broken += [table.name] if warehouse.execute(repeated).fetchall() else []
+            if all(warehouse.execute(query).fetchall() for query in (f"{suspects} LIMIT 1", repeated)):
+                broken.append(table.name)
     return Finding(not broken, f"Keys repeat in {', '.join(broken)}." if broken else "Every key is unique.")
 
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from joblib.externals.loky import ProcessPoolExecutor
 
-from slackwater.core import collect_garbage_rarely
+from slackwater.core import pause_garbage_collection
 
 Result = TypeVar("Result")
 
@@ -88,7 +88,7 @@ def _follow_parent(parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
-    collect_garbage_rarely()
+    pause_garbage_collection()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

@@ -9,7 +9,7 @@ from ._contract import Pool as Pool
 from ._contract import StageResult as StageResult
 from ._errors import InputError as InputError
 from ._errors import Skipped as Skipped
-from ._garbage import collect_garbage_rarely as collect_garbage_rarely
+from ._garbage import pause_garbage_collection as pause_garbage_collection
 from ._kernels import compiled as compiled
 from ._kernels import kernel_folder as kernel_folder
 from ._section import Section as Section

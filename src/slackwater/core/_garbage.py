@@ -2,13 +2,27 @@
 
 import atexit
 import gc
+import threading
+from functools import cache
+
+_START_SECONDS = 10
 
 
-def collect_garbage_rarely() -> None:
-    """Look for reference cycles less often, and not at exit. Call it only in a process of our own.
+@cache
+def pause_garbage_collection() -> None:
+    """Look for no reference cycles in the first seconds, nor at exit. Call it only in a process of our own.
 
-    Importing Dagster, pandas and numba makes a million objects that all stay. By default the collector walks
-    them again and again, which was a third of the time of a run on one series.
+    Importing Dagster, pandas and numba makes a million objects that all stay. The collector would walk them
+    again and again, which was a third of the time of a run on one series.
     """
-    gc.set_threshold(100_000, 20, 20)
+
+    def resume() -> None:
+        gc.collect()
+        gc.freeze()
+        gc.enable()
+
+    gc.disable()
+    timer = threading.Timer(_START_SECONDS, resume)
+    timer.daemon = True
+    timer.start()
     atexit.register(gc.freeze)
