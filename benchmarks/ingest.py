@@ -6,7 +6,7 @@ speed   A clean CSV, against pandas.read_csv with parsed dates. Slackwater's tim
 memory  The peak of the process that reads a source into the partition store, as `slackwater run` does.
         PostgreSQL is measured if POSTGRES_URL names a server. It makes up the rows, and nothing is written.
 
-Each measure is taken in a process of its own.
+Each measure is taken in a process of its own, whose garbage collector is set as the command's is.
 """
 
 import argparse
@@ -27,6 +27,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv, parquet
 
+from slackwater.core import collect_garbage_rarely
 from slackwater.ingest._decoding import Block
 from slackwater.resources import Pipeline, ingest
 from slackwater.resources.sources._registry import read_source
@@ -47,7 +48,7 @@ FROM (SELECT generate_series(0, {n_rows} - 1) AS i) numbers
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+    with ProcessPoolExecutor(1, get_context("spawn"), collect_garbage_rarely) as process:
         return process.submit(function, *arguments).result()
 
 

@@ -32,7 +32,7 @@ class Spool:
             self._file.write(data)
             self._file.flush()
         except OSError as error:
-            remedy = "A source that is too large for memory needs up to 150 bytes a row in this folder"
+            remedy = "A source that is too large for memory needs about 130 bytes a row in this folder"
             raise OSError(error.errno, f"{error.strerror}. {remedy}", str(self._folder)) from None
         return partial(self._load, start, len(data))
 
