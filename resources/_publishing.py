@@ -25,6 +25,7 @@ from slackwater.resources.store import (
 )
 from slackwater.resources.warehouse import (
     Loader,
+    add_rows,
     copy_from_history,
     create_tables,
     drafting,
@@ -66,8 +67,7 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
     with drafting(workspace.folder, from_published=is_copied) as connection:
         create_tables(connection, settings, rewritten)
         register_labels(connection, by_key)
-        loader = Loader(connection, workspace.folder, store, Labels(settings.source.groups, by_key))
-        _fill(loader, workspace, steps, statuses)
+        _fill(connection, workspace, steps, statuses, Labels(settings.source.groups, by_key))
         now, latest = _now(), workspace.latest and workspace.latest.to_pydatetime()
         labels = take_labels(connection, workspace.folder)
         update_alerts(connection, now, latest, has_webhook(settings))
@@ -123,11 +123,16 @@ def _states(workspace: Workspace, facts: Mapping[str, GroupFacts]) -> States:
 
 
 def _fill(
-    loader: Loader, workspace: Workspace, steps: Sequence[str], statuses: Mapping[str, pa.Table]
+    connection: Connection,
+    workspace: Workspace,
+    steps: Sequence[str],
+    statuses: Mapping[str, pa.Table],
+    labels: Labels,
 ) -> None:
+    loader = Loader(connection, workspace.folder, workspace.store, labels)
     # No transaction: nobody reads the draft, and DuckDB would hold every chunk in memory until its end.
     for name, rows in statuses.items():
-        loader.insert(TABLES[name], rows)
+        add_rows(connection, labels, TABLES[name], rows)
     for step in steps:
         for declared in WRITTEN_BY[step if step == INGEST else reported_as(step)]:
             table = with_covariates(declared, workspace.settings.source.covariates)

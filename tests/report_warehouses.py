@@ -3,17 +3,19 @@
 import duckdb
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from slackwater.config import Settings
 from slackwater.hierarchy import with_totals
 from slackwater.ingest._frames import read_frame
 from slackwater.report._group_data import read_groups
 from slackwater.report._story import tell
-from slackwater.resources.warehouse._warehouse import create_tables, insert
+from slackwater.resources.store import VOTES, votes_by_period
+from slackwater.resources.warehouse import add_rows, create_tables
 from slackwater.stages._in_memory import analyse
 from slackwater.stages._order import STAGES
 from slackwater.tables._catalogue import TABLES
-from slackwater.tables._layout import Labels
+from slackwater.tables._layout import Labels, stack
 
 MARKUP = '</script><img src=x onerror="window.ran=1">'
 ODD_KEYS = ("../../up", "a/b", "A/B", "it's -x", "007", "Zürich 東京", "long " * 59 + "tail.")
@@ -64,6 +66,14 @@ def settings_for(**sections):
     return Settings.model_validate({n: base.get(n, {}) | sections.get(n, {}) for n in base | sections})
 
 
+def stored_votes(votes, anomalies):
+    by_group = {}
+    for key in votes["group_key"].unique().to_pylist():
+        is_own = pc.field("group_key") == key
+        by_group[key] = {VOTES.name: votes_by_period(votes.filter(is_own), anomalies.filter(is_own))}
+    return stack(by_group)
+
+
 def build(frame, settings):
     observations = with_totals(read_frame(frame, settings), settings)
     tables, _ = analyse(observations, settings, list(STAGES))
@@ -71,8 +81,10 @@ def build(frame, settings):
     warehouse = duckdb.connect()
     warehouse.execute("ATTACH ':memory:' AS draft; USE draft")
     create_tables(warehouse, settings)
+    if votes := tables.pop(VOTES.name, None):
+        tables |= stored_votes(votes, tables["anomalies"])
     for name, rows in tables.items():
-        insert(warehouse, name, labels.add(TABLES[name], rows))
+        add_rows(warehouse, labels, TABLES[name], rows)
     warehouse.execute(
         """INSERT INTO runs BY NAME
            SELECT 'first' AS run_id, TIMESTAMP '2024-03-02 02:00' AS finished_at, '0' AS version,

@@ -16,6 +16,19 @@ from slackwater.tables import GROUP_KEY, Labels, Table, label_columns
 _CHUNK_CELLS = 8_000_000
 
 
+def add_rows(connection: Connection, labels: Labels, table: Table, rows: pa.Table) -> None:
+    """Add to the draft rows that have `group_key`, but not yet their labels."""
+    if (compact := COMPACT.get(table.name)) is None:
+        insert(connection, f"draft.{table.name}", labels.add(table, rows))
+        return
+    named = {f"label_{i}": cells for i, cells in enumerate(labels.of(rows), start=1)}
+    has_dates = pc.all(pc.equal(pc.floor_temporal(rows["ts"], unit="day"), rows["ts"])).as_py()
+    selected = ", ".join([GROUP_KEY.name, *named, *compact.packed(has_dates)])
+    connection.register("incoming", pa.table(dict(zip(rows.column_names, rows, strict=True)) | named))
+    connection.execute(f"INSERT INTO draft.{stored_name(table.name)} SELECT {selected} FROM incoming")
+    connection.unregister("incoming")
+
+
 class Loader:
     """Fills the tables of the `draft` of a connection that has the table `labelled`."""
 
@@ -36,23 +49,7 @@ class Loader:
         if published:
             self._copy(table, published)
         for rows in self._chunks(table, owners):
-            self.insert(table, rows)
-
-    def insert(self, table: Table, rows: pa.Table) -> None:
-        """Add rows that have `group_key`, but not yet their labels."""
-        if (compact := COMPACT.get(table.name)) is None:
-            insert(self._connection, f"draft.{table.name}", self._labels.add(table, rows))
-            return
-        labels = {f"label_{i}": cells for i, cells in enumerate(self._labels.of(rows), start=1)}
-        has_dates = pc.all(pc.equal(pc.floor_temporal(rows["ts"], unit="day"), rows["ts"])).as_py()
-        selected = ", ".join([GROUP_KEY.name, *labels, *compact.packed(has_dates)])
-        self._connection.register(
-            "incoming", pa.table(dict(zip(rows.column_names, rows, strict=True)) | labels)
-        )
-        self._connection.execute(
-            f"INSERT INTO draft.{stored_name(table.name)} SELECT {selected} FROM incoming"
-        )
-        self._connection.unregister("incoming")
+            add_rows(self._connection, self._labels, table, rows)
 
     def _chunks(self, table: Table, owners: Mapping[str, list[str]]) -> Iterator[pa.Table]:
         chunk: list[pa.Table] = []

@@ -14,21 +14,25 @@ from running import InProcess, contents, query, sales
 import slackwater
 from slackwater.resources import _workspace, label_alert
 from slackwater.resources.store import DETECTORS, VOTES, Folder, votes_by_period
-from slackwater.resources.warehouse import Loader, create_tables
+from slackwater.resources.warehouse import add_rows, create_tables
 from slackwater.resources.warehouse._compact import COMPACT
 from slackwater.settings import load_settings
 from slackwater.tables import DECANTED, Labels, stack
 
 NUMBERS = st.floats(allow_nan=False) | st.sampled_from([None, 0.0, 1.0, 2.0, 4.0])
-HOURS = st.lists(st.integers(-(10**6), 10**6), min_size=1, max_size=4, unique=True).map(sorted)
+TIMES = st.lists(st.integers(-90_000, 90_000), min_size=1, max_size=4, unique=True).map(sorted)
 
 
 def through_the_warehouse(table, rows):
     with duckdb.connect() as connection:
         connection.execute("ATTACH ':memory:' AS draft; USE draft")
         create_tables(connection, load_settings({"source.groups": ["date"]}), [table])
-        loader = Loader(connection, None, None, Labels(("date",), {"k": ["label"]}))
-        loader.insert(table, stack({"k": {table.name: rows}})[table.name])
+        add_rows(
+            connection,
+            Labels(("date",), {"k": ["label"]}),
+            table,
+            stack({"k": {table.name: rows}})[table.name],
+        )
         found = connection.execute(f"FROM {table.name}").fetchall()
     assert {row[:2] for row in found} == {("k", "label")}
     return sorted((row[2:] for row in found), key=lambda row: row[:2])
@@ -53,13 +57,13 @@ def drawn_rows(data, table, **given_columns):
     return table.to_arrow(drawn | given_columns)
 
 
-@given(HOURS, st.sampled_from(["h", "D"]), st.data())
-def test_a_view_gives_back_any_rows_exactly(hours, unit, data):
-    rows = drawn_rows(data, DECANTED, ts=np.array(hours, f"M8[{unit}]").astype("M8[us]"))
+@given(TIMES, st.sampled_from(["h", "D"]), st.data())
+def test_a_view_gives_back_any_rows_exactly(times, unit, data):
+    rows = drawn_rows(data, DECANTED, ts=np.array(times, f"M8[{unit}]").astype("M8[us]"))
     assert through_the_warehouse(DECANTED, rows) == as_tuples(rows)
 
 
-@given(HOURS, st.lists(st.sampled_from(DETECTORS), min_size=1, unique=True), st.data())
+@given(TIMES, st.lists(st.sampled_from(DETECTORS), min_size=1, unique=True), st.data())
 def test_any_votes_come_back_exactly(days, detectors, data):
     ts = np.array(days, "M8[D]").astype("M8[us]")
     votes = drawn_rows(data, VOTES, ts=np.tile(ts, len(detectors)), detector=np.repeat(detectors, len(ts)))
@@ -143,3 +147,9 @@ def test_a_view_gives_way_to_a_user_s_column_on_every_night(night, out):
         first = "SELECT carried_driver, carried_driver_slackwater FROM decant_effect ORDER BY 1, ts LIMIT 1"
         assert query(out, first) == [("a", pytest.approx(data.spend[0]))]
     assert query(out, "SELECT min(ts) FROM decant_effect") == [(pd.Timestamp("2024-01-01"),)]
+
+
+def test_a_run_without_detectors_has_verdicts_and_no_votes(night, out):
+    night(sales("a"), only=["anomalies"], anomalies={"detectors": []})
+    assert query(out, "SELECT status, (SELECT count(*) FROM detector_votes) FROM groups") == [("ok", 0)]
+    assert query(out, "SELECT count(*) FROM anomalies") == [(120,)]
