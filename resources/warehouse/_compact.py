@@ -57,9 +57,7 @@ class Compact:
 
         def select(columns: Sequence[str]) -> str:
             front = ["group_key", *(f"label_{i + 1}" for i in range(n_labels))]
-            # DuckDB 1.0 refuses a view with an unnamed column, for which it would make up another name.
-            named = (f"{cell} AS column_{i}" for i, cell in enumerate(columns))
-            return f"SELECT {', '.join([*front, *named])} FROM {stored_name(self.rows.name)}"
+            return f"SELECT {', '.join([*front, *columns])} FROM {stored_name(self.rows.name)}"
 
         if self.rows is not VOTES_BY_PERIOD:
             return select(list(cells.values()))

@@ -59,7 +59,9 @@ def _table(table: Table, columns: Sequence[Column]) -> list[str]:
 def _compact_view(table: Table, groups: tuple[str, ...], names: Mapping[str, str]) -> list[str]:
     columns = [Column(names.get(c.name, c.name), c.type, c.comment) for c in published_columns(table, groups)]
     listed, query = ", ".join(name(column.name) for column in columns), COMPACT[table.name].view(len(groups))
-    return [f"CREATE OR REPLACE VIEW {table.name} ({listed}) AS {query}", *_comments("VIEW", table, columns)]
+    # The columns are named inside the query. Otherwise DuckDB 1.0 cannot read them, nor 1.4 comment on them.
+    view = f"CREATE OR REPLACE VIEW {table.name} AS SELECT * FROM ({query}) AS unpacked({listed})"
+    return [view, *_comments("VIEW", table, columns)]
 
 
 def _comments(kind: str, table: Table, columns: Sequence[Column]) -> list[str]:
