@@ -92,8 +92,8 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
     for path in labels:
         path.unlink()
     save_settings(workspace.given)
-    store.set_notes(unpublished=None, edition=store.note("edition", 0) + 1, seconds={}, started_at=None)
-    store.set_notes(published=results)
+    edition = store.note("edition", 0) + 1
+    store.set_notes(published=results, unpublished=None, edition=edition, seconds={}, started_at=None)
     for stage in STAGES:
         store.leave_to_warehouse(stage, {t for t in TABLES if not _replaced_groups(workspace, stage, t)})
     store.sweep()

@@ -25,7 +25,9 @@ def upgrade_store(folder: Folder, store: Store) -> None:
     Results, pools and remembered choices are encoded under the names of that code's classes, so they are
     dropped unread.
     """
-    if store.note("code") != code_version() and any(store.entries.values()):
+    if store.note("code") == code_version():
+        return
+    if any(store.entries.values()):
         _forget_results(folder, store)
     store.set_notes(code=code_version())
 
