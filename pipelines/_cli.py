@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from slackwater.core import InputError, pause_garbage_collection
-from slackwater.pipelines._stopping import stopping_cleanly
+from slackwater.pipelines._stopping import ending_without_teardown, stopping_cleanly
 
 if TYPE_CHECKING:
     from slackwater.settings import Settings
@@ -307,7 +307,14 @@ def _settings(
 
 
 def main() -> None:
+    """The `slackwater` program. It takes over the process, and ends it."""
     pause_garbage_collection()
+    with ending_without_teardown():
+        run_command()
+
+
+def run_command() -> None:
+    """Carry out the command in `sys.argv`, and raise `SystemExit` with its status."""
     for stream in (sys.stdout, sys.stderr):
         # A group's name must not end a run because the terminal cannot show it.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -1,5 +1,7 @@
-"""End a command on Ctrl-C or SIGTERM with one line and the shell's conventional status, 128 + the signal."""
+"""End a command with the status that it means, whether it finishes or is stopped by a signal."""
 
+import atexit
+import os
 import signal
 import socket
 import sys
@@ -10,11 +12,37 @@ _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
 @contextmanager
-def stopping_cleanly() -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C, and recognise either by the signal itself.
+def ending_without_teardown() -> Iterator[None]:
+    """On `SystemExit`, run the exit handlers and then end the process, leaving the interpreter standing.
 
-    Neither a handler nor the exception can tell: Dagster replaces the handlers while a job runs, and Dagster,
-    DuckDB and Typer each raise an exception of their own. Python writes every signal to the wake-up socket.
+    A thread that returns from DuckDB or Arrow while Python is being torn down aborts the process. Such a
+    thread may be theirs, the garbage collector's, or one that computes a group which was given up on.
+    """
+    status: object = None
+
+    def leave() -> None:
+        if isinstance(status, int):
+            for stream in (sys.stdout, sys.stderr):
+                with suppress(OSError, ValueError):
+                    stream.flush()
+            os._exit(status)
+
+    # Handlers run last to first, so those of the libraries that the command imports come before this one.
+    atexit.register(leave)
+    try:
+        yield
+    except SystemExit as ended:
+        status = ended.code
+        raise
+
+
+@contextmanager
+def stopping_cleanly() -> Iterator[None]:
+    """End on Ctrl-C or SIGTERM with one line and the shell's conventional status, 128 + the signal.
+
+    Neither a handler nor the exception can tell which came: Dagster replaces the handlers while a job runs,
+    and Dagster, DuckDB and Typer each raise an exception of their own. But Python writes every signal to the
+    wake-up socket.
     """
     reader, writer = socket.socketpair()
     with reader, writer:

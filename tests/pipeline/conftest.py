@@ -4,7 +4,7 @@ import uuid
 import pytest
 from running import InProcess, Webhook, write_project
 
-from slackwater.pipelines._cli import main
+from slackwater.pipelines._cli import run_command
 from slackwater.resources import _studies, _workspace
 from slackwater.resources._computing import Computer
 from slackwater.resources._intake import ingest
@@ -64,7 +64,7 @@ def command(tmp_path, monkeypatch, capsys, in_process):
     def call(*arguments):
         monkeypatch.setattr(sys, "argv", ["slackwater", *arguments])
         with pytest.raises(SystemExit) as exited:
-            main()
+            run_command()
         printed = capsys.readouterr()
         return exited.value.code, printed.out, printed.err
 

@@ -159,3 +159,29 @@ def test_a_dask_cluster_gives_the_same_rows_though_a_worker_is_killed(nights, pr
             process.wait()
     assert run.returncode == 0
     assert_healed(nights, out)
+
+
+# The slow deletion keeps Python in its teardown until the thread has come back from DuckDB.
+BUSY_THREAD = """
+import sys, threading, time, duckdb
+from slackwater.pipelines._cli import main
+
+class SlowToDelete:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.3)
+
+def query(connection):
+    while True:
+        connection.execute("SELECT sum(range) FROM range(100000)").fetchall()
+
+sys.modules["slow"] = SlowToDelete()
+threading.Thread(target=query, args=[duckdb.connect()], daemon=True).start()
+main()
+"""
+
+
+@pytest.mark.parametrize(("argument", "status"), [("--help", 0), ("no-such-command", 2)])
+def test_a_thread_that_is_still_inside_a_library_leaves_the_status_and_the_output(argument, status):
+    done = subprocess.run([sys.executable, "-c", BUSY_THREAD, argument], capture_output=True, text=True)
+    assert done.returncode == status, done.stderr
+    assert "Usage" in done.stdout + done.stderr
