@@ -2,12 +2,15 @@
 
 import os
 import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from importlib.resources import files
 from pathlib import Path
 
 from dagster import DagsterInstance, DagsterRunStatus, RunsFilter
 from sqlalchemy.exc import DatabaseError
 
+from slackwater.pipelines._sqlite_storage import reusing_connections
 from slackwater.resources.store import Folder
 
 FOLDER_TAG = "slackwater/folder"
@@ -18,21 +21,23 @@ QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _KEPT_RUNS = 60
 
 
-def dagster_home(folder: Folder) -> Path:
-    """The user's `DAGSTER_HOME`, or else one in the output folder. Hold the folder's lock."""
-    if home := os.environ.get("DAGSTER_HOME"):
-        return Path(home).expanduser()
-    if folder.dagster.is_dir() and not _is_sound(folder.dagster):
-        # It holds only the UI's list of runs. The dataset's history is elsewhere.
-        shutil.rmtree(folder.dagster)
-    if not folder.dagster.is_dir():
-        # Built aside, since Dagster cannot open an instance that a crash left half made.
-        draft = folder.scratch / "dagster"
-        draft.mkdir()
-        (draft / "dagster.yaml").write_bytes((files("slackwater.pipelines") / "dagster.yaml").read_bytes())
-        _is_sound(draft)
-        draft.rename(folder.dagster)
-    return folder.dagster
+@contextmanager
+def open_instance(folder: Folder) -> Iterator[DagsterInstance]:
+    """The instance in the user's `DAGSTER_HOME`, or else one in the output folder. Hold the folder's lock."""
+    with ExitStack() as stack:
+        if home := os.environ.get("DAGSTER_HOME"):
+            instance = _open(Path(home).expanduser(), stack)
+        else:
+            try:
+                instance = _open_own(folder.dagster, stack)
+            except DatabaseError as error:
+                if "not a database" not in str(error) and "malformed" not in str(error):
+                    raise
+                # It holds only the UI's list of runs. The dataset's history is elsewhere.
+                stack.close()
+                shutil.rmtree(folder.dagster)
+                instance = _open_own(folder.dagster, stack)
+        yield instance
 
 
 def tidy_runs(instance: DagsterInstance, folder: Folder, current: str) -> None:
@@ -49,14 +54,24 @@ def tidy_runs(instance: DagsterInstance, folder: Folder, current: str) -> None:
                     log.unlink()
 
 
-def _is_sound(home: Path) -> bool:
-    try:
-        with DagsterInstance.from_config(str(home)) as instance:
-            instance.get_runs(limit=1)
-            instance.get_asset_keys()
-            instance.all_instigator_state()
-    except DatabaseError as error:
-        if "not a database" in str(error) or "malformed" in str(error):
-            return False
-        raise
-    return True
+def _open(home: Path, stack: ExitStack) -> DagsterInstance:
+    stack.enter_context(reusing_connections(home))
+    return stack.enter_context(DagsterInstance.from_config(str(home)))
+
+
+def _open_own(home: Path, stack: ExitStack) -> DagsterInstance:
+    """Make the instance if need be, and read from each of its files so that damage shows at once."""
+    config, unfinished = home / "dagster.yaml", home / "unfinished"
+    # Dagster cannot open an instance that a crash left half made.
+    if unfinished.exists():
+        shutil.rmtree(home)
+    if not config.exists():
+        home.mkdir(exist_ok=True)
+        unfinished.touch()
+        config.write_bytes((files("slackwater.pipelines") / config.name).read_bytes())
+    instance = _open(home, stack)
+    instance.get_runs(limit=1)
+    instance.get_asset_keys()
+    instance.all_instigator_state()
+    unfinished.unlink(missing_ok=True)
+    return instance

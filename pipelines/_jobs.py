@@ -1,9 +1,9 @@
 """The jobs. Each ends with one ranged run of the assets that are out of date."""
 
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import groupby
+from pathlib import Path
 
 import dagster as dg
 
@@ -17,8 +17,8 @@ from slackwater.assets import (
     read_and_register,
     register_partitions,
 )
-from slackwater.pipelines._event_log import quick_event_log
 from slackwater.pipelines._instance import FOLDER_TAG, QUIET, tidy_runs
+from slackwater.pipelines._sqlite_storage import reusing_connections
 from slackwater.pipelines._stopping import is_interrupt
 from slackwater.resources import Pipeline, stale_work
 from slackwater.resources.alerts import report_failure
@@ -102,9 +102,9 @@ def _launch_ranged_run(context: dg.OpExecutionContext, pipeline: Pipeline, asset
         selected = [key for step in (*steps, *PUBLISHING) for key in assets[step].keys]
         job = dg.define_asset_job(f"{prefix(pipeline.settings)}_assets", dg.AssetSelection.assets(*selected))
         definitions = dg.Definitions(list(assets.values()), jobs=[job], executor=dg.in_process_executor)
-        with quick_event_log(context.instance, run_id := str(uuid.uuid4())):
+        with reusing_connections(Path(context.instance.root_directory)):
             result = definitions.resolve_job_def(job.name).execute_in_process(
-                QUIET, instance=context.instance, tags=tags, run_id=run_id
+                QUIET, instance=context.instance, tags=tags
             )
         for check in result.get_asset_check_evaluations():
             if not check.passed:

@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from dagster import DagsterInstance
-
 from slackwater.assets import build_assets
 from slackwater.examples import DEMO_FOLDER, EXAMPLES, write_example
-from slackwater.pipelines._instance import FOLDER_TAG, QUIET, dagster_home
+from slackwater.pipelines._instance import FOLDER_TAG, QUIET, open_instance
 from slackwater.pipelines._jobs import nightly_job
 from slackwater.pipelines._summary import columns_used, next_steps, summarise
 from slackwater.pipelines._terminal import Terminal, say
@@ -21,7 +19,7 @@ _FIRST_QUERY = "SELECT * FROM groups"
 
 def run_nightly(pipeline: Pipeline) -> None:
     """Run the nightly job here and now, in the instance that the UI shows."""
-    with pipeline.open(), DagsterInstance.from_config(str(dagster_home(pipeline.folder))) as instance:
+    with pipeline.open(), open_instance(pipeline.folder) as instance:
         job = nightly_job(pipeline, build_assets(pipeline))
         job.execute_in_process(QUIET, instance=instance, tags={FOLDER_TAG: str(pipeline.folder.root)})
 

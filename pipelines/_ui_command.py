@@ -10,7 +10,7 @@ from pathlib import Path
 from slackwater.core import InputError, hide_secrets
 from slackwater.pipelines._arguments import config_file, overrides_of, resolve_settings
 from slackwater.pipelines._definitions import build_definitions
-from slackwater.pipelines._instance import dagster_home
+from slackwater.pipelines._instance import open_instance
 from slackwater.pipelines._terminal import Terminal, remark, say
 from slackwater.resources import Pipeline
 
@@ -28,8 +28,8 @@ def serve(config: str | None, out: Path | None, port: int, host: str, only: str 
     if only != "daemon":
         _check_address(host, port)
     pipeline = Pipeline(settings, observer=Terminal())
-    with pipeline.open():
-        home = dagster_home(pipeline.folder)
+    with pipeline.open(), open_instance(pipeline.folder) as instance:
+        home = instance.root_directory
     environment = os.environ | {
         "DAGSTER_HOME": str(home),
         "SLACKWATER_CONFIG": str((config_file(config, out) or pipeline.folder.settings).absolute()),
