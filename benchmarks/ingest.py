@@ -27,7 +27,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from slackwater.core import collect_garbage_rarely
+from slackwater.core import pause_garbage_collection
 from slackwater.ingest._decoding import Block
 from slackwater.resources import Pipeline, ingest
 from slackwater.resources.sources._registry import read_source
@@ -48,7 +48,7 @@ FROM (SELECT generate_series(0, {n_rows} - 1) AS i) numbers
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, get_context("spawn"), collect_garbage_rarely) as process:
+    with ProcessPoolExecutor(1, get_context("spawn"), pause_garbage_collection) as process:
         return process.submit(function, *arguments).result()
 
 

@@ -1,7 +1,9 @@
 """Rules that the repository keeps."""
 
+import ast
 import doctest
 import importlib
+import pkgutil
 import runpy
 import tomllib
 from pathlib import Path
@@ -23,6 +25,17 @@ def modules():
 
 def test_no_module_imports_dagsters_private_parts():
     assert [name for name, path in modules() if "dagster._" in path.read_text(encoding="utf-8")] == []
+
+
+def test_the_benchmarks_import_only_names_that_exist():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "benchmarks").glob("*.py")]
+    imports = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    ours = [
+        f"{node.module}.{one.name}" for node in imports for one in node.names if "slackwater" in node.module
+    ]
+    assert len(ours) > 10
+    for name in ours:
+        pkgutil.resolve_name(name)
 
 
 def test_every_forecaster_that_the_settings_accept_exists():
