@@ -1,6 +1,7 @@
 """The output folder: what lies where, its format, and its lock."""
 
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -91,6 +92,11 @@ class Folder:
     def create(self) -> None:
         """The format is marked first, so that an earlier release refuses a half upgraded folder."""
         self.check_format()
+        if not self.warehouse.exists() and (sign := re.search(r"[?\\]", self.root.as_posix())):
+            raise InputError(
+                f"DuckDB cannot write to {self.root}, since that path has a {sign[0]} in it. "
+                "Choose another folder with --out."
+            )
         try:
             self.root.mkdir(parents=True, exist_ok=True)
             write_atomically(self.root / "format_version", f"{FORMAT_VERSION}\n")

@@ -20,6 +20,8 @@ FLAGS = ["--time", "date", "--value", "sales", "--group", "shop"]
         (["run", "sales.csv", *FLAGS, "--set", "forecast.horizn=3"], "forecast.horizon"),
         (["run", "sales.csv", *FLAGS, "--set", "forecast.horizon=soon"], "forecast.horizon = 'soon'"),
         (["run", "sales.csv", *FLAGS, "--out", "sales.csv"], "--out"),
+        (["run", "sales.csv", *FLAGS, "--out", "why?"], "has a ? in it"),
+        (["run", "sales.csv", *FLAGS, "--out", "back\\slash"], "has a \\ in it"),
         (["run"], "Name a data file"),
         (["sql", "SELECT 1"], "no warehouse"),
         (["report"], "no warehouse"),
