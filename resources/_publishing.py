@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -25,6 +25,7 @@ from slackwater.resources.store import (
 )
 from slackwater.resources.warehouse import (
     Loader,
+    Part,
     add_rows,
     copy_from_history,
     create_tables,
@@ -37,6 +38,7 @@ from slackwater.resources.warehouse import (
 )
 from slackwater.stages import POOLINGS, STAGES, GroupFacts, StageState, reported_as, status_tables
 from slackwater.tables import (
+    FORECAST_ACCURACY,
     FORECAST_HISTORY,
     GROUPS,
     RUNS,
@@ -44,7 +46,6 @@ from slackwater.tables import (
     TABLES,
     WRITTEN_BY,
     Labels,
-    with_covariates,
 )
 
 States = Mapping[str, Mapping[str, StageState]]
@@ -62,12 +63,9 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
     # With no new result, the stages' tables can be copied, as a file, from the warehouse that holds them.
     is_copied = store.note("published") == results and is_as_published(workspace.folder)
     store.set_notes(published=results if is_copied else None)
-    rewritten = [GROUPS, STAGE_STATUS, *WRITTEN_BY[INGEST], *KEPT] if is_copied else None
-    steps = [INGEST] if is_copied else [INGEST, *STAGES, *POOLINGS]
     with drafting(workspace.folder, from_published=is_copied) as connection:
-        create_tables(connection, settings, rewritten)
         register_labels(connection, by_key)
-        _fill(connection, workspace, steps, statuses, Labels(settings.source.groups, by_key))
+        _fill(connection, workspace, statuses, Labels(settings.source.groups, by_key), is_copied)
         now, latest = _now(), workspace.latest and workspace.latest.to_pydatetime()
         labels = take_labels(connection, workspace.folder)
         update_alerts(connection, now, latest, has_webhook(settings))
@@ -125,18 +123,21 @@ def _states(workspace: Workspace, facts: Mapping[str, GroupFacts]) -> States:
 def _fill(
     connection: Connection,
     workspace: Workspace,
-    steps: Sequence[str],
     statuses: Mapping[str, pa.Table],
     labels: Labels,
+    is_copied: bool,
 ) -> None:
-    loader = Loader(connection, workspace.folder, workspace.store, labels)
-    # No transaction: nobody reads the draft, and DuckDB would hold every chunk in memory until its end.
+    """Make the draft's tables, and load all but those of the history. A copy has the stages' already."""
+    made = [GROUPS, STAGE_STATUS, *WRITTEN_BY[INGEST], *KEPT] if is_copied else TABLES.values()
+    parts: dict[str, list[Part]] = {table.name: [] for table in made if table is not FORECAST_ACCURACY}
+    for step in [INGEST] if is_copied else [INGEST, *STAGES, *POOLINGS]:
+        for table in WRITTEN_BY[step if step == INGEST else reported_as(step)]:
+            parts[table.name].append(Part(step, _replaced_groups(workspace, step, table.name)))
+    Loader(connection, workspace.folder, workspace.store, workspace.settings, labels).load(parts)
+    if not is_copied:
+        create_tables(connection, workspace.settings, [FORECAST_ACCURACY])
     for name, rows in statuses.items():
         add_rows(connection, labels, TABLES[name], rows)
-    for step in steps:
-        for declared in WRITTEN_BY[step if step == INGEST else reported_as(step)]:
-            table = with_covariates(declared, workspace.settings.source.covariates)
-            loader.load(step, table, _replaced_groups(workspace, step, table.name))
 
 
 def _replaced_groups(workspace: Workspace, step: str, table: str) -> set[str]:

@@ -15,7 +15,7 @@ from slackwater.resources.warehouse import add_rows, create_tables
 from slackwater.stages._in_memory import analyse
 from slackwater.stages._order import STAGES
 from slackwater.tables._catalogue import TABLES
-from slackwater.tables._layout import Labels, stack
+from slackwater.tables._layout import Labels, stack, with_covariates
 
 MARKUP = '</script><img src=x onerror="window.ran=1">'
 ODD_KEYS = ("../../up", "a/b", "A/B", "it's -x", "007", "Zürich 東京", "long " * 59 + "tail.")
@@ -84,7 +84,7 @@ def build(frame, settings):
     if votes := tables.pop(VOTES.name, None):
         tables |= stored_votes(votes, tables["anomalies"])
     for name, rows in tables.items():
-        add_rows(warehouse, labels, TABLES[name], rows)
+        add_rows(warehouse, labels, with_covariates(TABLES[name], settings.source.covariates), rows)
     warehouse.execute(
         """INSERT INTO runs BY NAME
            SELECT 'first' AS run_id, TIMESTAMP '2024-03-02 02:00' AS finished_at, '0' AS version,

@@ -5,6 +5,7 @@ from ._causes import with_causes as with_causes
 from ._causes import with_sizes as with_sizes
 from ._journal import record_night as record_night
 from ._loading import Loader as Loader
+from ._loading import Part as Part
 from ._loading import add_rows as add_rows
 from ._quality import ERRORS as ERRORS
 from ._quality import WARNINGS as WARNINGS

@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from slackwater.resources.store import DETECTORS, VOTE_COLUMNS, VOTES_BY_PERIOD, literal, name
 from slackwater.tables import CONTRIBUTION, DECANTED, EFFECT, RESIDUALS, TABLES, Column, Table
 
+_TS = "coalesce(ts, date::TIMESTAMP)"
+_PARTS_OF_EXPECTED = "expected_season + expected_event + expected_driver + expected_common"
 _DATE = Column("date", "DATE", "The period, where it is at midnight. `ts` is NULL then.")
 
 
@@ -24,6 +26,11 @@ class Compact:
     formulas: Mapping[str, str] = field(default_factory=dict)
     """By column, SQL on other columns. One that has an earlier formula itself is written in braces."""
 
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        """The stored columns after the labels."""
+        return (_DATE, *self.rows.columns)
+
     def table(self, n_labels: int) -> Table:
         """The stored table, with all its columns. Their names do not depend on the user's."""
         labels = (Column(f"label_{i + 1}", "VARCHAR", "A label of the group.") for i in range(n_labels))
@@ -31,12 +38,12 @@ class Compact:
             stored_name(self.rows.name),
             f"The storage behind the view {self.rows.name}. Query that instead.",
             (),
-            (Column("group_key", "VARCHAR", "The group's key."), *labels, _DATE, *self.rows.columns),
+            (Column("group_key", "VARCHAR", "The group's key."), *labels, *self.columns),
             per_group=False,
         )
 
     def packed(self, has_dates: bool) -> list[str]:
-        """The stored columns after the labels, as SQL on the inserted ones."""
+        """Each of `columns`, as SQL on the inserted ones."""
         cells = {column: name(column) for column in self.rows.schema.names}
         for column, formula in self.formulas.items():
             derived = formula.replace("{", "").replace("}", "")
@@ -51,7 +58,7 @@ class Compact:
     def view(self, n_labels: int) -> str:
         """The query that gives the declared table."""
         cells = {column: name(column) for column in self.rows.schema.names}
-        cells["ts"] = "coalesce(ts, date::TIMESTAMP)"
+        cells["ts"] = _TS
         for column, formula in self.formulas.items():
             cells[column] = f"nullif(coalesce({column}, {formula.format_map(cells)}), 'NaN'::DOUBLE)"
 
@@ -71,6 +78,13 @@ class Compact:
 def stored_name(table: str) -> str:
     """The name of the table that holds a declared table's rows."""
     return f"stored_{table}" if table in COMPACT else table
+
+
+def stored_key(table: Table) -> list[str]:
+    """SQL for what tells apart the rows of the table that `stored_name` names."""
+    compact = COMPACT.get(table.name)
+    own = [_TS if c == "ts" else name(c) for c in compact.rows.key] if compact else map(name, table.key)
+    return [*["group_key"] * table.per_group, *own]
 
 
 def _mirrored(centre: str, lower: str) -> str:
@@ -100,6 +114,7 @@ COMPACT = {
             {f"{c}_upper": _mirrored(c, f"{c}_lower") for c in ("contribution", "marginal_return")},
         ),
         Compact(RESIDUALS, {"value_high": "value_low"}),
+        Compact(TABLES["anomalies"], {"expected_level": f"expected - ({_PARTS_OF_EXPECTED})"}),
         Compact(EFFECT),
         Compact(TABLES["whitened"]),
     )

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from slackwater.resources.store import Connection, name
+from slackwater.resources.store import Connection
+from slackwater.resources.warehouse._compact import stored_key, stored_name
 from slackwater.resources.warehouse._source_age import source_age
 from slackwater.settings import Settings
-from slackwater.tables import FORECAST_ACCURACY, TABLES
+from slackwater.tables import FORECAST_ACCURACY, TABLES, Table
 
 # With fewer outcomes, chance alone would often put the coverage past any sensible tolerance.
 _MIN_OUTCOMES = 100
@@ -32,18 +33,8 @@ def fresh(warehouse: Connection, settings: Settings) -> Finding:
 
 def unique_keys(warehouse: Connection, settings: Settings) -> Finding:
     """No table holds a key twice."""
-    broken = []
-    for table in TABLES.values():
-        key = ", ".join(map(name, ("group_key",) * table.per_group + table.key))
-        if key and table is not FORECAST_ACCURACY:
-            # Hashes take far less memory than keys, and leave only a few rows to compare in full.
-            suspects = f"SELECT hash({key}) FROM {table.name} GROUP BY 1 HAVING count(*) > 1"
-            repeated = (
-                f"SELECT 1 FROM {table.name} WHERE hash({key}) IN ({suspects}) "
-                f"GROUP BY {key} HAVING count(*) > 1 LIMIT 1"
-            )
-            if all(warehouse.execute(query).fetchall() for query in (f"{suspects} LIMIT 1", repeated)):
-                broken.append(table.name)
+    keyed = [t for t in TABLES.values() if (t.per_group or t.key) and t is not FORECAST_ACCURACY]
+    broken = [table.name for table in keyed if _repeats_a_key(warehouse, table)]
     return Finding(not broken, f"Keys repeat in {', '.join(broken)}." if broken else "Every key is unique.")
 
 
@@ -84,6 +75,14 @@ def forecast_coverage(warehouse: Connection, settings: Settings) -> Finding:
         strictly - tolerance <= promised <= loosely + tolerance,
         f"{loosely:.0%} of {n:,} outcomes fell inside intervals that promised {promised:.0%}.",
     )
+
+
+def _repeats_a_key(warehouse: Connection, table: Table) -> bool:
+    stored, key = stored_name(table.name), ", ".join(stored_key(table))
+    # Hashes take far less memory than keys, and leave only a few rows to compare in full.
+    suspects = f"SELECT hash({key}) FROM {stored} GROUP BY 1 HAVING count(*) > 1"
+    repeated = f"SELECT 1 FROM {stored} WHERE hash({key}) IN ({suspects}) GROUP BY {key} HAVING count(*) > 1"
+    return all(warehouse.execute(f"{query} LIMIT 1").fetchall() for query in (suspects, repeated))
 
 
 Check = Callable[[Connection, Settings], Finding]

@@ -22,16 +22,19 @@ WHERE NOT c.is_filled AND c.value IS NOT NULL
 def create_tables(connection: Connection, settings: Settings, tables: Iterable[Table] | None = None) -> None:
     """Empty, with a comment on each table and column."""
     statements, groups = [], settings.source.groups
-    for declared in TABLES.values() if tables is None else tables:
+    # The view of accuracy reads other tables, so it comes after them.
+    for declared in sorted(
+        TABLES.values() if tables is None else tables, key=lambda t: t is FORECAST_ACCURACY
+    ):
         table = with_covariates(declared, settings.source.covariates)
         if compact := COMPACT.get(table.name):
             stored = compact.table(len(groups))
             statements += _table(stored, stored.columns) + _compact_view(table, groups, {})
-        elif declared is not FORECAST_ACCURACY:
+        elif declared is FORECAST_ACCURACY:
+            statements.append(f"CREATE OR REPLACE VIEW {table.name} AS {_ACCURACY}")
+            statements += _comments("VIEW", table, published_columns(table, groups))
+        else:
             statements += _table(table, published_columns(table, groups))
-    if tables is None:
-        statements.append(f"CREATE VIEW {FORECAST_ACCURACY.name} AS {_ACCURACY}")
-        statements += _comments("VIEW", FORECAST_ACCURACY, published_columns(FORECAST_ACCURACY, groups))
     connection.execute(";\n".join(["BEGIN", *statements, "COMMIT"]))
 
 

@@ -26,7 +26,7 @@ class Log:
         Returns each alert as (kind, started, ended, is_withdrawn).
         """
         run, latest = self.connection.execute, latest or last
-        for table in ("calendar", "anomalies", "incidents", "groups", "stage_status"):
+        for table in ("calendar", "stored_anomalies", "incidents", "groups", "stage_status"):
             run(f"DELETE FROM {table}")
         run(
             f"INSERT INTO calendar (group_key, ts, value, is_filled) SELECT 'g', {DAY} n, "
@@ -34,7 +34,7 @@ class Log:
             [list(restated), list(gaps), last + 1],
         )
         run(
-            f"INSERT INTO anomalies (group_key, ts, is_evaluated) "
+            f"INSERT INTO stored_anomalies (group_key, ts, is_evaluated) "
             f"SELECT 'g', {DAY} n, n = $1 FROM range($1 + 1) t(n)",
             [latest],
         )

@@ -137,6 +137,7 @@ def test_partition_keys_are_legal_and_reversible(key):
     ("check", "damage"),
     [
         (unique_keys, "INSERT INTO calendar FROM calendar LIMIT 1"),
+        (unique_keys, "INSERT INTO stored_detector_votes FROM stored_detector_votes LIMIT 1"),
         (ordered_quantiles, "UPDATE forecast_quantiles SET value = 0 WHERE quantile = 0.9 AND step = 2"),
         (forecast_coverage, "UPDATE forecast_history SET value = value * 3"),
     ],

@@ -9,14 +9,15 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from running import InProcess, contents, query, sales
+from running import InProcess, contents, query, sales, write_project
 
 import slackwater
-from slackwater.resources import _workspace, label_alert
+from slackwater.resources import Computer, _stored_groups, _workspace, label_alert, publish
 from slackwater.resources.store import DETECTORS, VOTES, Folder, votes_by_period
-from slackwater.resources.warehouse import add_rows, create_tables
+from slackwater.resources.warehouse import _loading, add_rows, create_tables
 from slackwater.resources.warehouse._compact import COMPACT
 from slackwater.settings import load_settings
+from slackwater.stages import with_needs
 from slackwater.tables import DECANTED, Labels, stack
 
 NUMBERS = st.floats(allow_nan=False) | st.sampled_from([None, 0.0, 1.0, 2.0, 4.0])
@@ -83,6 +84,7 @@ def test_the_views_equal_the_stages_rows_and_derive_most_of_what_they_can(night,
     for table, column in (
         ("decanted", "flux"),
         ("decanted", "kalman"),
+        ("anomalies", "expected_level"),
         ("detector_votes", "prophet_upper"),
         ("decant_contribution", "contribution_upper"),
         ("detector_votes", "ewma_score"),
@@ -102,9 +104,39 @@ def test_published_rows_leave_the_store_and_are_carried_to_the_next_warehouse(ni
     assert contents(out) == contents(tmp_path / "fresh")
 
 
+@pytest.mark.parametrize("folder", ["o*t", "o[u]t", "it's {here}/sales=3/shop=z"])
+def test_the_folder_s_name_is_never_read_as_a_pattern(night, out, tmp_path, folder):
+    night(sales("ab"), only=["whiten"])
+    night(sales("ab"), only=["whiten"], run={"out": folder})
+    assert contents(tmp_path / folder) == contents(out)
+
+
+def test_a_group_that_is_computed_twice_before_publishing_has_its_rows_once(
+    night, out, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(_stored_groups, "batches", lambda sizes, n_lanes: [list(sizes)])
+    night(sales("abc"), only=["decant"])
+    settings = load_settings(write_project(tmp_path, sales("abc"), run={"out": "twice"}))
+    with _workspace.Pipeline(settings, with_needs(["decant"])).open() as workspace:
+        computer = Computer(workspace, lambda step, keys: None)
+        computer.everything()
+        computer.stage("decant", ["b"], again=True)
+        publish(workspace, "run")
+    assert contents(tmp_path / "twice") == contents(out)
+
+
+def test_a_table_that_cannot_be_loaded_leaves_the_old_warehouse(night, out, monkeypatch):
+    night(sales("ab"), only=["decant"])
+    before = contents(out)
+    monkeypatch.setattr(_loading, "_insert", lambda cursor, *_: cursor.execute("SELECT error('broken')"))
+    with pytest.raises(duckdb.Error, match="broken"):
+        night(sales("ab", 121), only=["decant"])
+    assert contents(out) == before
+
+
 def edit(path):
     with duckdb.connect(path) as connection:
-        connection.execute("DELETE FROM anomalies WHERE shop = 'a'")
+        connection.execute("DELETE FROM calendar WHERE shop = 'a'")
 
 
 @pytest.mark.parametrize("mishap", ["deleted", "edited", "replaced by an older one"])

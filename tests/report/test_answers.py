@@ -72,7 +72,7 @@ def test_charts_that_say_nothing_are_marked(fleet, fleet_settings):
         }
 
     assert {"share_flagged", "worst_groups"} <= shown()
-    fleet.execute("UPDATE anomalies SET is_anomaly = false; DELETE FROM incidents")
+    fleet.execute("UPDATE stored_anomalies SET is_anomaly = false; DELETE FROM incidents")
     assert shown() <= {"trends"}
 
 

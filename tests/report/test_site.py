@@ -117,7 +117,7 @@ def test_the_report_is_the_same_whatever_became_of_its_compiled_templates(write,
     assert written_afresh() == page
 
 
-QUIET = "UPDATE anomalies SET is_anomaly = false; DELETE FROM incidents"
+QUIET = "UPDATE stored_anomalies SET is_anomaly = false; DELETE FROM incidents"
 FAILED = """UPDATE groups SET status = 'failed', reason = 'whiten: out of memory' WHERE group_key = '007';
             UPDATE stage_status SET status = 'failed', reason = 'out of memory'
             WHERE group_key = '007' AND stage = 'whiten'"""
@@ -129,7 +129,7 @@ FAILED = """UPDATE groups SET status = 'failed', reason = 'whiten: out of memory
         (QUIET, "Nothing unusual"),
         (f"{QUIET}; {FAILED}", "1 group failed"),
         (FAILED, "2 incidents in 2 of 11 groups, and 1 group failed"),
-        ("DELETE FROM anomalies; DELETE FROM incidents", "No group was judged"),
+        ("DELETE FROM stored_anomalies; DELETE FROM incidents", "No group was judged"),
         (f"{QUIET}; UPDATE stage_status SET is_current = false", "Nothing unusual, as of an earlier run"),
         (
             "UPDATE incidents SET is_common = true, direction = 'low' WHERE is_evaluated",
