@@ -5,10 +5,9 @@ again, and SQLite reads its schema again, waits for the disk, and writes a check
 """
 
 import sqlite3
-import threading
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from weakref import WeakSet
@@ -22,11 +21,11 @@ _open_homes: set[Path] = set()
 
 
 class _ReusedConnection(sqlite3.Connection):
-    """A connection that `close` hands back for the next engine."""
+    """A connection that `close` hands back for the next engine, for as long as it has a list to go to."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.idle: list[_ReusedConnection] = []
+        self.idle: list[_ReusedConnection] | None = None
         self._cursors: WeakSet[sqlite3.Cursor] = WeakSet()
 
     def cursor(self, *arguments: Any, **options: Any) -> Any:
@@ -34,11 +33,21 @@ class _ReusedConnection(sqlite3.Connection):
         return cursor
 
     def close(self) -> None:
+        if (idle := self.idle) is None:
+            super().close()
+            return
         # A cursor with unread rows would hide other processes' later writes.
         while self._cursors:
             self._cursors.pop().close()
         self.rollback()
-        self.idle.append(self)
+        idle.append(self)
+
+    def retire(self) -> None:
+        """Close for good: at once if it is idle, or else when the thread that uses it is done."""
+        idle, self.idle = self.idle or [], None
+        with suppress(ValueError):
+            idle.remove(self)
+            self.close()
 
 
 class _SharedStatements(dict[Any, Any]):
@@ -53,11 +62,11 @@ class _SharedStatements(dict[Any, Any]):
 
 @contextmanager
 def reusing_connections(home: Path) -> Iterator[None]:
-    """Spare this thread that work, for the instance in `home`.
+    """Spare this process that work, for the instance in `home`.
 
     A power cut may then lose the last events, but cannot damage the files.
     """
-    home, thread = home.absolute(), threading.get_ident()
+    home = home.absolute()
     if home in _open_homes:
         yield
         return
@@ -66,21 +75,25 @@ def reusing_connections(home: Path) -> Iterator[None]:
     folders = (home / "history", home / "history" / "runs", home / "schedules")
 
     def is_ours(dialect: Dialect, path: Path) -> bool:
-        return dialect.name == "sqlite" and threading.get_ident() == thread and path.parent in folders
+        return dialect.name == "sqlite" and path.parent in folders
 
     def connect(dialect: Dialect, record: Any, arguments: list[Any], options: dict[str, Any]) -> Any:
         if not (arguments and is_ours(dialect, path := Path(arguments[0]))):
             return None
         if path not in idle and path.name not in _FILES_OF_ALL_RUNS and path.exists():
             return None
-        if idle[path]:
+        with suppress(IndexError):
             return idle[path].pop()
         options = options | {"factory": _ReusedConnection, "check_same_thread": False}
         connection = sqlite3.connect(*arguments, **options)
-        stack.callback(sqlite3.Connection.close, connection)
-        connection.idle = idle[path]
         # Dagster chooses this journal too, but only after it has made each table with a wait for the disk.
-        connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+        try:
+            connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        connection.idle = idle[path]
+        stack.callback(connection.retire)
         return connection
 
     def share_statements(connection: Connection) -> None:

@@ -9,12 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-import requests
-
 from slackwater.settings import Settings
+
+if TYPE_CHECKING:
+    from requests import Response
 
 # A run holds its folder while it waits, so a longer Retry-After leaves the digest to the next run.
 _LONGEST_WAIT_SECONDS = 120
@@ -76,6 +77,9 @@ def _post_in_time(url: str, payload: dict[str, Any], timeout: float) -> _Answer:
 
 
 def _post_once(url: str, payload: dict[str, Any], timeout: float) -> _Answer:
+    # Most runs post nothing, and are spared the import.
+    import requests
+
     try:
         # Following a redirect would turn the POST into a GET, and lose the digest.
         with requests.post(
@@ -89,10 +93,10 @@ def _post_once(url: str, payload: dict[str, Any], timeout: float) -> _Answer:
         return _Answer(None, type(error).__name__)
 
 
-def _quote_body(response: requests.Response, url: str) -> str:
+def _quote_body(response: "Response", url: str) -> str:
     """The start of the body, on one line. Servers often repeat the URL there, so its parts are masked."""
     body = b""
-    with suppress(requests.RequestException):
+    with suppress(OSError):
         for chunk in response.iter_content(1024):
             if len(body := body + chunk) > 10 * _QUOTED_CHARACTERS:
                 break
