@@ -1,8 +1,8 @@
-"""Measure the reading of a source: its CPU time against pandas, and its memory.
+"""Measure the reading of a source: its time against pandas, and its memory.
 
 speed   A clean CSV, against pandas.read_csv with parsed dates. Slackwater's time includes what pandas does
         not do: sorting the rows into groups, inferring each group's frequency and checking for duplicates.
-        Loading numba and the compiled scanner, which a process does once, is shown apart and then added.
+        It also includes loading numba and the compiled scanner. Slackwater uses up to four cores, pandas one.
 memory  The peak of the process that reads a source into the partition store, as `slackwater run` does.
         PostgreSQL is measured if POSTGRES_URL names a server. It makes up the rows, and nothing is written.
 
@@ -12,7 +12,6 @@ Each measure is taken in a process of its own, whose garbage collector is set as
 import argparse
 import os
 import resource
-import statistics
 import sys
 import tempfile
 import time
@@ -89,18 +88,21 @@ def load_scanner() -> None:
     Scanner(",").scan(Block(1, b"a,1\na,2\n"), 2, [1], [0])
 
 
-def time_pandas(path: Path) -> tuple[int, float, float]:
-    """The rows read, and the CPU seconds to read them and to load what the reader needs."""
-    start = time.process_time()
-    return len(pd.read_csv(path, parse_dates=["date"])), time.process_time() - start, 0.0
+def clocks() -> np.ndarray:
+    """Seconds by the wall clock, and of CPU."""
+    return np.array([time.perf_counter(), time.process_time()])
 
 
-def time_slackwater(path: Path) -> tuple[int, float, float]:
-    before = time.process_time()
-    load_scanner()
-    start = time.process_time()
+def time_pandas(path: Path) -> tuple[int, np.ndarray]:
+    """The rows read, and the seconds that it took."""
+    start = clocks()
+    return len(pd.read_csv(path, parse_dates=["date"])), clocks() - start
+
+
+def time_slackwater(path: Path) -> tuple[int, np.ndarray]:
+    start = clocks()
     n_rows = read_source(Settings.model_validate({"source": {"path": str(path), **COLUMNS}})).n_rows
-    return n_rows, time.process_time() - start, start - before
+    return n_rows, clocks() - start
 
 
 def store_source(source: dict[str, Any], out: Path) -> tuple[int, int, float, float, float]:
@@ -121,22 +123,19 @@ def check_count(n_read: int, n_rows: int) -> None:
 def speed(options: argparse.Namespace, folder: Path) -> bool:
     path, n_rows, worst = folder / "sales.csv", options.rows or 10_000_000, 0.0
     in_fresh_process(load_scanner)
-    print(
-        f"CPU seconds, the medians of {options.repeats} turns. The target for the ratios is {SPEED_TARGET}."
-    )
-    print("shape     pandas  slackwater  loading  ratio  with loading")
+    print(f"Seconds, the medians of {options.repeats} turns. The target for the ratio is {SPEED_TARGET}.")
+    print("shape     pandas  slackwater  ratio  ratio of CPU")
     for shape in options.shape or SHAPES:
         in_fresh_process(write, path, n_rows, *SHAPES[shape], "date")
         turns = []
         for _ in range(options.repeats):
             theirs, ours = in_fresh_process(time_pandas, path), in_fresh_process(time_slackwater, path)
             check_count(min(theirs[0], ours[0]), n_rows)
-            turns.append((theirs[1], ours[1], ours[2]))
-        pandas, slackwater, loading = map(statistics.median, zip(*turns, strict=True))
-        cold = (slackwater + loading) / pandas
-        figures = f"{pandas:7.2f} {slackwater:11.2f} {loading:8.2f} {slackwater / pandas:6.2f} {cold:13.2f}"
-        print(f"{shape:8} {figures}", flush=True)
-        worst = max(worst, cold)
+            turns.append((theirs[1], ours[1]))
+        pandas, slackwater = np.median(turns, axis=0)
+        wall, cpu = slackwater / pandas
+        print(f"{shape:8} {pandas[0]:7.2f} {slackwater[0]:11.2f} {wall:6.2f} {cpu:13.2f}", flush=True)
+        worst = max(worst, wall)
     return worst <= SPEED_TARGET
 
 

@@ -49,12 +49,30 @@ def test_anything_else_is_declined_or_read_alike():
     assert 300 < accepted < 2700
 
 
-@pytest.mark.parametrize("day", ["%Y-%m-%d", "%d/%m/%Y"])
-def test_large_file_with_a_few_faults(tmp_path, monkeypatch, day):
-    scanned = []
-    scan = _scanner.Scanner.scan
-    monkeypatch.setattr(_scanner.Scanner, "scan", lambda *given: scanned.append(scan(*given)) or scanned[-1])
+@pytest.fixture
+def scanned(monkeypatch):
+    """What the scanner made of each block, with blocks so short that a small file has many."""
+    results, scan = [], _scanner.Scanner.scan
+
+    def noted(*given):
+        results.append(columns := scan(*given))
+        return columns
+
+    monkeypatch.setattr(_scanner.Scanner, "scan", noted)
     monkeypatch.setattr(_decoding, "BLOCK", 500)
+    return results
+
+
+def test_blocks_that_were_scanned_ahead_follow_a_header_that_changes(tmp_path, scanned):
+    table = stores(200)
+    date, store, *numbers = table.columns
+    text = table[:300].to_csv(index=False) + table[300:][[date, *numbers, store]].to_csv(index=False)
+    assert content(read(write(tmp_path, text), **STORES)) == content(read(table, **STORES))
+    assert sum(map(bool, scanned)) > 10
+
+
+@pytest.mark.parametrize("day", ["%Y-%m-%d", "%d/%m/%Y"])
+def test_large_file_with_a_few_faults(tmp_path, scanned, day):
     table = stores(200)
     lines = table.to_csv(index=False, date_format=day).splitlines()
     lines[300:300] = [f"{pd.Timestamp('2024-01-05'):{day}},007,lots,1"]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from slackwater.core import Ints
 from slackwater.ingest._columns import Column, Mask
+from slackwater.ingest._threads import map_in_threads
 
 BUCKET_ROWS = 12_000_000
 """The rows that are sorted in memory at once. The rows of one group are never split."""
@@ -115,15 +116,23 @@ def _merge(pieces: Iterator[_Piece], names: Sequence[str], first: int, starts: I
     """The pieces' columns, with the rows of group `first + i` from `starts[i]` on."""
     merged: dict[str, NDArray] = {}
     free = starts.copy()
-    for piece in pieces:
-        group = piece(_GROUP)
+
+    def with_room(piece: _Piece) -> tuple[Ints, Ints, dict[str, NDArray]]:
+        """For each run of one group's rows, how far it moves and its length; and the piece's columns."""
+        group, columns = piece(_GROUP), {name: piece(name) for name in names}
         runs = np.flatnonzero(np.r_[True, group[1:] != group[:-1]])
         codes, lengths = group[runs].astype(np.int64) - first, np.diff(runs, append=len(group))
-        places = np.repeat(free[codes] - runs, lengths) + np.arange(len(group))
+        shifts = free[codes] - runs
         free[codes] += lengths
-        for name in names:
-            cells = piece(name)
-            if name not in merged:
-                merged[name] = np.empty(starts[-1], cells.dtype)
+        merged.update({n: np.empty(starts[-1], c.dtype) for n, c in columns.items() if n not in merged})
+        return shifts, lengths, columns
+
+    def move(task: tuple[Ints, Ints, dict[str, NDArray]]) -> None:
+        shifts, lengths, columns = task
+        places = np.repeat(shifts, lengths)
+        places += np.arange(len(places))
+        for name, cells in columns.items():
             merged[name][places] = cells
+
+    list(map_in_threads(move, map(with_room, pieces)))
     return merged

@@ -9,7 +9,6 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -20,9 +19,10 @@ from slackwater.ingest._layout import Layout
 from slackwater.ingest._ledger import Ledger
 from slackwater.ingest._marks import holds_plain_numbers
 from slackwater.ingest._parts import Part, Request
+from slackwater.ingest._threads import map_in_threads
 
-if TYPE_CHECKING:
-    from slackwater.ingest._scanner import Scanner
+_Wanted = tuple[int, list[int], list[int]]
+"""The number of columns, and the positions of those to read as numbers and as text."""
 
 _SEPARATORS = (",", ";", "\t", "|", "\x01")
 """The last is Hive's."""
@@ -55,19 +55,15 @@ def read_delimited(path: Path, request: Request) -> Iterator[Part]:
     rest = Block(below, block.data.split(b"\n", below - first)[-1])
     # The size of a packed file does not tell how many blocks will come.
     scan_from = 1 if path.stat().st_size > _SCAN_FROM * len(block.data) else _SCAN_FROM
-    scanner = None
-    for n, block in enumerate(chain([rest], blocks)):
-        part = _scan(scanner, block, layout, request) if scanner else None
-        part = part or _read_plain(block, separator, layout, request)
-        if part:
-            if not scanner and n + 1 >= scan_from and _is_machine_written(part, request):
-                from slackwater.ingest._scanner import Scanner
-
-                scanner = Scanner(separator)
-            yield part
-        else:
-            lines = block.text.split("\n")[:-1]
-            yield from layout.take(_records(lines, block.first_line, separator, (str(path), request.ledger)))
+    below_header = chain([rest], blocks)
+    for n, block in enumerate(below_header, start=1):
+        part = _read_plain(block, separator, layout, request)
+        is_worth_scanning = part and n >= scan_from and _is_machine_written(part, request)
+        yield from [part] if part else _read_lines(block, separator, layout, path, request)
+        if is_worth_scanning:
+            for later, part in _scan(below_header, separator, layout, request):
+                part = part or _read_plain(later, separator, layout, request)
+                yield from [part] if part else _read_lines(later, separator, layout, path, request)
     layout.close()
 
 
@@ -103,11 +99,31 @@ def _is_machine_written(part: Part, request: Request) -> bool:
     )
 
 
-def _scan(scanner: "Scanner", block: Block, layout: Layout, request: Request) -> Part | None:
-    numbers = [layout.chosen[name] for name in request.source.number_columns if name in layout.chosen]
-    texts = [at for at in layout.chosen.values() if at not in numbers]
-    columns = scanner.scan(block, layout.width, numbers, texts)
-    return layout.take_plain(columns, block.first_line) if columns else None
+def _scan(
+    blocks: Iterator[Block], separator: str, layout: Layout, request: Request
+) -> Iterator[tuple[Block, Part | None]]:
+    """Each block, with its rows if the scanner takes it."""
+    from slackwater.ingest._scanner import Scanner
+
+    def columns_wanted() -> _Wanted:
+        numbers = [layout.chosen[name] for name in request.source.number_columns if name in layout.chosen]
+        return layout.width, numbers, [at for at in layout.chosen.values() if at not in numbers]
+
+    def scan(task: tuple[Block, _Wanted]) -> tuple[Block, _Wanted, dict[int, pa.Array] | None]:
+        return *task, scanner.scan(task[0], *task[1])
+
+    scanner = Scanner(separator)
+    for block, wanted, columns in map_in_threads(scan, ((block, columns_wanted()) for block in blocks)):
+        # A new header may have come since the block was handed to a thread.
+        if columns and wanted == columns_wanted():
+            yield block, layout.take_plain(columns, block.first_line)
+        else:
+            yield block, None
+
+
+def _read_lines(block: Block, separator: str, layout: Layout, path: Path, request: Request) -> Iterator[Part]:
+    lines = block.text.split("\n")[:-1]
+    yield from layout.take(_records(lines, block.first_line, separator, (str(path), request.ledger)))
 
 
 def _read_plain(block: Block, separator: str, layout: Layout, request: Request) -> Part | None:

@@ -6,6 +6,7 @@ groups (benchmarks/ingest.py). This takes only what is simple, and declines any 
 Positions are unsigned, which spares each access the test for a negative index.
 """
 
+import threading
 from collections.abc import Collection
 
 import numpy as np
@@ -25,8 +26,8 @@ _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 """The multiplier of Fibonacci hashing."""
 
 
-class Scanner:
-    """Reads the blocks of one file, and keeps its working memory from one to the next.
+class Scanner(threading.local):
+    """Reads the blocks of one file, and keeps each thread's working memory from one to the next.
 
     >>> columns = Scanner(",").scan(Block(1, b'"a",x,1.5\\nb,y,-2\\n'), 3, numbers=[2], texts=[0])
     >>> {at: cells.to_pylist() for at, cells in columns.items()}
@@ -73,7 +74,7 @@ class Scanner:
         return columns
 
 
-@compiled()
+@compiled(nogil=True)
 def _find_cells(letters: np.ndarray, separator: int, has_quotes: bool, starts: np.ndarray) -> int:
     """Write the position after each cell's separator or line feed to `starts[1:]`, and count the cells."""
     cell, is_outside, is_end = _1, True, np.zeros(256, np.uint8)
@@ -91,7 +92,7 @@ def _find_cells(letters: np.ndarray, separator: int, has_quotes: bool, starts: n
     return int(cell - _1)
 
 
-@compiled()
+@compiled(nogil=True)
 def _is_table(letters: np.ndarray, starts: np.ndarray, width: int, n_quotes: int) -> bool:
     """Whether each row ends with a line, and quotes stand only around whole cells."""
     for stop in starts[width::width]:
@@ -103,7 +104,7 @@ def _is_table(letters: np.ndarray, starts: np.ndarray, width: int, n_quotes: int
     return n_quotes == 0
 
 
-@compiled(error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _read_numbers(letters: np.ndarray, starts: np.ndarray, stops: np.ndarray, values: Floats) -> bool:
     """Fill `values`, if every cell is empty or a plain decimal number."""
     for row in range(np.uint64(len(values))):
@@ -127,7 +128,7 @@ def _read_numbers(letters: np.ndarray, starts: np.ndarray, stops: np.ndarray, va
     return True
 
 
-@compiled(error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _read_texts(
     letters: np.ndarray, words: np.ndarray, starts: np.ndarray, stops: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
