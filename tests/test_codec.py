@@ -30,7 +30,18 @@ def test_a_series_comes_back_with_writable_arrays():
 
 def test_only_our_own_dataclasses_are_built():
     with pytest.raises(TypeError, match="not one of"):
-        decode(b'["dataclass","pathlib","Path",{}]\n')
+        decode(b'{"pathlib:Path":[]}\n')
+
+
+def test_equal_arrays_are_stored_once_and_come_back_apart():
+    array, empty = np.random.default_rng(0).normal(size=1000), np.empty((0, 3))
+    arrays = (empty, array, array.reshape(10, 100), empty, array[:5], array.copy())
+    data = encode(arrays)
+    assert len(data) < 1.1 * array.nbytes
+    back = decode(data)
+    for one, other in zip(back, arrays, strict=True):
+        np.testing.assert_array_equal(one, other, strict=True)
+    assert not np.shares_memory(back[1], back[-1])
 
 
 @given(st.integers(-(2**63), 2**63 - 1), st.integers(-(2**63), 2**63 - 1), st.sampled_from(["i8", "M8[us]"]))

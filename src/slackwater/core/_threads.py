@@ -18,7 +18,8 @@ _limit = ExitStack()
 def one_thread() -> Iterator[None]:
     """Limit BLAS and OpenMP to one thread while the block runs. Blocks may nest, or run in threads."""
     with _lock:
-        if not _callers:
+        # A worker's libraries have one thread from the start, and asking costs far less than limiting.
+        if not _callers and any(library.num_threads != 1 for library in _controller().lib_controllers):
             _limit.enter_context(_controller().limit(limits=1))
         _callers.append(None)
     try:
