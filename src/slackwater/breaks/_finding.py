@@ -1,13 +1,13 @@
 """Find the outliers, shocks and level shifts of a series from which the runs of zeros are gone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from slackwater.breaks._adjusting import Adjusted
-from slackwater.breaks._history import Break
+from slackwater.breaks._history import Break, Screen
 from slackwater.calendar import DAY, Frequency, fill_gaps
 from slackwater.core import Bools, Floats, Ints
 from slackwater.stats import Change, find_changes, find_runs, median, robust_scale
@@ -71,8 +71,13 @@ def find_wrong_values(adjusted: Adjusted, is_event: Bools, effect: Floats, freq:
     ]
 
 
-def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> list[Break]:
-    """The breaks among the `judged` periods. One that lasts to the end is an open level shift."""
+def find_level_breaks(
+    adjusted: Adjusted, judged: Bools, freq: Frequency
+) -> tuple[list[Break], Screen | None]:
+    """The breaks among the `judged` periods, and the screen for later ones.
+
+    A break that lasts to the end is an open level shift.
+    """
     periods = np.flatnonzero(judged)
     level, recurrence = adjusted.level[periods], _Recurrence(adjusted, periods, freq)
     longest = int(max(_LONGEST_SHOCK_YEARS * freq.per_year, 4))
@@ -84,7 +89,8 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
         ) or recurrence.explains(change)
 
     breaks = []
-    for change in find_changes(level, _widest(freq), longest, is_explained):
+    changes, limits = find_changes(level, _widest(freq), longest, is_explained)
+    for change in changes:
         before = float(np.median(level[max(change.start - 8, 0) : max(change.start, 3)]))
         factor, offset = _size(adjusted, before, change.size)
         start = int(periods[change.start])
@@ -94,7 +100,17 @@ def find_level_breaks(adjusted: Adjusted, judged: Bools, freq: Frequency) -> lis
             is_short = change.stop - change.start <= _LONGEST_OUTLIER
             stop = int(periods[change.stop - 1]) + 1
             breaks.append(Break("outlier" if is_short else "shock", start, stop, factor, offset))
-    return breaks
+    if limits is None:
+        return breaks, None
+    # Among heavy tails, a wrong value may be smaller than a change has to be.
+    limits = replace(limits, by_width=limits.by_width | {1: min(limits.by_width[1], _gross_size(adjusted))})
+    return breaks, Screen(adjusted.transform, adjusted.season, limits)
+
+
+def is_settled(found: Break, freq: Frequency, known: int) -> bool:
+    """Whether the widest step has passed a break among `known` periods, so that more cannot resize it."""
+    age = known - (found.start if found.kind == "level_shift" else found.stop)
+    return age > max(_widest(freq), _RECENT_PERIODS)
 
 
 def is_brief_outage(found: Break, freq: Frequency, known: int) -> bool:

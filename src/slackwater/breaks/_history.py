@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from slackwater.core import Bools, Floats
+from slackwater.stats import ChangeLimits, Transform
 
 Kind = Literal["before_launch", "outlier", "shock", "level_shift", "discontinued"]
 
@@ -48,15 +49,28 @@ class Alternative:
 
 
 @dataclass(frozen=True)
-class Findings:
-    """The result of the search for breaks, which need not be repeated on the same data."""
+class Screen:
+    """The limits of a search for level breaks, and the working scale and season under which they hold."""
 
+    transform: Transform
+    season: float
+    limits: ChangeLimits
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The result of the search for breaks. It stands while the periods that are added are ordinary."""
+
+    known: int
+    """The periods that were searched."""
     fingerprint: str
-    """Of what was searched."""
+    """Of what they held."""
     breaks: tuple[Break, ...]
     """Before the user's settings and labels have overruled any."""
     density: float
     """The share of the other values that are not 0."""
+    screen: Screen | None
+    """None where the series had no level to search."""
 
 
 @dataclass(frozen=True)

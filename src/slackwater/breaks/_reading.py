@@ -11,8 +11,9 @@ from slackwater.breaks._finding import (
     find_wrong_demand,
     find_wrong_values,
     is_brief_outage,
+    is_settled,
 )
-from slackwater.breaks._history import Alternative, Break, Findings, History
+from slackwater.breaks._history import Alternative, Break, Findings, History, Screen
 from slackwater.breaks._persistence import judge_latest
 from slackwater.breaks._zeros import improbable_zero_runs
 from slackwater.calendar import DAY, Features, GroupSeries
@@ -25,6 +26,8 @@ _INTERMITTENT_SHARE = 0.25
 _COMMON_SHARE = 0.3
 """Events that fill this share of the periods are too common to pass over."""
 _RECENT_DAYS = 21
+_MOST_GROWTH = 0.03
+"""The share by which a history may grow before it is searched again, however ordinary the new values."""
 _LATEST_ALERT = 14
 """An alert that starts within this many periods of a break is taken to be about it."""
 
@@ -35,24 +38,34 @@ def read_history(
     """Find the breaks in the first `known` periods (by default, up to the last value), from those alone.
 
     `values` stands in for the series' own, for a caller that has taken the driver's effect out. The
-    `earlier` findings are used if they are of these very values.
+    `earlier` findings spare the search if they are of this series, and any periods since are ordinary.
     """
     series = group.series
     n = series.last + 1 if known is None else known
     features, learnable = _calendar(group, n, values)
-    values = (series.value if values is None else values)[:n]
+    is_adjusted, values = values is not None, (series.value if values is None else values)[:n]
     if not learnable.any():
         return History((), 0, learnable, values)
     breaks: list[Break] = []
     alternative = findings = None
     if group.settings.calendar.find_breaks:
         read = np.where(learnable, values, np.nan)
-        given = (read, features.is_holiday, features.is_event, *series.covariates.values())
-        fingerprint, findings = digest(*(array[:n].tobytes() for array in given)), earlier
-        if findings is None or findings.fingerprint != fingerprint:
-            found, density = _find(series, features, read)
-            findings = Findings(fingerprint, tuple(found), density)
-        breaks, alternative = _judged(group, list(findings.breaks), findings.density, n)
+        # The driver's effect is fitted anew each night, so the values are compared as they came.
+        given = (series.value, learnable, features.is_holiday, features.is_event, *series.covariates.values())
+
+        def fingerprint(stop: int) -> str:
+            return digest(str(is_adjusted), *(array[:stop].tobytes() for array in given))
+
+        findings = earlier
+        if not (
+            findings
+            and findings.fingerprint == fingerprint(findings.known)
+            and _still_stand(findings, series, features, read)
+        ):
+            found, density, screen = _find(series, features, read)
+            findings = Findings(n, fingerprint(n), tuple(found), density, screen)
+        found = [replace(each, stop=n) if each.is_open else each for each in findings.breaks]
+        breaks, alternative = _judged(group, found, findings.density, n)
     usable, moved = _without(
         breaks, learnable, values, _thinning(group, values[learnable]) if breaks else None
     )
@@ -70,7 +83,7 @@ def breaks_in(group: Group, known: int) -> list[Break]:
     features, learnable = _calendar(group, known, None)
     if not (group.settings.calendar.find_breaks and learnable.any()):
         return []
-    found, density = _find(group.series, features, np.where(learnable, group.series.value[:known], np.nan))
+    found, density, _ = _find(group.series, features, np.where(learnable, group.series.value[:known], np.nan))
     return _judged(group, found, density, known)[0]
 
 
@@ -81,19 +94,49 @@ def _calendar(group: Group, n: int, adjusted: Floats | None) -> tuple[Features, 
     return features, series.observed[:n] & ~features.is_closed & ~features.is_excluded
 
 
-def _find(series: GroupSeries, features: Features, values: Floats) -> tuple[list[Break], float]:
-    """The breaks in order, and the share of the other values that are not 0. NaN marks what is not read."""
-    # An event's size varies from one time to the next, so its periods say little about the level.
+def _still_stand(findings: Findings, series: GroupSeries, features: Features, values: Floats) -> bool:
+    """Whether the periods since the search are too few and too ordinary for another to find anything new."""
+    known, screen = findings.known, findings.screen
+    if len(values) <= known:
+        return len(values) == known
+    if (
+        screen is None
+        or len(values) - known > _MOST_GROWTH * known
+        or not all(is_settled(each, series.freq, known) for each in findings.breaks)
+        # Runs of zeros have a test of their own, and the calendar's effects are not taken out here.
+        or not values[known:].all()
+        or (features.is_holiday | features.is_event | features.is_near)[known:].any()
+    ):
+        return False
+    is_event = _passed_over(features, values)
+    values = _blanked(values, [each for each in findings.breaks if each.kind != "level_shift"])
+    adjusted, judged = adjust(series, values), ~np.isnan(values) & ~is_event
+    is_alike = (adjusted.transform, adjusted.season) == (screen.transform, screen.season)
+    return is_alike and not screen.limits.suspects(adjusted.level[judged], int(judged[:known].sum()))
+
+
+def _passed_over(features: Features, values: Floats) -> Bools:
+    """An event's size varies from one time to the next, so its periods say little about the level."""
     is_event = features.is_holiday | features.is_event
-    is_event = features.is_unprecedented | (is_event & (is_event[~np.isnan(values)].mean() < _COMMON_SHARE))
+    return features.is_unprecedented | (is_event & (is_event[~np.isnan(values)].mean() < _COMMON_SHARE))
+
+
+def _find(
+    series: GroupSeries, features: Features, values: Floats
+) -> tuple[list[Break], float, Screen | None]:
+    """The breaks in order, the share of the other values that are not 0, and the screen for later values.
+
+    NaN marks what is not read.
+    """
+    is_event, screen = _passed_over(features, values), None
     breaks = [each for each in _zero_breaks(series, values) if not is_event[each.start : each.stop].all()]
     values = np.where(features.is_unprecedented, np.nan, _blanked(values, breaks))
     seen = values[~np.isnan(values)]
     if not len(seen):
-        return breaks, 1.0
+        return breaks, 1.0, None
     if _density(seen) <= 1 - _INTERMITTENT_SHARE:
         breaks += find_wrong_demand(values, ~is_event)
-        return sorted(breaks, key=lambda each: each.start), _density(seen)
+        return sorted(breaks, key=lambda each: each.start), _density(seen), None
     adjusted = adjust(series, values)
     breaks += find_wrong_values(adjusted, is_event, _event_effect(adjusted, features, values), series.freq)
     if breaks:
@@ -102,8 +145,9 @@ def _find(series: GroupSeries, features: Features, values: Floats) -> tuple[list
     features = _measured_earlier(series, features, values, bool(breaks))
     adjusted = replace(adjusted, level=adjusted.level - _event_effect(adjusted, features, values))
     if (judged := ~np.isnan(values) & ~is_event).any():
-        breaks += [_as_zeros(each, values) for each in find_level_breaks(adjusted, judged, series.freq)]
-    return sorted(breaks, key=lambda each: each.start), _density(seen)
+        found, screen = find_level_breaks(adjusted, judged, series.freq)
+        breaks += [_as_zeros(each, values) for each in found]
+    return sorted(breaks, key=lambda each: each.start), _density(seen), screen
 
 
 def _measured_earlier(series: GroupSeries, features: Features, values: Floats, has_changed: bool) -> Features:

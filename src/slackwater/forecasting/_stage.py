@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from slackwater.breaks import break_rows
+from slackwater.breaks import Findings, break_rows
 from slackwater.core import Floats, Skipped, StageResult
 from slackwater.forecasting._distribution import quantile_function, reorder_like, uniform_ranks
 from slackwater.forecasting._driver import Regression, restore_effect
@@ -28,6 +28,8 @@ from slackwater.group import Group
 class ForecastChoices:
     by_problem: dict[str, Any]
     """A forecaster's choices, by its name and the covariates that it was given; and those for the driver."""
+    findings: Findings | None = None
+    """The latest search for breaks."""
 
 
 def forecast_group(group: Group) -> StageResult:
@@ -35,7 +37,8 @@ def forecast_group(group: Group) -> StageResult:
 
     Where the chosen model cannot run, auto or else seasonal naive answers under its own name.
     """
-    prepared = prepare(group, group.own and group.own.findings)
+    earlier = group.choices or group.own
+    prepared = prepare(group, earlier and earlier.findings)
     problem = problem_of(prepared)
     notes = _outside_bounds(prepared.group, problem)
     if prepared.total is not None:
@@ -94,8 +97,10 @@ def _forecast_with(model: str, prepared: Prepared, problem: Problem, notes: list
         tables |= {"forecast_scenarios": rows} if rows else {}
         notes = notes + warnings
     is_kept = made.keys() == remembered.keys() and all(made[key] is remembered[key] for key in made)
-    choices = group.choices if is_kept else ForecastChoices(made)
-    keeps_date = bool(remembered) and all(_is_same_choice(made[key], remembered.get(key)) for key in made)
+    findings = prepared.history.findings
+    is_kept = is_kept and (findings is None or findings is (group.choices and group.choices.findings))
+    choices = group.choices if is_kept else ForecastChoices(made, findings)
+    keeps_date = bool(group.choices) and all(_is_same_choice(made[key], remembered.get(key)) for key in made)
     # Reconciliation needs the paths, and single precision halves what they take on disk.
     carry = (
         replace(distribution, paths=distribution.paths.astype(np.float32))

@@ -1,4 +1,5 @@
 from ._changes import Change as Change
+from ._changes import ChangeLimits as ChangeLimits
 from ._changes import find_changes as find_changes
 from ._changes import find_runs as find_runs
 from ._fourier import fourier as fourier

@@ -29,6 +29,8 @@ _WANDER_RATIO = 3.0
 _RETURN_RATIO = 15.0
 """A change has ended once the series has been back for one part in this many of its length."""
 _MAX_STEPS = 24
+_SUSPECT = 0.7
+"""A step of this share of its limit may pass it in a new search, whose limits differ a little."""
 
 
 @dataclass(frozen=True)
@@ -40,24 +42,51 @@ class Change:
     """The departure from the level before: at the onset, or for a lasting change its settled size."""
 
 
+@dataclass(frozen=True)
+class ChangeLimits:
+    """What a search held a series against. Later values can be screened with it at little cost."""
+
+    slope: float
+    """Of the straight line that was taken out."""
+    by_width: dict[int, float]
+    """The size beyond which a step is a change. That of width 1 also serves for a lone value."""
+
+    def suspects(self, x: Floats, since: int) -> bool:
+        """Whether any step that holds a value from the index `since` on comes near its limit.
+
+        >>> x = np.random.default_rng(0).normal(size=300)
+        >>> limits = find_changes(x[:290], 16, 100)[1]
+        >>> limits.suspects(x, 290), limits.suspects(x + 4 * (np.arange(300) > 295), 290)
+        (False, True)
+        """
+        if len(x) < max(MIN_LENGTH, 3 * max(self.by_width)):
+            return True
+        sums = _cumulative(x - self.slope * np.arange(len(x)))
+        return bool((_steps_to_end(sums, self.by_width)[1] > _SUSPECT).any()) or any(
+            (np.abs(_steps(sums[max(since - 3 * width, 0) :], width)) > _SUSPECT * limit).any()
+            for width, limit in self.by_width.items()
+        )
+
+
 def find_changes(
     x: Floats, widest: int, longest: int, is_explained: Callable[[Change], bool] = lambda _: False
-) -> list[Change]:
-    """The abrupt changes in `x`, in order of time.
+) -> tuple[list[Change], ChangeLimits | None]:
+    """The abrupt changes in `x`, in order of time, and the limits unless it is too short or constant.
 
     Steps are measured over up to `widest` values, and a temporary change lasts at most `longest`. A change
     for which `is_explained` holds is left in place.
 
     >>> x = np.random.default_rng(0).normal(size=300)
     >>> x[50] += 30; x[100:110] -= 9; x[200:] += 6
-    >>> [(change.start, change.stop) for change in find_changes(x, 16, 100)]
+    >>> [(change.start, change.stop) for change in find_changes(x, 16, 100)[0]]
     [(50, 51), (100, 110), (200, None)]
     """
     n = len(x)
     if n < MIN_LENGTH or not np.ptp(x):
-        return []
+        return [], None
     lag, extent = n // 8, max(float(np.ptp(x)), 1e-3 * float(np.abs(x).max()), 1e-100)
-    x = x - median(x[lag:] - x[:-lag]) / lag * np.arange(n)
+    slope = median(x[lag:] - x[:-lag]) / lag
+    x = x - slope * np.arange(n)
     floor = max(0.01 * robust_scale(x - median(x)), 1e-6 * extent)
     noise = max(robust_scale(np.diff(x)) / np.sqrt(2), floor)
     # Where the series is locally much noisier than usual, every limit rises in proportion.
@@ -65,7 +94,8 @@ def find_changes(
     volatility = np.maximum(local / noise / 1.4, 1.0)
     centre = median_filter(np.concatenate([x[2:0:-1], x, x[[-1, -1]]]), 5)[2:-2]
     spikes = x - centre
-    is_outlier = np.abs(spikes) > volatility * max(1.2 * _Z_LIMIT * noise, _peak_limit(spikes, 1))
+    spike_limit = float(max(1.2 * _Z_LIMIT * noise, _peak_limit(spikes, 1)))
+    is_outlier = np.abs(spikes) > volatility * spike_limit
     # Winsorising keeps lone values, whether outliers or not, from passing for steps.
     level = centre + np.where(is_outlier, 0.0, spikes.clip(-3 * noise, 3 * noise))
     search = _StepSearch(level, noise, volatility, _step_limits(x, level, noise, widest), longest)
@@ -75,7 +105,8 @@ def find_changes(
             is_outlier[step.start : step.stop] = False
     outliers = [Change(start, stop, float(spikes[start])) for start, stop in find_runs(is_outlier)]
     changes = steps + [outlier for outlier in outliers if not is_explained(outlier)]
-    return sorted(changes, key=lambda change: change.start)
+    limits = ChangeLimits(slope, search.limits | {1: min(search.limits[1], spike_limit)})
+    return sorted(changes, key=lambda change: change.start), limits
 
 
 def find_runs(marked: Bools) -> list[tuple[int, int]]:
@@ -97,6 +128,16 @@ def _steps(sums: Floats, width: int) -> Floats:
         sums[3 * width :] - 1.5 * middle + 0.5 * sums[: n - 3 * width + 1]
     ) / width
     return steps
+
+
+def _steps_to_end(sums: Floats, limits: dict[int, float]) -> tuple[Ints, Floats]:
+    """The ages of the steps that last to the end, and the size of each as a multiple of its limit."""
+    n = len(sums) - 1
+    ages = np.arange(1, min(2 * max(limits), n // 3))
+    starts, before = n - ages, 2 * ages
+    steps = (sums[n] - sums[starts]) / ages - (sums[starts] - sums[starts - before]) / before
+    by_age = np.interp(np.log(ages), np.log(list(limits)), list(limits.values()))
+    return ages, np.abs(steps) / (np.where(ages < 4, 1.0, _END_DISCOUNT) * by_age)
 
 
 def _cumulative(x: Floats) -> Floats:
@@ -161,13 +202,9 @@ class _StepSearch:
 
     def _measure(self) -> tuple[Floats, dict[int, Floats], Ints, Floats]:
         """The level's cumulative sum, its steps by width, and the ages and scores of steps up to the end."""
-        n, sums = len(self.level), _cumulative(self.level)
+        sums = _cumulative(self.level)
         by_width = {width: _steps(sums, width) for width in self.limits if width >= 4}
-        ages = np.arange(1, min(2 * max(self.limits), n // 3))
-        starts, before = n - ages, 2 * ages
-        steps = (sums[n] - sums[starts]) / ages - (sums[starts] - sums[starts - before]) / before
-        limits = np.interp(np.log(ages), np.log(list(self.limits)), list(self.limits.values()))
-        return sums, by_width, ages, np.abs(steps) / (np.where(ages < 4, 1.0, _END_DISCOUNT) * limits)
+        return sums, by_width, *_steps_to_end(sums, self.limits)
 
     def _clearest(self) -> tuple[float, int, int, float]:
         """The step that is furthest past its limit: by what factor, its index, its width and its size."""
