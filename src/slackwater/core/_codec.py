@@ -86,6 +86,8 @@ def _flatten(node: Any, memory: _Memory) -> Any:
         return _flatten_array(node, memory)
     if isinstance(node, list):
         return _flatten_each(node, memory)
+    if isinstance(node, bytes):
+        return {"bytes": memory.add(node)}
     if isinstance(node, np.datetime64):
         return {"datetime64": [str(node)]}
     if isinstance(node, np.generic):
@@ -123,6 +125,8 @@ def _rebuild(memory: memoryview, pairs: list[tuple[str, list[Any]]]) -> Any:
             return tuple(parts)
         case "array", [dtype, shape, start, stop]:
             return np.ndarray(shape, dtype, memory[start:stop]).copy()
+        case "bytes", [start, stop]:
+            return bytes(memory[start:stop])
         case "dict", _:
             return dict(parts)
         case "timestamp", [text, unit]:
@@ -130,7 +134,7 @@ def _rebuild(memory: memoryview, pairs: list[tuple[str, list[Any]]]) -> Any:
         case "datetime64", [text]:
             return np.datetime64(text)
         case "index", [array]:
-            return pd.DatetimeIndex(array)
+            return _index(array.dtype, array.tobytes())
         case "objects", [shape, items]:
             return np.fromiter(items, object, len(items)).reshape(shape)
         case "progression", [dtype, first, step, length]:
@@ -138,7 +142,14 @@ def _rebuild(memory: memoryview, pairs: list[tuple[str, list[Any]]]) -> Any:
     raise TypeError(f"cannot read a {kind}")
 
 
+# These two are remembered because most groups of a run hold the same dates, and pandas is slow to make them.
+
+
+@lru_cache(maxsize=2)
+def _index(dtype: np.dtype, times: bytes) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.frombuffer(times, dtype).copy())
+
+
 @lru_cache(maxsize=256)
 def _timestamp(text: str, unit: Any) -> pd.Timestamp:
-    """Remembered because most groups of a run hold the same dates."""
     return pd.Timestamp(text).as_unit(unit)

@@ -5,7 +5,7 @@ that group alone. What a stage learns across groups comes from a pooling functio
 `(Groups, Settings, remembered) -> Pool` that runs before it.
 
 Choices, carried results and pools are stored and sent between processes, so they are frozen dataclasses
-of numbers, text, None, tuples, lists, dicts, NumPy arrays, Timestamps and DatetimeIndexes.
+of numbers, text, bytes, None, tuples, lists, dicts, NumPy arrays, Timestamps and DatetimeIndexes.
 """
 
 from collections.abc import Iterable, Mapping

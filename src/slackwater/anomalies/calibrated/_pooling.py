@@ -2,6 +2,7 @@
 
 import zlib
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from slackwater.anomalies.calibrated._rule import find_errors, model_at
 from slackwater.anomalies.calibrated._scores import HISTORY, error_band, find_threshold, past_scores
 from slackwater.anomalies.calibrated._zeros import describe_zeros
 from slackwater.calendar import Frequency
-from slackwater.core import Bools, Floats, Pool
+from slackwater.core import Bools, Floats, Pool, decode, encode
 from slackwater.group import Group, Groups
 from slackwater.settings import Settings
 
@@ -33,8 +34,8 @@ class Learned:
 
     epochs: dict[str, tuple[Epoch, ...]]
     """By frequency."""
-    models: dict[str, tuple[Model, ...]]
-    """By group."""
+    models: dict[int, dict[str, bytes]]
+    """By checkpoint and group. They stay encoded, since every batch is sent them all and reads a few."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class _Task:
 
     epoch: Epoch
     stop: int
-    models: dict[str, tuple[Model, ...]]
+    models: dict[str, bytes]
     moves: dict[str, CommonMove]
 
 
@@ -67,20 +68,16 @@ def pool_anomalies(groups: Groups, settings: Settings, remembered: Learned | Non
     earlier = remembered or Learned({}, {})
     cohorts: dict[str, Cohort] = {}
     members: dict[str, Member] = {}
+    models: dict[int, dict[str, bytes]] = {}
     for alias, surveys in by_frequency.items():
         rate = Budget.of(settings.anomalies, Frequency(alias)).single
-        cohorts[alias], joined = _pool_cohort(
+        cohorts[alias], tasks = _pool_cohort(
             groups, rate, surveys, earlier.epochs.get(alias, ()), earlier.models
         )
-        members |= joined
-    learned = Learned(
-        {alias: cohort.epochs for alias, cohort in cohorts.items()},
-        {key: member.models for key, member in members.items()},
-    )
-    for key, member in members.items():
-        # The stage itself remembers the models that it was given on earlier nights.
-        given = {model.origin for model in earlier.models.get(key, ())}
-        members[key] = replace(member, models=tuple(m for m in member.models if m.origin not in given))
+        members |= {key: _member(key, cohorts[alias], tasks, earlier) for key in surveys}
+        for task in tasks:
+            models.setdefault(task.epoch.origin, {}).update(task.models)
+    learned = Learned({alias: cohort.epochs for alias, cohort in cohorts.items()}, models)
     return Pool(
         shared=cohorts,
         by_group=members,
@@ -88,11 +85,22 @@ def pool_anomalies(groups: Groups, settings: Settings, remembered: Learned | Non
     )
 
 
-def _outline(learned: Learned) -> list[dict[str, list[int]]]:
-    return [
-        {name: [item.origin for item in items] for name, items in part.items()}
-        for part in (learned.epochs, learned.models)
-    ]
+def _outline(learned: Learned) -> tuple[dict[str, list[int]], dict[int, set[str]]]:
+    origins = {alias: [epoch.origin for epoch in epochs] for alias, epochs in learned.epochs.items()}
+    return origins, {origin: set(models) for origin, models in learned.models.items()}
+
+
+def _member(key: str, cohort: Cohort, tasks: list[_Task], earlier: Learned) -> Member:
+    """The stage itself remembers the models that it was given on earlier nights."""
+    by_origin = {task.epoch.origin: task for task in tasks}
+    return Member(
+        tuple(
+            decode(task.models[key])
+            for origin, task in by_origin.items()
+            if key in task.models and key not in earlier.models.get(origin, ())
+        ),
+        {origin: task.moves.get(key, cohort.moves[origin]) for origin, task in by_origin.items()},
+    )
 
 
 def _pool_cohort(
@@ -100,42 +108,34 @@ def _pool_cohort(
     rate: float,
     surveys: dict[str, _Survey],
     known_epochs: tuple[Epoch, ...],
-    known_models: dict[str, tuple[Model, ...]],
-) -> tuple[Cohort, dict[str, Member]]:
+    known_models: dict[int, dict[str, bytes]],
+) -> tuple[Cohort, list[_Task]]:
     attendance = _attendance(list(surveys.values()))
     stop = max(survey.span[1] for survey in surveys.values())
     # Groups that ended before the others' judged periods would each cost an epoch, so they are judged alone.
     current = min(survey.span[0] for survey in surveys.values() if survey.span[1] == stop)
     first = min(survey.span[0] for survey in surveys.values() if survey.span[1] > current)
-    epochs, moves = [], {}
-    members = {key: Member() for key in surveys}
+    tasks, moves = [], {}
     for origin, end in stretches(attendance.start, first, stop):
         keys = [key for key, survey in surveys.items() if survey.start < origin < survey.span[1]]
         if len(keys) < 2:
             continue
-        models = {key: tuple(m for m in known_models.get(key, ()) if m.origin == origin) for key in keys}
+        models = _models(groups, origin, keys, known_models.get(origin, {}))
         epoch = next((epoch for epoch in known_epochs if epoch.origin == origin), None)
-        task, moves[origin] = _pool_epoch(
-            groups, rate, _Task(epoch or Epoch(origin, (), 0.0), end, models, {}), epoch is None
-        )
-        epochs.append(task.epoch)
-        for key, member in members.items():
-            own = task.moves.get(key, moves[origin])
-            members[key] = Member(member.models + task.models.get(key, ()), member.moves | {origin: own})
-    return Cohort(attendance, tuple(epochs), moves), members
+        task = _Task(epoch or Epoch(origin, _priors(map(decode, models.values())), 0.0), end, models, {})
+        task, moves[origin] = _pool_epoch(groups, rate, task, epoch is None)
+        tasks.append(task)
+    return Cohort(attendance, tuple(task.epoch for task in tasks), moves), tasks
+
+
+def _models(groups: Groups, origin: int, keys: list[str], known: dict[str, bytes]) -> dict[str, bytes]:
+    """The model at a checkpoint of each of these groups that has one, fitted unless it is `known`."""
+    unfitted = [key for key in keys if key not in known]
+    fitted = dict(groups.map(_fit, origin, keys=unfitted)) if unfitted else {}
+    return {key: model for key in keys if (model := known.get(key) or fitted.get(key))}
 
 
 def _pool_epoch(groups: Groups, rate: float, task: _Task, is_new: bool) -> tuple[_Task, CommonMove]:
-    unfitted = [key for key, models in task.models.items() if not models]
-    fitted = dict(groups.map(_fit, task.epoch.origin, keys=unfitted)) if unfitted else {}
-    task = replace(
-        task,
-        models={key: found for key, models in task.models.items() if (found := models or fitted.get(key))},
-    )
-    if is_new:
-        task = replace(
-            task, epoch=replace(task.epoch, priors=_priors([models[0] for models in task.models.values()]))
-        )
     errors = dict(groups.map(_standardised_errors, task, keys=list(task.models)))
     start = task.epoch.origin - HISTORY
     stacked = np.array(list(errors.values())).reshape(len(errors), task.stop - start)
@@ -172,15 +172,15 @@ def _attendance(surveys: list[_Survey]) -> Attendance:
     return Attendance(start, active, present, earliest_current, max(survey.latest for survey in surveys))
 
 
-def _fit(group: Group, origin: int) -> tuple[Model, ...]:
-    """Nothing for a group that had too short a past."""
+def _fit(group: Group, origin: int) -> bytes | None:
+    """None for a group that had too short a past."""
     monitored = monitor(group)
     if origin < monitored.start + monitored.earliest:
-        return ()
-    return (fit_model(monitored, origin),)
+        return None
+    return encode(fit_model(monitored, origin))
 
 
-def _priors(models: list[Model]) -> tuple[Prior, ...]:
+def _priors(models: Iterable[Model]) -> tuple[Prior, ...]:
     alike: dict[tuple[Layer, ...], list[Filter]] = defaultdict(list)
     for model in models:
         alike[model.specification.layers].append(model.filter)
@@ -194,7 +194,8 @@ def _priors(models: list[Model]) -> tuple[Prior, ...]:
 def _adjusted(group: Group, task: _Task) -> tuple[MonitoredSeries, Model, Adjusted]:
     monitored = monitor(group)
     stop = min(task.stop - monitored.start, len(monitored))
-    return monitored, *model_at(monitored, task.epoch.origin, stop, task.models[group.series.key])
+    known = (decode(task.models[group.series.key]),)
+    return monitored, *model_at(monitored, task.epoch.origin, stop, known)
 
 
 def _standardised_errors(group: Group, task: _Task) -> Floats:
