@@ -79,7 +79,8 @@ class Anchors:
         return {name: np.array(days, dtype=np.int64) for name, days in found.items()}
 
     def __getitem__(self, name: str) -> Ints:
-        families = (getattr(self, family) for family in ("holidays", "moving", "monthly", "yearly"))
+        # The moving feasts come last, since their dates take the longest to work out.
+        families = (getattr(self, family) for family in ("holidays", "monthly", "yearly", "moving"))
         return next((family[name] for family in families if name in family), np.empty(0, dtype=np.int64))
 
     def _on(self, holds: Bools) -> Ints:
