@@ -1,6 +1,7 @@
 """What is known of a group's calendar before its values are read."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import pandas as pd
@@ -9,6 +10,9 @@ from slackwater.calendar._filling import Fill
 from slackwater.calendar._ranges import DateRange
 from slackwater.calendar._raw import DeclaredEvent
 from slackwater.calendar._settings import CalendarSettings
+from slackwater.core import decode
+
+_decoded = lru_cache(maxsize=8)(decode)
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,8 @@ class CalendarRules:
     closed: Literal["auto", "never"] | tuple[str, ...] = "auto"
     excluded: tuple[DateRange, ...] = ()
     declared: tuple[DeclaredEvent, ...] = ()
-    pooled: tuple[PooledEvents, ...] = ()
-    """Oldest first."""
+    encoded_pooled: bytes = b""
+    """See `pooled`. All groups hold the same sets, so a process decodes them only once."""
     search: EventSearch | None = None
     """The events of the whole record, once they are settled. The later stages then do not search again."""
 
@@ -75,6 +79,11 @@ class CalendarRules:
             excluded=settings.exclude_dates,
             declared=declared,
         )
+
+    @property
+    def pooled(self) -> tuple[PooledEvents, ...]:
+        """The events that the run's groups share, oldest set first."""
+        return _decoded(self.encoded_pooled) if self.encoded_pooled else ()
 
     def ignores(self, name: str) -> bool:
         return name.casefold() in self.ignored

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from slackwater.calendar._ranges import DateRange, spans_of
 from slackwater.calendar._raw import Total
 from slackwater.calendar._rules import CalendarRules, EventSearch, PooledEvents, RecurringEvent
 from slackwater.calendar.closures._finding import Closures, find_closures
-from slackwater.core import Bools, Floats, Ints
+from slackwater.core import Bools, Floats, Ints, encode
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class GroupSeries:
     def with_pooled_events(self, pooled: tuple[PooledEvents, ...] | None) -> "GroupSeries":
         """The same series, with the events that were found in the run's groups taken together."""
         own = tuple(entry for entry in pooled or () if entry.freq == self.freq.alias)
-        return replace(self, rules=replace(self.rules, pooled=own)) if own else self
+        return replace(self, rules=replace(self.rules, encoded_pooled=encode(own))) if own else self
 
     def with_search(self, search: EventSearch | None) -> "GroupSeries":
         """The same series, with the events of its whole record settled. With None they are searched for."""
@@ -190,8 +190,7 @@ class GroupSeries:
     def _rows_of(self, ts: pd.DatetimeIndex) -> Ints:
         wanted, grid = (np.asarray(each.values, "datetime64[us]").view(np.int64) for each in (ts, self.ts))
         if len(wanted) and wanted.max() > grid[-1]:
-            future = pd.date_range(self.ts[-1], ts.max(), freq=self.freq.alias, unit="us")[1:]
-            grid = np.append(grid, future.asi8)
+            grid = np.append(grid, _periods_between(self.freq.alias, int(grid[-1]), int(wanted.max())))
         rows = grid.searchsorted(wanted).clip(max=len(grid) - 1)
         if (grid[rows] != wanted).any():
             raise ValueError("features are given only for the series' own periods and those that follow them")
@@ -226,3 +225,10 @@ class GroupSeries:
             categories={name: column[:stop] for name, column in self.categories.items()},
             total=self.total and self.total.as_of(period),
         )
+
+
+@lru_cache(maxsize=8)
+def _periods_between(alias: str, after: int, through: int) -> Ints:
+    """In microseconds. Remembered because most groups end on the same period."""
+    ends = (pd.Timestamp(np.datetime64(each, "us")) for each in (after, through))
+    return pd.date_range(*ends, freq=alias, unit="us").asi8[1:]

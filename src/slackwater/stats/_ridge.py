@@ -66,7 +66,8 @@ def solve_ridge(gram: Floats, moments: Floats, penalty: Floats | float = 0.0) ->
         return RidgeFit(np.zeros(moments.shape), penalties, gram)
     sizes = gram.diagonal()
     diagonal = sizes + penalties
-    diagonal[diagonal <= 0] = sizes.max() if sizes.max() > 0 else 1.0
+    if np.count_nonzero(is_empty := diagonal <= 0):
+        diagonal[is_empty] = sizes.max() if sizes.max() > 0 else 1.0
     for jitter in _JITTERS:
         matrix = np.array(gram, dtype=np.float64, order="F")
         matrix.flat[:: width + 1] = diagonal + jitter * sizes

@@ -60,8 +60,12 @@ class Transform:
         """From the value's units to the transformed scale."""
         x = (values - self.origin) / self.unit
         if not self.is_linear:
-            inside, valid = np.clip(x, self.low, self.high), np.clip(x, *self._poles)
-            x = self._apply(inside) + (valid - inside) * self._slope(inside) + (x - valid) * self._far_slope
+            inside = np.minimum(np.maximum(x, self.low), self.high)
+            curved = self._apply(inside)
+            if np.count_nonzero(x != inside) > np.count_nonzero(np.isnan(x)):
+                valid = np.clip(x, *self._poles)
+                curved = curved + (valid - inside) * self._slope(inside) + (x - valid) * self._far_slope
+            x = curved
         return (x - self.centre) / self.spread
 
     def inverse(self, transformed: Floats) -> Floats:

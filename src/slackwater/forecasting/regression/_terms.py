@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from slackwater.calendar import DAY, YEAR, Features
+from slackwater.calendar import DAY, YEAR, Features, shared_by_groups
 from slackwater.core import Bools, Floats, Ints
 from slackwater.forecasting._model import Problem
 from slackwater.forecasting._window import recent_length, sample_older
@@ -23,6 +23,8 @@ _DAY_OFF_HARMONICS = 6
 """Of the year, for the shape that days off have of their own."""
 _CROSSED_HARMONICS = 2
 """Of the year, by which the shape of the day changes."""
+
+_waves = shared_by_groups(16)(fourier)
 
 
 @dataclass(frozen=True)
@@ -210,7 +212,7 @@ def _kinds(cycles: list[_Cycle], weekday: Ints, is_day_off: Bools) -> tuple[Ints
 def _harmonics(cycle: _Cycle, most: int) -> Block:
     """Fourier terms whose prior variance falls with the square of their order, to favour smooth shapes."""
     count = max(min(int(cycle.periods / 2 + 1e-6), most), 1)
-    return Block(fourier(cycle.phase, 1.0, count), 1 / np.arange(1, count + 1).repeat(2) ** 2.0)
+    return Block(_waves(cycle.phase, 1.0, count), 1 / np.arange(1, count + 1).repeat(2) ** 2.0)
 
 
 def _crossed(first: Floats, second: Floats) -> Block:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.fft import ifft, rfft
 from numpy.typing import NDArray
 
+from slackwater.calendar import shared_by_groups
 from slackwater.core import Floats, Ints
 from slackwater.stats import fit_ridge, fourier
 
@@ -15,6 +16,8 @@ _LEAST_PENALTY = 1e-9
 """Keeps a column that is zero but for rounding, such as a sine at half the sampling rate, out of a fit."""
 _LONGEST_PROFILE = 2016
 """The longest season that gets a mean for each of its periods: a week of five-minute periods."""
+
+_waves = shared_by_groups(16)(fourier)
 
 
 def has_profile(period: float) -> bool:
@@ -41,7 +44,7 @@ class Cycle:
         if has_profile(self.period):
             length = int(self.period)
             return ifft(np.append(0, self.amplitudes), length, norm="forward").real[ticks % length]
-        return fourier(ticks, self.period, len(self.amplitudes)) @ self.amplitudes.conj().view(np.float64)
+        return _waves(ticks, self.period, len(self.amplitudes)) @ self.amplitudes.conj().view(np.float64)
 
 
 def fit_cycle(values: Floats, period: float, ticks: Ints) -> tuple[Cycle, Floats, Floats]:
@@ -68,7 +71,8 @@ def fit_cycle(values: Floats, period: float, ticks: Ints) -> tuple[Cycle, Floats
             amplitudes[-1] /= 2
         shape, left = profile[slots], within[0] - slopes @ within[1:]
     else:
-        rows = np.vstack([trend, fourier(ticks[seen], period, harmonic_count(period, len(seen))).T])
+        waves = _waves(ticks[: len(values)], period, harmonic_count(period, len(seen)))
+        rows = np.vstack([trend, waves.T.take(seen, axis=1)])
         coefficients = fit_ridge(rows.T, known, _LEAST_PENALTY).coefficients
         amplitudes = coefficients[3::2] - 1j * coefficients[4::2]
         shape, left = coefficients[3:] @ rows[3:], known - coefficients @ rows
