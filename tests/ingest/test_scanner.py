@@ -64,7 +64,7 @@ def scanned(monkeypatch):
 
 
 def test_blocks_that_were_scanned_ahead_follow_a_header_that_changes(tmp_path, scanned):
-    table = stores(200)
+    table = stores(400)[:400]
     date, store, *numbers = table.columns
     text = table[:300].to_csv(index=False) + table[300:][[date, *numbers, store]].to_csv(index=False)
     assert content(read(write(tmp_path, text), **STORES)) == content(read(table, **STORES))
