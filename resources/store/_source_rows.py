@@ -94,6 +94,9 @@ def rows_table(groups: Sequence[RawGroup]) -> pa.Table:
     columns = {name: [getattr(raw, name) for raw in groups] for name in SCHEMA.names}
     for name in ("covariates", "categories"):
         columns[name] = [[{"name": n, "cells": cells} for n, cells in own.items()] for own in columns[name]]
+    columns["low"] = [
+        None if np.array_equal(raw.low, raw.high, equal_nan=True) else raw.low for raw in groups
+    ]
     columns["events"] = [[vars(event) for event in events] for events in columns["events"]]
     columns["total"] = [total and vars(total) for total in columns["total"]]
     return pa.Table.from_pydict(columns, SCHEMA)
@@ -114,7 +117,7 @@ def _raw_group(row: Mapping[str, Any]) -> RawGroup:
         timezone=row["timezone"].as_py(),
         start=_time(row["start"]) if row["start"].is_valid else None,
         period=_array(row["period"]),
-        low=_array(row["low"]),
+        low=_array(row["low" if row["low"].is_valid else "high"]),
         high=_array(row["high"]),
         covariates={one["name"].as_py(): _array(one["cells"]) for one in row["covariates"].values},
         categories={one["name"].as_py(): _array(one["cells"]) for one in row["categories"].values},
