@@ -19,6 +19,7 @@ from slackwater.resources.store import (
     KEPT,
     WHOLE,
     Connection,
+    insert,
     is_as_published,
     save_settings,
     take_labels,
@@ -30,7 +31,7 @@ from slackwater.resources.warehouse import (
     copy_from_history,
     create_tables,
     drafting,
-    insert,
+    number_groups,
     record_night,
     register_labels,
     source_age,
@@ -45,7 +46,6 @@ from slackwater.tables import (
     STAGE_STATUS,
     TABLES,
     WRITTEN_BY,
-    Labels,
 )
 
 States = Mapping[str, Mapping[str, StageState]]
@@ -65,7 +65,9 @@ def publish(workspace: Workspace, run_id: str) -> dict[str, Any]:
     store.set_notes(published=results if is_copied else None)
     with drafting(workspace.folder, from_published=is_copied) as connection:
         register_labels(connection, by_key)
-        _fill(connection, workspace, statuses, Labels(settings.source.groups, by_key), is_copied)
+        if not is_copied:
+            number_groups(connection, settings, by_key)
+        _fill(connection, workspace, statuses, is_copied)
         now, latest = _now(), workspace.latest and workspace.latest.to_pydatetime()
         labels = take_labels(connection, workspace.folder)
         update_alerts(connection, now, latest, has_webhook(settings))
@@ -121,11 +123,7 @@ def _states(workspace: Workspace, facts: Mapping[str, GroupFacts]) -> States:
 
 
 def _fill(
-    connection: Connection,
-    workspace: Workspace,
-    statuses: Mapping[str, pa.Table],
-    labels: Labels,
-    is_copied: bool,
+    connection: Connection, workspace: Workspace, statuses: Mapping[str, pa.Table], is_copied: bool
 ) -> None:
     """Make the draft's tables, and load all but those of the history. A copy has the stages' already."""
     made = [GROUPS, STAGE_STATUS, *WRITTEN_BY[INGEST], *KEPT] if is_copied else TABLES.values()
@@ -133,11 +131,11 @@ def _fill(
     for step in [INGEST] if is_copied else [INGEST, *STAGES, *POOLINGS]:
         for table in WRITTEN_BY[step if step == INGEST else reported_as(step)]:
             parts[table.name].append(Part(step, _replaced_groups(workspace, step, table.name)))
-    Loader(connection, workspace.folder, workspace.store, workspace.settings, labels).load(parts)
+    Loader(connection, workspace.folder, workspace.store, workspace.settings).load(parts)
     if not is_copied:
         create_tables(connection, workspace.settings, [FORECAST_ACCURACY])
     for name, rows in statuses.items():
-        add_rows(connection, labels, TABLES[name], rows)
+        add_rows(connection, TABLES[name], rows)
 
 
 def _replaced_groups(workspace: Workspace, step: str, table: str) -> set[str]:

@@ -13,8 +13,8 @@ from slackwater.ingest import Groups
 from slackwater.resources._stored_groups import WorkerGroups
 from slackwater.resources._workspace import Observer, Workspace, start_backend
 from slackwater.resources.sources import read_source
-from slackwater.resources.store import saved_settings
-from slackwater.resources.warehouse import copy_from_history, create_tables, drafting, insert, register_labels
+from slackwater.resources.store import insert, saved_settings
+from slackwater.resources.warehouse import copy_from_history, create_tables, drafting, register_labels
 from slackwater.resources.workers import Common, Parcel
 from slackwater.settings import Settings
 from slackwater.stages import complete_all, with_needs

@@ -11,11 +11,11 @@ from slackwater.ingest._frames import read_frame
 from slackwater.report._group_data import read_groups
 from slackwater.report._story import tell
 from slackwater.resources.store import VOTES, votes_by_period
-from slackwater.resources.warehouse import add_rows, create_tables
+from slackwater.resources.warehouse import add_rows, create_tables, number_groups
 from slackwater.stages._in_memory import analyse
 from slackwater.stages._order import STAGES
 from slackwater.tables._catalogue import TABLES
-from slackwater.tables._layout import Labels, stack, with_covariates
+from slackwater.tables._layout import stack, with_covariates
 
 MARKUP = '</script><img src=x onerror="window.ran=1">'
 ODD_KEYS = ("../../up", "a/b", "A/B", "it's -x", "007", "Zürich 東京", "long " * 59 + "tail.")
@@ -77,14 +77,14 @@ def stored_votes(votes, anomalies):
 def build(frame, settings):
     observations = with_totals(read_frame(frame, settings), settings)
     tables, _ = analyse(observations, settings, list(STAGES))
-    labels = Labels(settings.source.groups, {raw.key: raw.labels for raw in observations.groups})
     warehouse = duckdb.connect()
     warehouse.execute("ATTACH ':memory:' AS draft; USE draft")
-    create_tables(warehouse, settings)
+    number_groups(warehouse, settings, {raw.key: raw.labels for raw in observations.groups})
+    create_tables(warehouse, settings, TABLES.values())
     if votes := tables.pop(VOTES.name, None):
         tables |= stored_votes(votes, tables["anomalies"])
     for name, rows in tables.items():
-        add_rows(warehouse, labels, with_covariates(TABLES[name], settings.source.covariates), rows)
+        add_rows(warehouse, with_covariates(TABLES[name], settings.source.covariates), rows)
     warehouse.execute(
         """INSERT INTO runs BY NAME
            SELECT 'first' AS run_id, TIMESTAMP '2024-03-02 02:00' AS finished_at, '0' AS version,

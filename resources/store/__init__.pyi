@@ -29,10 +29,12 @@ from ._source_rows import pack_rows as pack_rows
 from ._sql import Connection as Connection
 from ._sql import attach_for_writing as attach_for_writing
 from ._sql import columns_by_table as columns_by_table
+from ._sql import insert as insert
 from ._sql import literal as literal
 from ._sql import name as name
 from ._sql import named_rows as named_rows
 from ._sql import open_warehouse as open_warehouse
+from ._sql import registered as registered
 from ._store import INGEST as INGEST
 from ._store import WHOLE as WHOLE
 from ._store import IndexEntry as IndexEntry

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import duckdb
+import pyarrow as pa
 
 from slackwater.core import InputError
 from slackwater.resources.store._folder import Folder
@@ -41,6 +42,19 @@ def connect(spill: Path, bounded: bool = True) -> Iterator[Connection]:
 def attach_for_writing(connection: Connection, path: Path, alias: str) -> None:
     # The old storage version lets every DuckDB client since 1.0 open the file.
     connection.execute(f"ATTACH {literal(path)} AS {alias} (STORAGE_VERSION 'v1.0.0')")
+
+
+@contextmanager
+def registered(connection: Connection, alias: str, rows: pa.Table) -> Iterator[None]:
+    """Let SQL read `rows` as the table `alias`."""
+    connection.register(alias, rows)
+    yield
+    connection.unregister(alias)
+
+
+def insert(connection: Connection, target: str, rows: pa.Table) -> None:
+    with registered(connection, "incoming", rows):
+        connection.execute(f"INSERT INTO {target} BY NAME FROM incoming")
 
 
 def columns_by_table(connection: Connection, database: str) -> dict[str, list[str]]:

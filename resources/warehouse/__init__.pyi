@@ -13,10 +13,10 @@ from ._quality import fresh as fresh
 from ._reporting import draw_report_file as draw_report_file
 from ._reporting import refresh_report as refresh_report
 from ._schema import create_tables as create_tables
+from ._schema import number_groups as number_groups
 from ._source_age import SourceAge as SourceAge
 from ._source_age import source_age as source_age
 from ._warehouse import complete_warehouse as complete_warehouse
 from ._warehouse import copy_from_history as copy_from_history
 from ._warehouse import drafting as drafting
-from ._warehouse import insert as insert
 from ._warehouse import register_labels as register_labels

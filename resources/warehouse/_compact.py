@@ -1,5 +1,6 @@
 """Long tables that are views of a more compact table. A view gives back every number to the last bit.
 
+- A row has its group's number. The key and the labels stand once, in `stored_groups`.
 - A period at midnight is stored as a date, which DuckDB packs into a quarter of a timestamp's room.
 - A cell that arithmetic on the rest of its row reproduces exactly is stored as NULL, and a NULL that the
   arithmetic does not reproduce as NaN, which no table publishes. So a wrong formula would cost room, and
@@ -10,8 +11,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from slackwater.resources.store import DETECTORS, VOTE_COLUMNS, VOTES_BY_PERIOD, literal, name
-from slackwater.tables import CONTRIBUTION, DECANTED, EFFECT, RESIDUALS, TABLES, Column, Table
+from slackwater.tables import CONTRIBUTION, DECANTED, EFFECT, GROUP_KEY, RESIDUALS, TABLES, Column, Table
 
+STORED_GROUPS = "stored_groups"
+
+_NUMBER = Column("group_number", "BIGINT", "Stands for a group, in this warehouse only.")
 _TS = "coalesce(ts, date::TIMESTAMP)"
 _PARTS_OF_EXPECTED = "expected_season + expected_event + expected_driver + expected_common"
 _DATE = Column("date", "DATE", "The period, where it is at midnight. `ts` is NULL then.")
@@ -27,23 +31,15 @@ class Compact:
     """By column, SQL on other columns. One that has an earlier formula itself is written in braces."""
 
     @property
-    def columns(self) -> tuple[Column, ...]:
-        """The stored columns after the labels."""
-        return (_DATE, *self.rows.columns)
-
-    def table(self, n_labels: int) -> Table:
-        """The stored table, with all its columns. Their names do not depend on the user's."""
-        labels = (Column(f"label_{i + 1}", "VARCHAR", "A label of the group.") for i in range(n_labels))
+    def table(self) -> Table:
+        """The stored table. Its columns' names do not depend on the user's."""
+        comment = f"The storage behind the view {self.rows.name}. Query that instead."
         return Table(
-            stored_name(self.rows.name),
-            f"The storage behind the view {self.rows.name}. Query that instead.",
-            (),
-            (Column("group_key", "VARCHAR", "The group's key."), *labels, *self.columns),
-            per_group=False,
+            stored_name(self.rows.name), comment, (), (_NUMBER, _DATE, *self.rows.columns), per_group=False
         )
 
     def packed(self, has_dates: bool) -> list[str]:
-        """Each of `columns`, as SQL on the inserted ones."""
+        """The stored columns after the group's number, as SQL on the inserted ones."""
         cells = {column: name(column) for column in self.rows.schema.names}
         for column, formula in self.formulas.items():
             derived = formula.replace("{", "").replace("}", "")
@@ -64,7 +60,8 @@ class Compact:
 
         def select(columns: Sequence[str]) -> str:
             front = ["group_key", *(f"label_{i + 1}" for i in range(n_labels))]
-            return f"SELECT {', '.join([*front, *columns])} FROM {stored_name(self.rows.name)}"
+            joined = f"{stored_name(self.rows.name)} JOIN {STORED_GROUPS} USING (group_number)"
+            return f"SELECT {', '.join([*front, *columns])} FROM {joined}"
 
         if self.rows is not VOTES_BY_PERIOD:
             return select(list(cells.values()))
@@ -82,9 +79,16 @@ def stored_name(table: str) -> str:
 
 def stored_key(table: Table) -> list[str]:
     """SQL for what tells apart the rows of the table that `stored_name` names."""
-    compact = COMPACT.get(table.name)
-    own = [_TS if c == "ts" else name(c) for c in compact.rows.key] if compact else map(name, table.key)
-    return [*["group_key"] * table.per_group, *own]
+    if compact := COMPACT.get(table.name):
+        return [_NUMBER.name, *(_TS if column == "ts" else name(column) for column in compact.rows.key)]
+    return [*[GROUP_KEY.name] * table.per_group, *map(name, table.key)]
+
+
+def stored_groups(n_labels: int) -> Table:
+    """The table that gives each group its number."""
+    labels = (Column(f"label_{i + 1}", "VARCHAR", "A label of the group.") for i in range(n_labels))
+    comment = "The groups of the other stored tables. Query groups instead."
+    return Table(STORED_GROUPS, comment, (), (_NUMBER, GROUP_KEY, *labels), per_group=False)
 
 
 def _mirrored(centre: str, lower: str) -> str:

@@ -4,19 +4,22 @@ import glob
 import shutil
 import threading
 import uuid
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import duckdb
 import pyarrow as pa
 
-from slackwater.resources.store import Connection, Folder, Store, columns_by_table, literal, name
-from slackwater.resources.warehouse._compact import COMPACT, stored_name
+from slackwater.resources.store import Connection, Folder, Store, columns_by_table, literal, name, registered
+from slackwater.resources.warehouse._compact import COMPACT, STORED_GROUPS, stored_name
 from slackwater.resources.warehouse._schema import create_tables
 from slackwater.settings import Settings
-from slackwater.tables import GROUP_KEY, TABLES, Column, Labels, Table, with_covariates
+from slackwater.tables import TABLES, Table, with_covariates
+
+# Without these, joins run as they are written: the long table streams past the short ones, in its order.
+_JOIN_PLANNERS = "join_order,build_side_probe_side"
 
 
 @dataclass(frozen=True)
@@ -27,21 +30,17 @@ class Part:
     skipped: Container[str] = ()
 
 
-def add_rows(connection: Connection, labels: Labels, table: Table, rows: pa.Table) -> None:
+def add_rows(connection: Connection, table: Table, rows: pa.Table) -> None:
     """Add to the draft rows that have `group_key`, but not yet their labels."""
-    owners = {GROUP_KEY.name: rows[GROUP_KEY.name].unique()} if table.per_group else {}
-    with _registered(connection, "incoming", rows):
-        _insert(connection, labels, table, "incoming", pa.table(owners))
+    with registered(connection, "incoming", rows):
+        _insert(connection, table, "incoming")
 
 
 class Loader:
-    """Makes and fills tables in the `draft` of a connection."""
+    """Makes and fills tables in the `draft` of a connection, whose groups have been numbered."""
 
-    def __init__(
-        self, connection: Connection, folder: Folder, store: Store, settings: Settings, labels: Labels
-    ) -> None:
-        self._connection, self._folder, self._store = connection, folder, store
-        self._settings, self._labels = settings, labels
+    def __init__(self, connection: Connection, folder: Folder, store: Store, settings: Settings) -> None:
+        self._connection, self._folder, self._store, self._settings = connection, folder, store, settings
         self._published: Mapping[str, Sequence[str]] = {}
         self._attaching = threading.Lock()
 
@@ -52,10 +51,10 @@ class Loader:
         """
         [(n_threads,)] = self._connection.execute("SELECT current_setting('threads')").fetchall()
         # The widest tables tend to take longest, so they start first.
-        order = sorted(parts, key=lambda table: -len(_stored_columns(TABLES[table])))
+        order = sorted(parts, key=lambda table: -_n_own_columns(TABLES[table]))
         with ExitStack() as stack:
-            self._connection.execute("SET threads = 1")
-            stack.callback(self._connection.execute, f"SET threads = {n_threads}")
+            self._connection.execute(f"SET threads = 1; SET disabled_optimizers = '{_JOIN_PLANNERS}'")
+            stack.callback(self._connection.execute, f"SET threads = {n_threads}; RESET disabled_optimizers")
             cursors = {table: stack.enter_context(self._connection.cursor()) for table in order}
             pool = stack.enter_context(ThreadPoolExecutor(n_threads))
             tasks = [pool.submit(self._make, cursors[table], table, parts[table]) for table in order]
@@ -92,22 +91,25 @@ class Loader:
         # DuckDB reads a path as a pattern. No covariate can have this column's name.
         files, file = ", ".join(literal(glob.escape(str(p))) for p in paths.values()), f"_{uuid.uuid4().hex}"
         source = f"read_parquet([{files}], filename = '{file}', hive_partitioning = false)"
-        owners = {GROUP_KEY.name: list(segments), file: [paths[one].name for one in segments.values()]}
-        named = f"(SELECT * REPLACE (parse_filename({file}) AS {file}) FROM {source})"
-        _insert(cursor, self._labels, table, named, pa.table(owners))
+        if not table.per_group:
+            _insert(cursor, table, source)
+            return
+        owners = pa.table({"key": list(segments), "file": [paths[one].name for one in segments.values()]})
+        is_current = f"r.group_key = owners.key AND parse_filename(r.{file}) = owners.file"
+        with registered(cursor, "owners", owners):
+            _insert(cursor, table, source, f"SEMI JOIN owners ON {is_current}")
 
     def _copy(self, cursor: Connection, table: Table, keys: list[str]) -> None:
         """Our columns are told by their place, since the user's group columns may have been renamed."""
         with self._attaching:
             if not self._published:
                 self._attach_published(cursor)
-        stored, owners = stored_name(table.name), _with_labels(pa.table({GROUP_KEY.name: keys}), self._labels)
-        own = (f"p.{name(column)}" for column in self._published[stored][-len(_stored_columns(table)) :])
-        with _registered(cursor, "owners", owners):
-            cursor.execute(
-                f"INSERT INTO draft.{stored} SELECT owners.*, {', '.join(own)} "
-                f"FROM published.{stored} p JOIN owners ON owners.group_key = p.group_key"
-            )
+        stored = stored_name(table.name)
+        own = [f"r.{name(column)}" for column in self._published[stored][-_n_own_columns(table) :]]
+        keyed = f"JOIN published.{STORED_GROUPS} USING (group_number)" if table.name in COMPACT else ""
+        with registered(cursor, "kept", pa.table({"group_key": keys})):
+            source = f"(FROM published.{stored} {keyed})"
+            _insert_columns(cursor, table, own, source, "SEMI JOIN kept ON r.group_key = kept.group_key")
 
     def _attach_published(self, cursor: Connection) -> None:
         """Under another name, so that the log of a program that writes to it is not replayed."""
@@ -124,37 +126,27 @@ class Loader:
         self._published = columns_by_table(cursor, "published")
 
 
-def _insert(connection: Connection, labels: Labels, table: Table, source: str, owners: pa.Table) -> None:
-    """Insert, with their labels, the rows of `source` that match a row of `owners` in all its columns."""
+def _insert(connection: Connection, table: Table, source: str, restriction: str = "") -> None:
+    """Insert rows that have the declared columns."""
     own = [f"r.{name(column)}" for column in table.schema.names]
-    if not table.per_group:
-        connection.execute(f"INSERT INTO draft.{table.name} SELECT {', '.join(own)} FROM {source} r")
-        return
     if compact := COMPACT.get(table.name):
         [(has_dates,)] = connection.execute(f"SELECT bool_and(ts::DATE = ts) FROM {source}").fetchall()
         own = compact.packed(has_dates)
-    front = ["r.group_key", *(f"owners.label_{i + 1}" for i in range(len(labels.groups)))]
-    matched = " AND ".join(f"r.{column} = owners.{column}" for column in owners.column_names)
-    with _registered(connection, "owners", _with_labels(owners, labels)):
-        connection.execute(
-            f"INSERT INTO draft.{stored_name(table.name)} SELECT {', '.join(front + own)} "
-            f"FROM {source} r JOIN owners ON {matched}"
-        )
+    _insert_columns(connection, table, own, source, restriction)
 
 
-def _with_labels(owners: pa.Table, labels: Labels) -> pa.Table:
-    for number, cells in enumerate(labels.of(owners), start=1):
-        owners = owners.append_column(f"label_{number}", cells)
-    return owners
+def _insert_columns(
+    connection: Connection, table: Table, own: list[str], source: str, restriction: str
+) -> None:
+    """Insert the columns `own`, which are SQL on the source `r`, behind those that tell the group."""
+    if table.per_group:
+        own = ["g.group_number" if table.name in COMPACT else "g.* EXCLUDE (group_number)", *own]
+        restriction += f" JOIN draft.{STORED_GROUPS} g ON g.group_key = r.group_key"
+    connection.execute(
+        f"INSERT INTO draft.{stored_name(table.name)} SELECT {', '.join(own)} FROM {source} r {restriction}"
+    )
 
 
-def _stored_columns(table: Table) -> Sequence[Column]:
-    """Those that follow the group's key and labels."""
-    return COMPACT[table.name].columns if table.name in COMPACT else table.columns
-
-
-@contextmanager
-def _registered(connection: Connection, alias: str, rows: pa.Table) -> Iterator[None]:
-    connection.register(alias, rows)
-    yield
-    connection.unregister(alias)
+def _n_own_columns(table: Table) -> int:
+    """The number of stored columns after those that tell the group."""
+    return len(COMPACT[table.name].table.columns) - 1 if table.name in COMPACT else len(table.columns)

@@ -5,8 +5,10 @@ The two differ only where a user's column has the name of a column that was adde
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from slackwater.resources.store import Connection, literal, name, published_settings, renamed_columns
-from slackwater.resources.warehouse._compact import COMPACT
+import pyarrow as pa
+
+from slackwater.resources.store import Connection, insert, literal, name, published_settings, renamed_columns
+from slackwater.resources.warehouse._compact import COMPACT, stored_groups
 from slackwater.settings import Settings
 from slackwater.tables import FORECAST_ACCURACY, TABLES, Column, Table, published_columns, with_covariates
 
@@ -19,17 +21,24 @@ WHERE NOT c.is_filled AND c.value IS NOT NULL
 """
 
 
-def create_tables(connection: Connection, settings: Settings, tables: Iterable[Table] | None = None) -> None:
+def number_groups(connection: Connection, settings: Settings, labels: Mapping[str, Sequence[str]]) -> None:
+    """Make `stored_groups` from the labels of each key. Tables are made and loaded only after this."""
+    table = stored_groups(len(settings.source.groups))
+    connection.execute(";\n".join(["BEGIN", *_table(table, table.columns), "COMMIT"]))
+    rows = (
+        dict(zip(table.schema.names, (n, key, *labels[key]), strict=True)) for n, key in enumerate(labels)
+    )
+    insert(connection, f"draft.{table.name}", pa.Table.from_pylist(list(rows), table.schema))
+
+
+def create_tables(connection: Connection, settings: Settings, tables: Iterable[Table]) -> None:
     """Empty, with a comment on each table and column."""
     statements, groups = [], settings.source.groups
     # The view of accuracy reads other tables, so it comes after them.
-    for declared in sorted(
-        TABLES.values() if tables is None else tables, key=lambda t: t is FORECAST_ACCURACY
-    ):
+    for declared in sorted(tables, key=lambda table: table is FORECAST_ACCURACY):
         table = with_covariates(declared, settings.source.covariates)
         if compact := COMPACT.get(table.name):
-            stored = compact.table(len(groups))
-            statements += _table(stored, stored.columns) + _compact_view(table, groups, {})
+            statements += _table(compact.table, compact.table.columns) + _compact_view(table, groups, {})
         elif declared is FORECAST_ACCURACY:
             statements.append(f"CREATE OR REPLACE VIEW {table.name} AS {_ACCURACY}")
             statements += _comments("VIEW", table, published_columns(table, groups))

@@ -24,7 +24,8 @@ from slackwater.resources.store import (
     read_warehouse,
     vouching_for,
 )
-from slackwater.resources.warehouse._schema import create_tables, rename_draft_columns
+from slackwater.resources.warehouse._compact import STORED_GROUPS
+from slackwater.resources.warehouse._schema import create_tables, number_groups, rename_draft_columns
 from slackwater.settings import Settings
 from slackwater.tables import (
     FORECAST_ACCURACY,
@@ -81,15 +82,11 @@ def complete_warehouse(folder: Folder) -> None:
     if absent or additions:
         read_past(folder)  # Restores a lost history, which the draft would otherwise begin anew.
         with drafting(folder, from_published=True) as connection:
+            if STORED_GROUPS not in present:
+                number_groups(connection, settings, {})
             create_tables(connection, settings, absent)
             for statement in additions:
                 connection.execute(statement)
-
-
-def insert(connection: Connection, target: str, rows: pa.Table) -> None:
-    connection.register("incoming", rows)
-    connection.execute(f"INSERT INTO {target} BY NAME FROM incoming")
-    connection.unregister("incoming")
 
 
 def register_labels(connection: Connection, by_key: Mapping[str, Sequence[str]]) -> None:

@@ -7,7 +7,7 @@ from itertools import count
 import pytest
 
 from slackwater.resources.store import Folder, open_history
-from slackwater.resources.warehouse import create_tables, register_labels, update_alerts
+from slackwater.resources.warehouse import create_tables, number_groups, register_labels, update_alerts
 from slackwater.settings import Settings
 from slackwater.tables import TABLES
 
@@ -34,8 +34,8 @@ class Log:
             [list(restated), list(gaps), last + 1],
         )
         run(
-            f"INSERT INTO stored_anomalies (group_key, ts, is_evaluated) "
-            f"SELECT 'g', {DAY} n, n = $1 FROM range($1 + 1) t(n)",
+            f"INSERT INTO stored_anomalies (group_number, ts, is_evaluated) "
+            f"SELECT 0, {DAY} n, n = $1 FROM range($1 + 1) t(n)",
             [latest],
         )
         run(
@@ -70,6 +70,7 @@ def log(tmp_path):
     with ExitStack() as stack:
         connection = stack.enter_context(open_history(Folder.at(tmp_path), ":memory:"))
         connection.execute("ATTACH ':memory:' AS draft; USE draft")
+        number_groups(connection, Settings(), {"g": []})
         create_tables(
             connection,
             Settings(),

@@ -14,11 +14,11 @@ from running import InProcess, contents, query, sales, write_project
 import slackwater
 from slackwater.resources import Computer, _stored_groups, _workspace, label_alert, publish
 from slackwater.resources.store import DETECTORS, VOTES, Folder, votes_by_period
-from slackwater.resources.warehouse import _loading, add_rows, create_tables
+from slackwater.resources.warehouse import _loading, add_rows, create_tables, number_groups
 from slackwater.resources.warehouse._compact import COMPACT
 from slackwater.settings import load_settings
 from slackwater.stages import with_needs
-from slackwater.tables import DECANTED, Labels, stack
+from slackwater.tables import DECANTED, stack
 
 NUMBERS = st.floats(allow_nan=False) | st.sampled_from([None, 0.0, 1.0, 2.0, 4.0])
 TIMES = st.lists(st.integers(-90_000, 90_000), min_size=1, max_size=4, unique=True).map(sorted)
@@ -27,13 +27,10 @@ TIMES = st.lists(st.integers(-90_000, 90_000), min_size=1, max_size=4, unique=Tr
 def through_the_warehouse(table, rows):
     with duckdb.connect() as connection:
         connection.execute("ATTACH ':memory:' AS draft; USE draft")
-        create_tables(connection, load_settings({"source.groups": ["date"]}), [table])
-        add_rows(
-            connection,
-            Labels(("date",), {"k": ["label"]}),
-            table,
-            stack({"k": {table.name: rows}})[table.name],
-        )
+        settings = load_settings({"source.groups": ["date"]})
+        number_groups(connection, settings, {"other": ["other label"], "k": ["label"]})
+        create_tables(connection, settings, [table])
+        add_rows(connection, table, stack({"k": {table.name: rows}})[table.name])
         found = connection.execute(f"FROM {table.name}").fetchall()
     assert {row[:2] for row in found} == {("k", "label")}
     return sorted((row[2:] for row in found), key=lambda row: row[:2])

@@ -58,7 +58,10 @@ def test_the_front_page_counts_and_ranks(published, fleet_settings):
 
 
 def test_a_group_that_ended_long_ago_does_not_stretch_the_front_page(fleet, fleet_settings):
-    fleet.execute("UPDATE stored_anomalies SET date = date - 400 WHERE group_key = 'gappy'")
+    fleet.execute(
+        "UPDATE stored_anomalies a SET date = date - 400 FROM stored_groups g "
+        "WHERE g.group_number = a.group_number AND group_key = 'gappy'"
+    )
     found = {chart.name: chart for chart in fleet_charts(Overview(fleet, fleet_settings))}
     assert traces(found["worst_groups"])[None]["x"][0] == np.datetime64("2024-01-02")
 

@@ -77,15 +77,11 @@ class Labels:
             pa.array([row[i] for row in by_key.values()], pa.string()) for i in range(len(groups))
         ]
 
-    def of(self, rows: pa.Table) -> list[pa.ChunkedArray]:
-        """For each group column, its cells in these rows."""
-        owner = pc.index_in(rows[GROUP_KEY.name], self._keys)
-        return [labels.take(owner) for labels in self._labels]
-
     def add(self, table: Table, rows: pa.Table) -> pa.Table:
         if columns := label_columns(table, self.groups):
-            for position, (column, labels) in enumerate(zip(columns, self.of(rows), strict=True), start=1):
-                rows = rows.add_column(position, column.name, labels)
+            owner = pc.index_in(rows[GROUP_KEY.name], self._keys)
+            for position, (column, labels) in enumerate(zip(columns, self._labels, strict=True), start=1):
+                rows = rows.add_column(position, column.name, labels.take(owner))
         return rows
 
 
