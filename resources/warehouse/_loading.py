@@ -33,7 +33,7 @@ class Part:
 def add_rows(connection: Connection, table: Table, rows: pa.Table) -> None:
     """Add to the draft rows that have `group_key`, but not yet their labels."""
     with registered(connection, "incoming", rows):
-        _insert(connection, table, "incoming")
+        _insert(connection, table, [_select(table, _as_stored(connection, table, "incoming"), "incoming")])
 
 
 class Loader:
@@ -80,26 +80,26 @@ class Loader:
                     new[key] = entry.segment
                 elif store.is_in_warehouse(entry.segment, table.name):
                     published.append(key)
-        if published:
-            self._copy(cursor, table, published)
-        if new:
-            self._read(cursor, table, dict(sorted(new.items())))
+        queries = [self._published_rows(cursor, table, published)] if published else []
+        queries += [self._new_rows(cursor, table, dict(sorted(new.items())))] if new else []
+        if queries:
+            _insert(cursor, table, queries)
 
-    def _read(self, cursor: Connection, table: Table, segments: Mapping[str, str]) -> None:
+    def _new_rows(self, cursor: Connection, table: Table, segments: Mapping[str, str]) -> str:
         """A segment may also hold groups that were computed again since, so rows are matched by file too."""
         paths = {one: self._store.segments.path(one, table.name) for one in dict.fromkeys(segments.values())}
         # DuckDB reads a path as a pattern. No covariate can have this column's name.
         files, file = ", ".join(literal(glob.escape(str(p))) for p in paths.values()), f"_{uuid.uuid4().hex}"
         source = f"read_parquet([{files}], filename = '{file}', hive_partitioning = false)"
+        own = _as_stored(cursor, table, source)
         if not table.per_group:
-            _insert(cursor, table, source)
-            return
-        owners = pa.table({"key": list(segments), "file": [paths[one].name for one in segments.values()]})
+            return _select(table, own, source)
+        owners = {"key": list(segments), "file": [paths[one].name for one in segments.values()]}
+        cursor.register("owners", pa.table(owners))
         is_current = f"r.group_key = owners.key AND parse_filename(r.{file}) = owners.file"
-        with registered(cursor, "owners", owners):
-            _insert(cursor, table, source, f"SEMI JOIN owners ON {is_current}")
+        return _select(table, own, source, f"SEMI JOIN owners ON {is_current}")
 
-    def _copy(self, cursor: Connection, table: Table, keys: list[str]) -> None:
+    def _published_rows(self, cursor: Connection, table: Table, keys: list[str]) -> str:
         """Our columns are told by their place, since the user's group columns may have been renamed."""
         with self._attaching:
             if not self._published:
@@ -107,9 +107,10 @@ class Loader:
         stored = stored_name(table.name)
         own = [f"r.{name(column)}" for column in self._published[stored][-_n_own_columns(table) :]]
         keyed = f"JOIN published.{STORED_GROUPS} USING (group_number)" if table.name in COMPACT else ""
-        with registered(cursor, "kept", pa.table({"group_key": keys})):
-            source = f"(FROM published.{stored} {keyed})"
-            _insert_columns(cursor, table, own, source, "SEMI JOIN kept ON r.group_key = kept.group_key")
+        cursor.register("kept", pa.table({"key": keys}))
+        return _select(
+            table, own, f"(FROM published.{stored} {keyed})", "SEMI JOIN kept ON r.group_key = kept.key"
+        )
 
     def _attach_published(self, cursor: Connection) -> None:
         """Under another name, so that the log of a program that writes to it is not replayed."""
@@ -126,25 +127,25 @@ class Loader:
         self._published = columns_by_table(cursor, "published")
 
 
-def _insert(connection: Connection, table: Table, source: str, restriction: str = "") -> None:
-    """Insert rows that have the declared columns."""
-    own = [f"r.{name(column)}" for column in table.schema.names]
+def _insert(connection: Connection, table: Table, queries: Sequence[str]) -> None:
+    """In one statement. After a second, DuckDB would write the table anew and leave its old blocks empty."""
+    connection.execute(f"INSERT INTO draft.{stored_name(table.name)} {' UNION ALL '.join(queries)}")
+
+
+def _as_stored(connection: Connection, table: Table, source: str) -> list[str]:
+    """The table's own stored columns, as SQL on a source `r` that has the declared ones."""
     if compact := COMPACT.get(table.name):
         [(has_dates,)] = connection.execute(f"SELECT bool_and(ts::DATE = ts) FROM {source}").fetchall()
-        own = compact.packed(has_dates)
-    _insert_columns(connection, table, own, source, restriction)
+        return compact.packed(has_dates)
+    return [f"r.{name(column)}" for column in table.schema.names]
 
 
-def _insert_columns(
-    connection: Connection, table: Table, own: list[str], source: str, restriction: str
-) -> None:
-    """Insert the columns `own`, which are SQL on the source `r`, behind those that tell the group."""
+def _select(table: Table, own: list[str], source: str, restriction: str = "") -> str:
+    """The query for the columns that tell the group, followed by `own`."""
     if table.per_group:
         own = ["g.group_number" if table.name in COMPACT else "g.* EXCLUDE (group_number)", *own]
         restriction += f" JOIN draft.{STORED_GROUPS} g ON g.group_key = r.group_key"
-    connection.execute(
-        f"INSERT INTO draft.{stored_name(table.name)} SELECT {', '.join(own)} FROM {source} r {restriction}"
-    )
+    return f"SELECT {', '.join(own)} FROM {source} r {restriction}"
 
 
 def _n_own_columns(table: Table) -> int:

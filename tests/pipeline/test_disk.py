@@ -1,6 +1,7 @@
 """Nothing is stored twice, and nothing is lost by that."""
 
 import shutil
+from contextlib import closing
 
 import duckdb
 import numpy as np
@@ -13,12 +14,20 @@ from running import InProcess, contents, query, sales, write_project
 
 import slackwater
 from slackwater.resources import Computer, _stored_groups, _workspace, label_alert, publish
-from slackwater.resources.store import DETECTORS, VOTES, Folder, votes_by_period
-from slackwater.resources.warehouse import _loading, add_rows, create_tables, number_groups
+from slackwater.resources.store import DETECTORS, VOTES, Folder, IndexEntry, Store, pack, votes_by_period
+from slackwater.resources.warehouse import (
+    Loader,
+    Part,
+    _loading,
+    add_rows,
+    create_tables,
+    drafting,
+    number_groups,
+)
 from slackwater.resources.warehouse._compact import COMPACT
 from slackwater.settings import load_settings
 from slackwater.stages import with_needs
-from slackwater.tables import DECANTED, stack
+from slackwater.tables import DECANTED, RUNS, TABLES, stack
 
 NUMBERS = st.floats(allow_nan=False) | st.sampled_from([None, 0.0, 1.0, 2.0, 4.0])
 TIMES = st.lists(st.integers(-90_000, 90_000), min_size=1, max_size=4, unique=True).map(sorted)
@@ -129,6 +138,24 @@ def test_a_table_that_cannot_be_loaded_leaves_the_old_warehouse(night, out, monk
     with pytest.raises(duckdb.Error, match="broken"):
         night(sales("ab", 121), only=["decant"])
     assert contents(out) == before
+
+
+def test_old_and_new_rows_leave_no_empty_blocks(tmp_path):
+    """The new rows fill more than a row group, which is when DuckDB writes them before the commit."""
+    folder, settings, name = Folder(tmp_path), load_settings(None), "whitened"
+    with folder.locked(print), closing(Store(folder.partitions)) as store:
+        for key, n in (("a", 10), ("b", 200_000)):
+            noise = dict.fromkeys(("fitted", "residual", "standardized"), np.random.default_rng(0).random(n))
+            rows = TABLES[name].to_arrow(noise | {"ts": np.arange(n).astype("M8[us]"), "is_holdout": False})
+            files = pack(stack({key: {name: rows}}), {})
+            store.commit({"whiten": store.write("whiten", files, {key: IndexEntry("")})})
+            with drafting(folder) as connection:
+                number_groups(connection, settings, {"a": [], "b": []})
+                create_tables(connection, settings, [RUNS])
+                Loader(connection, folder, store, settings).load({name: [Part("whiten")]})
+            store.leave_to_warehouse("whiten", {name})
+    assert query(tmp_path, f"SELECT count(*) FROM {name}") == [(200_010,)]
+    assert query(tmp_path, "SELECT free_blocks FROM pragma_database_size() ORDER BY 1 DESC")[0][0] <= 2
 
 
 def edit(path):
