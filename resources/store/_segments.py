@@ -79,17 +79,23 @@ def pack(tables: Mapping[str, pa.Table], states: Mapping[str, State]) -> dict[st
     every = {**tables, STATE: pa.table(state)}
     # States stay on disk, so they are worth the slower codec. Tables stay only until they are published.
     return {
-        name: _parquet(rows, "zstd" if name == STATE else "lz4")
+        name: _parquet(rows, "zstd", 5) if name == STATE else _parquet(rows, "lz4")
         for name, rows in every.items()
         if rows.num_rows
     }
 
 
-def _parquet(rows: pa.Table, codec: str) -> bytes:
+def _parquet(rows: pa.Table, codec: str, level: int | None = None) -> bytes:
     sink = pa.BufferOutputStream()
     # Dictionaries and statistics cost more than they save on measurements that are read once, whole.
     text = [field.name for field in rows.schema if field.type == pa.string()]
     pq.write_table(
-        rows, sink, compression=codec, use_dictionary=text, write_statistics=False, store_schema=False
+        rows,
+        sink,
+        compression=codec,
+        compression_level=level,
+        use_dictionary=text,
+        write_statistics=False,
+        store_schema=False,
     )
     return sink.getvalue().to_pybytes()

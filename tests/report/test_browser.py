@@ -1,6 +1,5 @@
 """The pages in headless Chromium, opened from disk."""
 
-import json
 import re
 import shlex
 import shutil
@@ -198,11 +197,12 @@ def test_a_page_gets_back_the_numbers_and_times_that_it_was_given(browser):
         "one time": np.array(["2025-03-01"], dtype="datetime64[us]"),
     }
     source = (files("slackwater.report") / "templates/report.js").read_text(encoding="utf-8")
-    reader = source[source.index("function shortest") : source.index("// The outline of a chart")]
+    reader = source[source.index("async function inflate") : source.index("// The outline of a chart")]
     with browser.new_context(offline=True) as context:
         found = context.new_page().evaluate(
-            f"([{{ figures }}, blocks]) => {{ {reader} return revive(figures[0]); }}",
-            json.loads(embed([given])),
+            f"async (text) => {{ const [{{ figures }}, memory] = await inflate(text); {reader} "
+            "return revive(figures[0]); }",
+            str(embed([given])),
         )
     for name, cells in given.items():
         np.testing.assert_array_equal(np.array(found[name], dtype=cells.dtype), cells, err_msg=name)

@@ -1,7 +1,8 @@
-"""A page's figures as compact JSON, which `report.js` reads."""
+"""A page's figures as compressed text, which `report.js` reads."""
 
 import base64
 import json
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,8 +17,9 @@ _TOLERANCE = 1e-6
 
 
 def embed(figures: Sequence[Figure]) -> Markup:
-    """Numbers and times travel in base64, and an array that several figures share travels once."""
-    arrays: dict[bytes, int] = {}
+    """A line of JSON and then the arrays' bytes, deflated, in base64. A shared array travels once."""
+    places: dict[bytes, int] = {}
+    memory = bytearray()
 
     def encode(cells: object) -> object:
         if isinstance(cells, np.generic):
@@ -28,14 +30,17 @@ def embed(figures: Sequence[Figure]) -> Markup:
             return cells.tolist()
         is_time = cells.dtype.kind == "M"
         packed, scale = _pack_times(cells) if is_time else (_pack_numbers(cells), {})
-        position = arrays.setdefault(packed.tobytes(), len(arrays))
+        # The cells' first bytes, then their second, and so on. They are alike, and so compress better.
+        shuffled = packed.ravel().view(np.uint8).reshape(-1, packed.itemsize).T.tobytes()
+        if shuffled not in places:
+            places[shuffled] = len(memory)
+            memory.extend(shuffled)
+        place = {"at": places[shuffled], "length": packed.size, "bytes": packed.itemsize}
         width = cells.shape[1] if cells.ndim == 2 else 0
-        return {"array": position, "bytes": packed.itemsize, "isTime": is_time, "width": width, **scale}
+        return {**place, "isTime": is_time, "width": width, **scale}
 
     text = json.dumps({"template": TEMPLATE, "figures": figures}, default=encode, separators=(",", ":"))
-    blocks = ",".join(f'"{base64.b64encode(block).decode()}"' for block in arrays)
-    # Without "<", nothing in the text can end the script element that holds it.
-    return Markup("[" + text.replace("<", "\\u003c") + f",[{blocks}]]")
+    return Markup(base64.b64encode(zlib.compress(text.encode() + b"\n" + memory, level=1)).decode())
 
 
 def _pack_numbers(cells: Array) -> Array:

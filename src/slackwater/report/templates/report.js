@@ -1,5 +1,4 @@
 // Draws each chart when it comes near the screen. `_payload.py` writes what this reads.
-const [{ template, figures }, blocks] = JSON.parse(document.getElementById("figures").textContent);
 const plots = [...document.querySelectorAll(".plot")];
 const isTouch = matchMedia("(pointer: coarse)").matches;
 
@@ -11,6 +10,16 @@ const plotly = new Promise((resolve, reject) => {
   requestAnimationFrame(() => setTimeout(() => document.head.append(script)));
 });
 
+const [{ template, figures }, memory] = await inflate(document.getElementById("figures").textContent);
+
+async function inflate(text) {
+  const deflated = new Blob([Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))]);
+  const stream = deflated.stream().pipeThrough(new DecompressionStream("deflate"));
+  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const lineEnd = bytes.indexOf(10);
+  return [JSON.parse(new TextDecoder().decode(bytes.subarray(0, lineEnd))), bytes.subarray(lineEnd + 1)];
+}
+
 // The shortest decimal that single precision rounds to this number, so that 2050.29 reads as it was written.
 function shortest(single) {
   for (let digits = 6; digits < 9; digits++) {
@@ -20,8 +29,8 @@ function shortest(single) {
   return single;
 }
 
-function unpack({ array, bytes, isTime, width, start, step }) {
-  const { buffer } = Uint8Array.from(atob(blocks[array]), (letter) => letter.charCodeAt(0));
+function unpack({ at, length, bytes, isTime, width, start, step }) {
+  const { buffer } = new Uint8Array(length * bytes).map((_, i) => memory[at + (i % bytes) * length + Math.floor(i / bytes)]);
   const packed = bytes === 4 ? new Float32Array(buffer) : new Float64Array(buffer);
   // Plotly would shift a number to the reader's time zone, and takes text as it stands.
   if (isTime) return Array.from(packed, (steps) => new Date(start + steps * step).toISOString().slice(0, -1));
