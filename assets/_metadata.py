@@ -22,7 +22,7 @@ _PREVIEW_ROWS = 3
 # A partition's own metadata doubles what it costs in Dagster's event log. So a run of more than
 # the first number of partitions describes only the second number of them.
 _ALL_DESCRIBED = 64
-_FEW_DESCRIBED = 10
+_FEW_DESCRIBED = 5
 
 
 def column_schema(settings: Settings, table: str) -> Metadata:

@@ -24,6 +24,7 @@ from _targets import missed, show
 from slackwater.examples._churn import churn
 from slackwater.examples._stores import stores
 
+SLACKWATER = str(Path(sys.executable).with_name("slackwater"))
 STAGES = ("decant", "whiten", "forecast", "anomalies")
 COLUMNS = ["--time", "date", "--value", "sales", "--group", "store", "--covariate", "ad_spend"]
 
@@ -60,7 +61,7 @@ class Run:
 def run(data: pd.DataFrame, out: Path, *settings: str, columns: list[str] = COLUMNS) -> Run:
     source = out.with_suffix(".csv")
     data.to_csv(source, index=False)
-    command = [sys.executable, "-m", "slackwater", "run", str(source), *columns, "--out", str(out)]
+    command = [SLACKWATER, "run", str(source), *columns, "--out", str(out)]
     began, peak, own = time.perf_counter(), 0, 0.0
     with psutil.Popen([*command, *(f"--set={s}" for s in settings)], stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
@@ -115,6 +116,7 @@ def nights(folder: Path, options: argparse.Namespace) -> None:
     show("a night's CPU in the stages over the first run's", night.worker_cpu / first.worker_cpu)
     show("a night's whole time over the first run's", night.wall / first.wall, 0.3)
     show("MB a group after the first run", first.disk_mb / n, 0.6)
+    show("MB a group after a night", night.disk_mb / n)
 
 
 def scale(folder: Path, options: argparse.Namespace) -> None:
@@ -145,7 +147,7 @@ if __name__ == "__main__":
     parser.add_argument("--peer-python", default=sys.executable)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        subprocess.run([sys.executable, "-m", "slackwater", "compile"], check=True)
+        subprocess.run([SLACKWATER, "compile"], check=True)
         run(daily(4), Path(scratch) / "warm")
         for name in given.parts:
             PARTS[name](Path(scratch), given)

@@ -121,9 +121,10 @@ def run(
     ] = None,
 ) -> None:
     """Read the source, compute what changed, and publish the warehouse and the report."""
+    settings = _settings(source, time, value, group, covariate, denominator, totals, out, assignments)
+    # Wrong settings have been told by now, without a wait for Dagster to load.
     from slackwater.pipelines._run_command import run_and_summarise
 
-    settings = _settings(source, time, value, group, covariate, denominator, totals, out, assignments)
     raise typer.Exit(run_and_summarise(settings, [stage.value for stage in only or StageName]))
 
 
