@@ -40,7 +40,8 @@ class _ReusedConnection(sqlite3.Connection):
         while self._cursors:
             self._cursors.pop().close()
         self.rollback()
-        idle.append(self)
+        if self not in idle:
+            idle.append(self)
 
     def retire(self) -> None:
         """Close for good: at once if it is idle, or else when the thread that uses it is done."""
