@@ -55,15 +55,12 @@ def read_delimited(path: Path, request: Request) -> Iterator[Part]:
     rest = Block(below, block.data.split(b"\n", below - first)[-1])
     # The size of a packed file does not tell how many blocks will come.
     scan_from = 1 if path.stat().st_size > _SCAN_FROM * len(block.data) else _SCAN_FROM
-    below_header = chain([rest], blocks)
-    for n, block in enumerate(below_header, start=1):
-        part = _read_plain(block, separator, layout, request)
-        is_worth_scanning = part and n >= scan_from and _is_machine_written(part, request)
-        yield from [part] if part else _read_lines(block, separator, layout, path, request)
-        if is_worth_scanning:
-            for later, part in _scan(below_header, separator, layout, request):
-                part = part or _read_plain(later, separator, layout, request)
-                yield from [part] if part else _read_lines(later, separator, layout, path, request)
+    for block, part in _read_blocks(chain([rest], blocks), scan_from, separator, layout, request):
+        if part:
+            yield part
+        else:
+            lines = block.text.split("\n")[:-1]
+            yield from layout.take(_records(lines, block.first_line, separator, (str(path), request.ledger)))
     layout.close()
 
 
@@ -99,6 +96,22 @@ def _is_machine_written(part: Part, request: Request) -> bool:
     )
 
 
+def _read_blocks(
+    blocks: Iterator[Block], scan_from: int, separator: str, layout: Layout, request: Request
+) -> Iterator[tuple[Block, Part | None]]:
+    """Each block, with its rows unless it must be sorted line by line."""
+    for n, block in enumerate(blocks, start=1):
+        part = _read_plain(block, separator, layout, request)
+        is_worth_scanning = part and n >= scan_from and _is_machine_written(part, request)
+        yield block, part
+        if is_worth_scanning:
+            break
+    else:
+        return
+    for block, part in _scan(blocks, separator, layout, request):
+        yield block, part or _read_plain(block, separator, layout, request)
+
+
 def _scan(
     blocks: Iterator[Block], separator: str, layout: Layout, request: Request
 ) -> Iterator[tuple[Block, Part | None]]:
@@ -119,11 +132,6 @@ def _scan(
             yield block, layout.take_plain(columns, block.first_line)
         else:
             yield block, None
-
-
-def _read_lines(block: Block, separator: str, layout: Layout, path: Path, request: Request) -> Iterator[Part]:
-    lines = block.text.split("\n")[:-1]
-    yield from layout.take(_records(lines, block.first_line, separator, (str(path), request.ledger)))
 
 
 def _read_plain(block: Block, separator: str, layout: Layout, request: Request) -> Part | None:
