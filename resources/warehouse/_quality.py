@@ -33,7 +33,7 @@ def fresh(warehouse: Connection, settings: Settings) -> Finding:
 
 def unique_keys(warehouse: Connection, settings: Settings) -> Finding:
     """No table holds a key twice."""
-    keyed = [t for t in TABLES.values() if (t.per_group or t.key) and t is not FORECAST_ACCURACY]
+    keyed = [table for table in TABLES.values() if stored_key(table) and table is not FORECAST_ACCURACY]
     broken = [table.name for table in keyed if _repeats_a_key(warehouse, table)]
     return Finding(not broken, f"Keys repeat in {', '.join(broken)}." if broken else "Every key is unique.")
 
