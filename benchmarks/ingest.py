@@ -123,7 +123,7 @@ def check_count(n_read: int, n_rows: int) -> None:
 def speed(options: argparse.Namespace, folder: Path) -> bool:
     path, n_rows, worst = folder / "sales.csv", options.rows or 10_000_000, 0.0
     in_fresh_process(load_scanner)
-    print(f"Seconds, the medians of {options.repeats} turns. The target for the ratio is {SPEED_TARGET}.")
+    print(f"Seconds, the medians of {options.repeats} turns. The target for the ratios is {SPEED_TARGET}.")
     print("shape     pandas  slackwater  ratio  ratio of CPU")
     for shape in options.shape or SHAPES:
         in_fresh_process(write, path, n_rows, *SHAPES[shape], "date")
@@ -135,7 +135,7 @@ def speed(options: argparse.Namespace, folder: Path) -> bool:
         pandas, slackwater = np.median(turns, axis=0)
         wall, cpu = slackwater / pandas
         print(f"{shape:8} {pandas[0]:7.2f} {slackwater[0]:11.2f} {wall:6.2f} {cpu:13.2f}", flush=True)
-        worst = max(worst, wall)
+        worst = max(worst, wall, cpu)
     return worst <= SPEED_TARGET
 
 
